@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from safe_switch.ros.launch_arguments import GRID_SIM, NO_FOLDER
-from safe_switch.ros.launcher import Launcher, describe
+from safe_switch.ros.launching.launch_arguments import GRID_SIM, NO_FOLDER
+from safe_switch.ros.launching.launcher import Launcher, describe
 
 
 def start(launcher: Launcher) -> list[Any]:

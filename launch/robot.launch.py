@@ -5,9 +5,9 @@ from typing import Any
 
 from launch.actions import LogInfo
 
-from safe_switch.ros.launch_arguments import NO_FOLDER, ROBOT, default_folder
-from safe_switch.ros.launcher import Launcher, describe, shipped
-from safe_switch.ros.parameter_file import parameters_for
+from safe_switch.ros.launching.launch_arguments import NO_FOLDER, ROBOT, default_folder
+from safe_switch.ros.launching.launcher import Launcher, describe, shipped
+from safe_switch.ros.launching.parameter_file import parameters_for
 
 
 def start(launcher: Launcher) -> list[Any]:

@@ -8,7 +8,7 @@ from contextlib import closing
 from dataclasses import asdict
 
 from safe_switch.cli import options
-from safe_switch.runs.calibration import calibrate
+from safe_switch.reports.calibration import calibrate
 from safe_switch.runs.store import StoredRun
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from safe_switch.cli import options, studies
 from safe_switch.errors import InputError
-from safe_switch.runs import html_page
+from safe_switch.reports import html_page
 from safe_switch.studies import presentation
 from safe_switch.studies.comparison import METHODS, Result, compare, entrants
 

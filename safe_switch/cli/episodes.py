@@ -12,9 +12,9 @@ from tqdm import tqdm
 
 from safe_switch.cli import options
 from safe_switch.methods.outcome import Outcome
+from safe_switch.reports.summary import Summary
+from safe_switch.reports.walks import episode_to_show, episode_walk, learned_walk
 from safe_switch.runs.session import Session
-from safe_switch.runs.summary import Summary
-from safe_switch.runs.walks import episode_to_show, episode_walk, learned_walk
 
 
 def add_learning_arguments(parser: ArgumentParser) -> None:
@@ -65,7 +65,7 @@ class Display:
         stream = sys.stderr if self._arguments.json else sys.stdout
         print(self._summary, file=stream)
         if self._arguments.plot:
-            from safe_switch.runs.pictures import paths_figure
+            from safe_switch.reports.pictures import paths_figure
 
             walks = [episode_walk(self._latest)] if self._latest else []
             if self._scenario.settings.method != "pruning" or not walks:

@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 from contextlib import closing
 
 from safe_switch.cli import options
-from safe_switch.runs.export import episode_rows, step_rows, write_csv
+from safe_switch.reports.export import episode_rows, step_rows, write_csv
 from safe_switch.runs.store import StoredRun
 
 

@@ -68,7 +68,7 @@ def note(text: str) -> None:
 
 
 def _picture_path(text: str) -> Path:
-    from safe_switch.runs.pictures import require_picture_path
+    from safe_switch.reports.pictures import require_picture_path
 
     require_picture_path(Path(text))
     return Path(text)

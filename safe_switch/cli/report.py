@@ -17,8 +17,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from safe_switch.runs import html_page
-    from safe_switch.runs.report import report
+    from safe_switch.reports import html_page
+    from safe_switch.reports.report import report
 
     with closing(StoredRun(arguments.folder)) as stored:
         path = arguments.out or stored.path.with_name("report.html")

@@ -16,7 +16,7 @@ add_arguments = episodes.add_learning_arguments
 def run(arguments: Namespace) -> None:
     scenario = options.read_scenario(arguments)
     import_extra("rclpy", "ros")
-    from safe_switch.ros.two_processes import simulate_over_topics
+    from safe_switch.ros.launching.two_processes import simulate_over_topics
 
     total = arguments.episodes or scenario.settings.episodes
     robot_parameters = {

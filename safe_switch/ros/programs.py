@@ -13,15 +13,15 @@ import sys
 from safe_switch.errors import SafeSwitchError, import_extra
 
 _NODES = {
-    "planner": "planner_node.PlannerNode",
-    "grid_robot": "grid_robot_node.GridRobotNode",
-    "base_driver": "base_driver_node.BaseDriverNode",
-    "visualiser": "visualiser_node.VisualiserNode",
+    "planner": "planner.planner_node.PlannerNode",
+    "grid_robot": "robots.grid_robot_node.GridRobotNode",
+    "base_driver": "robots.base_driver_node.BaseDriverNode",
+    "visualiser": "display.visualiser_node.VisualiserNode",
 }
 
 
 def _run(name: str) -> int:
-    module, node_class = _NODES[name].split(".")
+    module, node_class = _NODES[name].rsplit(".", 1)
     # Until the node spins there is nothing to stop or store, and an exception raised in the middle
     # of an import or of rclpy's set-up would come out as a traceback.
     for number in (signal.SIGINT, signal.SIGTERM):

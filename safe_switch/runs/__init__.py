@@ -1,1 +1,1 @@
-"""One run driven, stored and reported."""
+"""One run driven and stored."""

@@ -17,9 +17,9 @@ from safe_switch.methods.planner import Planner
 from safe_switch.methods.settings import Settings
 from safe_switch.model.arrays import Floats
 from safe_switch.planning.optimum import optimal_reward_or_none
+from safe_switch.reports.walks import episode_to_show
 from safe_switch.robots.simulator import Simulator
 from safe_switch.runs.loop import drive
-from safe_switch.runs.walks import episode_to_show
 from safe_switch.scenario.load import load_scenario
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.studies.jobs import Job, Workshop

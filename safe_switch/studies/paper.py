@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from safe_switch.model.prior import show_state
 from safe_switch.planning.feasibility import round_down
-from safe_switch.runs import html_page
-from safe_switch.runs.pictures import paths_figure
-from safe_switch.runs.walks import episode_walk, learned_walk
+from safe_switch.reports import html_page
+from safe_switch.reports.pictures import paths_figure
+from safe_switch.reports.walks import episode_walk, learned_walk
 from safe_switch.studies import paper_claims, presentation
 from safe_switch.studies.comparison import Result, compare, entrants
 from safe_switch.studies.jobs import Workshop

@@ -11,10 +11,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from safe_switch.model.arrays import Floats
-from safe_switch.runs import html_page
-from safe_switch.runs.export import write_csv
-from safe_switch.runs.pictures import plain
-from safe_switch.runs.report import moving_average
+from safe_switch.reports import html_page
+from safe_switch.reports.export import write_csv
+from safe_switch.reports.pictures import plain
+from safe_switch.reports.report import moving_average
 from safe_switch.studies.comparison import SERIES, Result
 
 _STYLES = {

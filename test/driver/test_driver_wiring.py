@@ -21,8 +21,8 @@ from support.irsim_base import fill_pose
 
 from safe_switch.errors import InputError
 from safe_switch.robots.drive_settings import DriveSettings
-from safe_switch.ros.driver_parameters import Wiring
 from safe_switch.ros.nodes import ERROR
+from safe_switch.ros.robots.driver_parameters import Wiring
 
 ROOT = Path(__file__).parents[2]
 

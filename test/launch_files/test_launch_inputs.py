@@ -9,8 +9,13 @@ from xml.etree import ElementTree
 import pytest
 
 from safe_switch.errors import InputError
-from safe_switch.ros.launch_arguments import GRID_SIM, ROBOT, default_folder, read_arguments
-from safe_switch.ros.parameter_file import parameters_for
+from safe_switch.ros.launching.launch_arguments import (
+    GRID_SIM,
+    ROBOT,
+    default_folder,
+    read_arguments,
+)
+from safe_switch.ros.launching.parameter_file import parameters_for
 
 ROOT = Path(__file__).parents[2]
 

@@ -15,6 +15,7 @@ LAYERS = [
     {"cli"},
     {"ros", "gym"},
     {"studies"},
+    {"reports"},
     {"runs"},
     {"scenario"},
     {"methods", "robots"},

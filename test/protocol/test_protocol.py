@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from safe_switch import Observation
-from safe_switch.ros.protocol import (
+from safe_switch.ros.link.protocol import (
     ProtocolError,
     Reply,
     Request,

@@ -9,7 +9,7 @@ from support.command import call
 from support.small_scenarios import flags, short
 
 from safe_switch import InputError, Truth, simulate
-from safe_switch.runs.calibration import calibrate
+from safe_switch.reports.calibration import calibrate
 
 
 def test_it_is_the_exact_binomial_bound(tmp_path):

@@ -10,9 +10,9 @@ import yaml
 from PIL import Image
 
 from safe_switch.methods.planner import Planner
-from safe_switch.ros.protocol import encode
-from safe_switch.ros.view import planner_view
-from safe_switch.runs import layout
+from safe_switch.reports import layout
+from safe_switch.ros.display.view import planner_view
+from safe_switch.ros.link.protocol import encode
 from safe_switch.runs.store import StoredRun
 from safe_switch.scenario.load import load_scenario
 
@@ -22,9 +22,9 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 from std_msgs.msg import String
 from visualization_msgs.msg import Marker, MarkerArray
 
+from safe_switch.ros.display.run_markers import MOST_SHOWN
+from safe_switch.ros.display.stage import Stage
 from safe_switch.ros.nodes import LATCHED_QOS
-from safe_switch.ros.run_markers import MOST_SHOWN
-from safe_switch.ros.stage import Stage
 
 RVIZ_FILE = Path(__file__).parents[2] / "config" / "safe_switch.rviz"
 CONFIG = yaml.safe_load(RVIZ_FILE.read_text())["Visualization Manager"]

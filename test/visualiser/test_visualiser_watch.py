@@ -8,9 +8,9 @@ import pytest
 
 from safe_switch.methods.planner import Planner
 from safe_switch.robots.simulator import Simulator
-from safe_switch.ros.protocol import ProtocolError, encode
-from safe_switch.ros.run_watch import RunWatch
-from safe_switch.ros.view import planner_view, read_ending, read_view
+from safe_switch.ros.display.run_watch import RunWatch
+from safe_switch.ros.display.view import planner_view, read_ending, read_view
+from safe_switch.ros.link.protocol import ProtocolError, encode
 from safe_switch.scenario.load import load_scenario
 
 SCENARIO = load_scenario()
@@ -97,9 +97,9 @@ def spoilt(value):
 
 def test_a_spoilt_message_is_refused_or_can_be_drawn(run):
     pytest.importorskip("rclpy", reason="rclpy is not installed")
-    from safe_switch.ros import run_markers
-    from safe_switch.ros.markers import Pen
-    from safe_switch.ros.stage import Stage
+    from safe_switch.ros.display import run_markers
+    from safe_switch.ros.display.markers import Pen
+    from safe_switch.ros.display.stage import Stage
 
     pen, drawn = Pen(Stage(SCENARIO), "map"), 0
     cases = [(read_view, body) for body in spoilt(json.loads(run[0][70]))]

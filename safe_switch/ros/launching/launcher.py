@@ -26,8 +26,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
 from safe_switch.errors import InputError, SafeSwitchError
-from safe_switch.ros.launch_arguments import NO_FOLDER, Argument, read_arguments
-from safe_switch.ros.stage import Stage
+from safe_switch.ros.display.stage import Stage
+from safe_switch.ros.launching.launch_arguments import NO_FOLDER, Argument, read_arguments
 from safe_switch.scenario.load import load_scenario
 
 PACKAGE = "safe_switch"

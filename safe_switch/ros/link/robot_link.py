@@ -10,9 +10,9 @@ from typing import Any, Protocol
 from std_msgs.msg import String
 
 from safe_switch.model.prior import Observation, Prior, show_state
-from safe_switch.ros import protocol
+from safe_switch.ros.link import protocol
+from safe_switch.ros.link.protocol import ProtocolError, Reply, Request
 from safe_switch.ros.nodes import ERROR, EXCHANGE_QOS, LOG_PERIOD, OK, BaseNode
-from safe_switch.ros.protocol import ProtocolError, Reply, Request
 
 _REMEMBERED_ANSWERS = 4096
 _PLANNER_SILENCE = 1.5  # seconds after which another planner may take over

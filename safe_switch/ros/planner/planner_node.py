@@ -11,14 +11,14 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from safe_switch.methods.outcome import VIOLATIONS, Outcome
-from safe_switch.ros import protocol
+from safe_switch.reports.summary import Summary
+from safe_switch.ros.display.view import VIEW_TOPIC, planner_view
+from safe_switch.ros.link import protocol
+from safe_switch.ros.link.planner_link import PlannerLink
+from safe_switch.ros.link.protocol import Reply
 from safe_switch.ros.nodes import ERROR, LATCHED_QOS, LOG_PERIOD, OK, OUTCOME_QOS, WARN, BaseNode
-from safe_switch.ros.planner_link import PlannerLink
-from safe_switch.ros.protocol import Reply
-from safe_switch.ros.view import VIEW_TOPIC, planner_view
 from safe_switch.runs.session import Session
 from safe_switch.runs.store import Setup
-from safe_switch.runs.summary import Summary
 
 _TICK, _VIEW_PERIOD, _DIAGNOSTICS_PERIOD = 0.02, 0.08, 1.0  # seconds
 

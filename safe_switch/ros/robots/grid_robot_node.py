@@ -7,9 +7,9 @@ from contextlib import suppress
 from std_msgs.msg import String
 
 from safe_switch.model.prior import Observation, show_state
-from safe_switch.ros import protocol
+from safe_switch.ros.link import protocol
+from safe_switch.ros.link.robot_link import RobotLink
 from safe_switch.ros.nodes import EXCHANGE_QOS, BaseNode
-from safe_switch.ros.robot_link import RobotLink
 from safe_switch.runs.session import simulator_after
 from safe_switch.runs.store import Setup
 

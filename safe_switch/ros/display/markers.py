@@ -13,7 +13,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from safe_switch.model.arrays import Floats
-from safe_switch.ros.stage import Stage
+from safe_switch.ros.display.stage import Stage
 
 Colour: TypeAlias = str | Floats  # "#rrggbb", or red, green and blue from 0 to 1
 INK, PAPER = "#000000", "#ffffff"

@@ -11,10 +11,10 @@ from safe_switch.methods.planner import Planner
 from safe_switch.model.arrays import Floats
 from safe_switch.planning.confidence import wilson_interval
 from safe_switch.planning.optimum import optimal_reward_or_none
-from safe_switch.runs import html_page, layout
-from safe_switch.runs.pictures import WorldPicture
+from safe_switch.reports import html_page, layout
+from safe_switch.reports.pictures import WorldPicture
+from safe_switch.reports.summary import Z_95, Summary
 from safe_switch.runs.store import Setup, StoredRun
-from safe_switch.runs.summary import Z_95, Summary
 from safe_switch.scenario.scenario import Scenario
 
 _OPTIMUM_STATE_STEPS = 100_000  # past this, the optimum takes too long for a report

@@ -18,7 +18,7 @@ import yaml
 from safe_switch.errors import SafeSwitchError
 from safe_switch.methods.outcome import Outcome
 from safe_switch.ros.nodes import ros_session, spin
-from safe_switch.ros.planner_node import SessionNode
+from safe_switch.ros.planner.planner_node import SessionNode
 from safe_switch.runs.session import Session
 
 _PR_SET_PDEATHSIG = 1

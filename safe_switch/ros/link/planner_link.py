@@ -12,9 +12,9 @@ from typing import Any
 from std_msgs.msg import String
 
 from safe_switch.model.prior import Prior, State, show_state
-from safe_switch.ros import protocol
+from safe_switch.ros.link import protocol
+from safe_switch.ros.link.protocol import ProtocolError, Reply, Request
 from safe_switch.ros.nodes import ERROR, EXCHANGE_QOS, LOG_PERIOD, OK, WARN, BaseNode
-from safe_switch.ros.protocol import ProtocolError, Reply, Request
 
 # In seconds.
 _FIRST_REPEAT, _SLOWEST_REPEAT = 0.04, 0.5

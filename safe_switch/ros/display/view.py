@@ -15,7 +15,7 @@ from safe_switch import limits
 from safe_switch.methods.planner import Planner
 from safe_switch.model.arrays import Floats, Ints
 from safe_switch.model.prior import Prior, state_from_json
-from safe_switch.ros.protocol import REPORT_BYTES, ProtocolError, decode
+from safe_switch.ros.link.protocol import REPORT_BYTES, ProtocolError, decode
 
 VIEW_TOPIC = "planner_view"
 

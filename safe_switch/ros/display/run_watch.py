@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from safe_switch.methods.outcome import VIOLATIONS
 from safe_switch.model.problem import Problem
-from safe_switch.ros.view import Ending, Trail, View
+from safe_switch.ros.display.view import Ending, Trail, View
 
 
 class Standing(NamedTuple):

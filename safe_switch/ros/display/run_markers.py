@@ -9,11 +9,11 @@ import numpy as np
 from visualization_msgs.msg import Marker
 
 from safe_switch.model.arrays import Floats, Ints
-from safe_switch.ros.markers import INK, Layer, Pen, arrows, crosses, paler, squares
-from safe_switch.ros.run_watch import Standing
-from safe_switch.ros.stage import STATUS_COLUMNS, Stage
-from safe_switch.ros.view import Trail
-from safe_switch.runs import layout
+from safe_switch.reports import layout
+from safe_switch.ros.display.markers import INK, Layer, Pen, arrows, crosses, paler, squares
+from safe_switch.ros.display.run_watch import Standing
+from safe_switch.ros.display.stage import STATUS_COLUMNS, Stage
+from safe_switch.ros.display.view import Trail
 
 MOST_SHOWN = 1500  # rewards or arrows: past that, one stands for a block of cells
 _GAIN_COLOUR, _LOSS_COLOUR, _POLICY_COLOUR = "#3fb58f", "#a07fd0", "#707070"

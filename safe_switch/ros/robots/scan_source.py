@@ -11,10 +11,10 @@ from safe_switch.model.arrays import Floats
 from safe_switch.robots.laser import Laser
 from safe_switch.robots.pose import Pose
 from safe_switch.robots.stop_conditions import Feed
-from safe_switch.ros.driver_parameters import Wiring
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import BaseNode
-from safe_switch.ros.pose_sources import TfPose, planar, stamp_of
+from safe_switch.ros.robots.driver_parameters import Wiring
+from safe_switch.ros.robots.pose_sources import TfPose, planar, stamp_of
 
 
 class ScanSource:

@@ -15,13 +15,13 @@ from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.robots.driver import FAILURES, Driver, Phase
 from safe_switch.robots.reward_sources import RewardSensor, RewardTable
 from safe_switch.robots.stop_conditions import Feed, StopConditions
-from safe_switch.ros.driver_parameters import Wiring, declare
+from safe_switch.ros.link.robot_link import RobotLink
 from safe_switch.ros.listener import Listener
-from safe_switch.ros.motion_outputs import GoalOutput, VelocityOutput
 from safe_switch.ros.nodes import ERROR, OK, WARN, BaseNode
-from safe_switch.ros.pose_sources import TfPose, make_pose_source
-from safe_switch.ros.robot_link import RobotLink
-from safe_switch.ros.scan_source import ScanSource
+from safe_switch.ros.robots.driver_parameters import Wiring, declare
+from safe_switch.ros.robots.motion_outputs import GoalOutput, VelocityOutput
+from safe_switch.ros.robots.pose_sources import TfPose, make_pose_source
+from safe_switch.ros.robots.scan_source import ScanSource
 from safe_switch.scenario.scenario import Scenario
 
 _SURVEY_PERIOD = 0.5  # seconds of wall time between looks at the graph

@@ -18,8 +18,8 @@ from matplotlib.transforms import Affine2D
 
 from safe_switch.errors import InputError
 from safe_switch.model.arrays import Floats, Ints
-from safe_switch.runs import layout
-from safe_switch.runs.walks import Walk
+from safe_switch.reports import layout
+from safe_switch.reports.walks import Walk
 from safe_switch.scenario.scenario import Scenario
 
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]

@@ -12,9 +12,9 @@ from rclpy.time import Time
 from safe_switch.errors import InputError
 from safe_switch.robots.pose import Pose, PoseFusion
 from safe_switch.robots.stop_conditions import Feed
-from safe_switch.ros.driver_parameters import Wiring
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import BaseNode
+from safe_switch.ros.robots.driver_parameters import Wiring
 
 _MESSAGE_TYPES = {
     "odometry": Odometry,

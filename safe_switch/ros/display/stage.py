@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from safe_switch.model.arrays import Floats
-from safe_switch.runs import layout
+from safe_switch.reports import layout
 from safe_switch.scenario.scenario import Scenario
 
 STATUS_COLUMNS = 64

@@ -10,9 +10,9 @@ from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 
 from safe_switch.robots.driver import Command
 from safe_switch.robots.pose import Pose
-from safe_switch.ros.driver_parameters import Wiring
 from safe_switch.ros.listener import type_name
 from safe_switch.ros.nodes import BaseNode
+from safe_switch.ros.robots.driver_parameters import Wiring
 
 _VELOCITY_TYPES = {"twist": Twist, "twist_stamped": TwistStamped}
 _CANCEL_SERVICE = "navigate_to_pose/_action/cancel_goal"

@@ -13,8 +13,8 @@ from visualization_msgs.msg import Marker
 from safe_switch.model.arrays import Bools, Floats
 from safe_switch.model.grid import Grid
 from safe_switch.model.occupancy import FREE, OCCUPIED
-from safe_switch.ros.markers import INK, Layer, Pen, arrows, paler, pose, squares
-from safe_switch.runs.layout import REGION_COLOURS
+from safe_switch.reports.layout import REGION_COLOURS
+from safe_switch.ros.display.markers import INK, Layer, Pen, arrows, paler, pose, squares
 
 # Past these, lines and names would hide all else.
 _MOST_CELLS, _MOST_EDGES, _MOST_NAMES = 10_000, 2_000, 150

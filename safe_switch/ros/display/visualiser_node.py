@@ -14,14 +14,14 @@ from std_msgs.msg import String
 from visualization_msgs.msg import Marker, MarkerArray
 
 from safe_switch.errors import InputError
-from safe_switch.ros import run_markers
-from safe_switch.ros.markers import Pen
+from safe_switch.ros.display import run_markers
+from safe_switch.ros.display.markers import Pen
+from safe_switch.ros.display.run_watch import RunWatch
+from safe_switch.ros.display.stage import Stage
+from safe_switch.ros.display.view import VIEW_TOPIC, read_ending, read_view
+from safe_switch.ros.display.world_markers import floor, world_markers
+from safe_switch.ros.link.protocol import OUTCOME_TOPIC, ProtocolError
 from safe_switch.ros.nodes import LATCHED_QOS, LOG_PERIOD, OUTCOME_QOS, BaseNode
-from safe_switch.ros.protocol import OUTCOME_TOPIC, ProtocolError
-from safe_switch.ros.run_watch import RunWatch
-from safe_switch.ros.stage import Stage
-from safe_switch.ros.view import VIEW_TOPIC, read_ending, read_view
-from safe_switch.ros.world_markers import floor, world_markers
 
 _TICK = 0.05  # seconds
 _REST = 20  # a topic rests for so many times as long as it took to draw

@@ -1,0 +1,1 @@
+"""Runs drawn, summed up and calibrated from."""

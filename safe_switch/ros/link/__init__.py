@@ -1,0 +1,1 @@
+"""The protocol between a planner and a robot, and its two ends."""

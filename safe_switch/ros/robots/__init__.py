@@ -1,0 +1,1 @@
+"""The robots' nodes, with their sensors and outputs."""
