@@ -26,7 +26,7 @@ from safe_switch.ros.display.run_markers import MOST_SHOWN
 from safe_switch.ros.display.stage import Stage
 from safe_switch.ros.nodes import LATCHED_QOS
 
-RVIZ_FILE = Path(__file__).parents[2] / "config" / "safe_switch.rviz"
+RVIZ_FILE = Path(__file__).parents[3] / "config" / "safe_switch.rviz"
 CONFIG = yaml.safe_load(RVIZ_FILE.read_text())["Visualization Manager"]
 # As RViz spells them. It takes any other word for the default, in silence.
 TYPES = {"rviz_default_plugins/Map": OccupancyGrid, "rviz_default_plugins/MarkerArray": MarkerArray}

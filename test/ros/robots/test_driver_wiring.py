@@ -24,7 +24,7 @@ from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.ros.nodes import ERROR
 from safe_switch.ros.robots.driver_parameters import Wiring
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def test_it_waits_for_a_subscriber_and_for_enable_and_then_speaks_twist(make_base, graph):

@@ -17,7 +17,7 @@ from safe_switch.ros.launching.launch_arguments import (
 )
 from safe_switch.ros.launching.parameter_file import parameters_for
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def read(name, text):
