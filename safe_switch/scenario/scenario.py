@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 
 from safe_switch.errors import InputError
 from safe_switch.methods.settings import Settings
+from safe_switch.model.geometry import Geometry
 from safe_switch.model.grid import Grid
+from safe_switch.model.jobs import Job
 from safe_switch.model.prior import State
 from safe_switch.model.problem import Problem
 from safe_switch.model.truth import Truth
@@ -30,6 +32,13 @@ class Scenario:
     text: str = ""  # the file as it was read
     notes: tuple[str, ...] = ()  # what the user should hear about how it was read
     robot_radius: float | None = None  # of the disc that the map was cleared for
+    geometry: Geometry | None = None  # None on a graph with no coordinates; a grid implies it
+    speed: float | None = None  # the robot's top speed in m/s
+    jobs: tuple[Job, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.geometry is None and self.grid is not None:
+            object.__setattr__(self, "geometry", Geometry.of_grid(self.problem.prior, self.grid))
 
     @cached_property
     def regions(self) -> dict[str, list[State]]:
