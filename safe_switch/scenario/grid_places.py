@@ -9,6 +9,7 @@ import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
+from safe_switch.model.arrays import Bools
 from safe_switch.model.grid import Cell, Grid
 from safe_switch.model.prior import Prior, show_state
 from safe_switch.model.shapes import cells_in_polygon, free_cells_near
@@ -102,3 +103,13 @@ class GridPlaces:
         nearest = free[np.argmin(((free - (row, column)) ** 2).sum(axis=1))].tolist()
         x, y = self.grid.to_map(*nearest)
         return f"The nearest cell that would do is {nearest}, at the point [{x:.6g}, {y:.6g}]"
+
+
+def require_few_states(free: Bools, entry: Entry) -> None:
+    """Blame `entry` if too many cells are free."""
+    if free.sum() > limits.STATES:
+        raise entry.error(
+            f"this makes {free.sum():,} states, and the limit is {limits.STATES:,}. "
+            "Use fewer, larger cells",
+            LimitError,
+        )
