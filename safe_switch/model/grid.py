@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from safe_switch.model.arrays import Bools
+from safe_switch.model.arrays import Arrays, Bools
 from safe_switch.model.prior import Prior
 
 Cell: TypeAlias = tuple[int, int]
+Point: TypeAlias = tuple[float, float]
 
 # In compass order, so that the moves 45° to either side are the neighbours in this table.
 MOVES: dict[str, Cell] = {
@@ -34,12 +35,18 @@ class Grid:
 
     Row 0 is the north edge. `origin` is the pose (x, y, yaw) of the south-west corner in the map
     frame, in metres and radians.
+
+    The robot stands at a cell's *waypoint*, which is its centre unless the cell is in `off_centre`.
+    It drives straight between waypoints, unless `bends[cell, neighbour]` lists corners on the way.
+    A pair of cells is listed once, with the lesser first.
     """
 
     free: Bools
     passable: Bools
     cell_size: float = 1.0
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    off_centre: Mapping[Cell, Point] = field(default_factory=dict)
+    bends: Mapping[tuple[Cell, Cell], tuple[Point, ...]] = field(default_factory=dict)
 
     @classmethod
     def of_free_cells(cls, free: Bools, cell_size: float = 1.0) -> Grid:
@@ -48,6 +55,54 @@ class Grid:
         padded = np.pad(free, 1)
         targets = [padded[1 + r :, 1 + c :][:rows, :columns] for r, c in MOVES.values()]
         return cls(free, np.stack(targets, axis=2) & free[..., None], cell_size)
+
+    @classmethod
+    def from_record(cls, facts: Mapping[str, Any], arrays: Arrays) -> Grid:
+        """The grid that `record` gave."""
+        off_centre = {(row, column): (x, y) for row, column, x, y in facts.get("off_centre", ())}
+        bends = {
+            (tuple(cell), tuple(neighbour)): tuple((x, y) for x, y in corners)
+            for (cell, neighbour), corners in facts.get("bends", ())
+        }
+        size, origin = facts["cell_size"], tuple(facts["origin"])
+        return cls(arrays["free"], arrays["passable"], size, origin, off_centre, bends)
+
+    def record(self) -> tuple[dict[str, Any], Arrays]:
+        """The grid as JSON and arrays."""
+        facts = {
+            "cell_size": self.cell_size,
+            "origin": self.origin,
+            "off_centre": [(*cell, *point) for cell, point in self.off_centre.items()],
+            "bends": list(self.bends.items()),
+        }
+        return facts, {"free": self.free, "passable": self.passable}
+
+    def waypoint(self, cell: Cell) -> Point:
+        """Where in the map frame the robot stands when it is in a free cell."""
+        return self.off_centre.get(cell) or self.to_map(*cell)
+
+    def path(self, cell: Cell, neighbour: Cell) -> list[Point]:
+        """The points to drive through on a move, with the waypoints at both ends."""
+        corners = self.bends.get((cell, neighbour)) or self.bends.get((neighbour, cell), ())[::-1]
+        return [self.waypoint(cell), *corners, self.waypoint(neighbour)]
+
+    def locate(self, x: float, y: float) -> Cell | None:
+        """The free cell of a robot that stands at a point, if there is one.
+
+        A waypoint may lie on its cell's edge, so a robot that is near it counts as being there.
+        """
+        row, column = here = self.cell_at(x, y)
+        around = [(row + down, column + right) for down, right in MOVES.values()]
+        cells = [
+            cell
+            for cell in around
+            if cell in self.off_centre
+            and math.dist(self.off_centre[cell], (x, y)) <= self.cell_size / 2
+        ]
+        rows, columns = self.free.shape
+        if 0 <= row < rows and 0 <= column < columns and self.free[here]:
+            cells.append(here)
+        return min(cells, key=lambda cell: math.dist(self.waypoint(cell), (x, y)), default=None)
 
     def to_map(self, row: float, column: float) -> tuple[float, float]:
         """The point of the map frame at grid coordinates; whole ones give a cell's centre."""
