@@ -1,11 +1,11 @@
-"""What every node shares: parameters, diagnostics, and a clean start and end."""
+"""What every node shares: parameters, time, diagnostics, and a clean start and end."""
 
 from __future__ import annotations
 
 import signal
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -16,7 +16,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
-from safe_switch.errors import InputError
+from safe_switch.ros.parameter_values import Value, read_value
 from safe_switch.scenario.load import load_scenario
 from safe_switch.scenario.scenario import Scenario
 
@@ -25,8 +25,6 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks  # type: ignore[no-redef]
 
-Value = TypeVar("Value", bool, int, float, str, list[str])
-
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 # Reliable and volatile: an old command must not move a robot that has just started.
 EXCHANGE_QOS = QoSProfile(depth=32)
@@ -34,10 +32,20 @@ LATCHED_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 OUTCOME_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LOG_PERIOD = 5.0  # seconds between repeats of one complaint
 _SIGNAL_DELAY = 0.1  # seconds at most, before `spin` sees a signal
+_STEADY = Clock(clock_type=ClockType.STEADY_TIME)
+
+
+def throttled(seconds: float = LOG_PERIOD) -> dict[str, Any]:
+    """Keywords for a log call that may repeat. By itself rclpy would go by the system clock."""
+    return {"throttle_duration_sec": seconds, "throttle_time_source_type": _STEADY}
 
 
 class BaseNode(Node):
-    """A node that `spin` runs until it is `done`, or a signal comes, and then closes."""
+    """A node that `spin` runs until it is `done`, or a signal comes, and then closes.
+
+    Its timers and `now` go by the steady clock, which NTP cannot step, unless `use_sim_time` is
+    set. `get_clock` is only for the stamps of messages and the time of day.
+    """
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
@@ -45,6 +53,8 @@ class BaseNode(Node):
         self.failed = False  # an exception is ending it
         self.longest_wait = float("inf")  # seconds until a wall timer surely wakes it
         self._diagnostics: Any = None
+        self.simulated_time = bool(self.get_parameter("use_sim_time").value)
+        self._timing_clock = self.get_clock() if self.simulated_time else _STEADY
 
     def close(self) -> None:
         """Last words, while topics still work. Called once, also after an exception."""
@@ -56,27 +66,8 @@ class BaseNode(Node):
         descriptor = ParameterDescriptor(
             description=description, read_only=True, dynamic_typing=True
         )
-        value: Any = self.declare_parameter(name, default, descriptor).value
-        number = type(value) in (int, float) and abs(value) < float("inf")
-        converted: Any = value
-        if isinstance(default, list) and isinstance(value, str):
-            converted = [value] if value else []
-        elif isinstance(default, list) and not value:
-            converted = []
-        elif number and isinstance(default, bool):
-            converted = bool(value) if value in (0, 1) else value
-        elif number and isinstance(default, int):
-            converted = int(value) if value == int(value) else value
-        elif number and isinstance(default, float | str):
-            converted = type(default)(value)
-        mistyped = type(converted) is not type(default)
-        if mistyped or (isinstance(default, float) and not number):
-            kinds = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
-            kind = kinds.get(type(default), "a list of strings")
-            raise InputError(f"parameter {name} must be {kind}, not {value!r}")
-        if minimum is not None and converted < minimum:
-            raise InputError(f"parameter {name} must be at least {minimum}, not {value!r}")
-        return converted
+        value = self.declare_parameter(name, default, descriptor).value
+        return read_value(name, value, default, minimum)
 
     def scenario_parameter(self, overrides: Sequence[str] = ()) -> Scenario:
         """Declare `scenario` and `set`, and load what they name."""
@@ -86,10 +77,25 @@ class BaseNode(Node):
         )
         return load_scenario(path or None, [*filter(None, changes), *overrides])
 
+    def now(self) -> float:
+        """Seconds from an arbitrary beginning, for every time-out and duration."""
+        return float(self._timing_clock.now().nanoseconds * 1e-9)
+
+    def create_timer(  # type: ignore[override]
+        self,
+        timer_period_sec: float,
+        callback: Callable[[], None],
+        callback_group: Any = None,
+        clock: Clock | None = None,
+    ) -> Any:
+        """A timer on the clock of `now`."""
+        clock = clock or self._timing_clock
+        return super().create_timer(timer_period_sec, callback, callback_group, clock)
+
     def create_wall_timer(self, period: float, callback: Callable[[], None]) -> Any:
         """A timer that also runs while simulated time stands still."""
         self.longest_wait = min(self.longest_wait, period)
-        return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        return self.create_timer(period, callback, clock=_STEADY)
 
     def create_report_publisher(self, message_type: type, topic: str, qos: QoSProfile | int) -> Any:
         """For what no robot depends on. It leaves warnings of a QoS mismatch to the subscriber,

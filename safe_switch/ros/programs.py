@@ -16,6 +16,7 @@ _NODES = {
     "planner": "planner.planner_node.PlannerNode",
     "grid_robot": "robots.grid_robot_node.GridRobotNode",
     "base_driver": "robots.base_driver_node.BaseDriverNode",
+    "watchdog": "robots.watchdog_node.WatchdogNode",
     "visualiser": "display.visualiser_node.VisualiserNode",
 }
 
@@ -47,6 +48,10 @@ def grid_robot() -> int:
 
 def base_driver() -> int:
     return _run("base_driver")
+
+
+def watchdog() -> int:
+    return _run("watchdog")
 
 
 def visualiser() -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import json
 import os
 import signal
 import subprocess
@@ -12,8 +13,6 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-
-import yaml
 
 from safe_switch.errors import SafeSwitchError
 from safe_switch.methods.outcome import Outcome
@@ -56,7 +55,8 @@ def _robot(
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "robot.yaml")
         values = {"/**": {"ros__parameters": {**parameters, "exit_when_done": False}}}
-        path.write_text(yaml.safe_dump(values, allow_unicode=True), encoding="utf-8")
+        # JSON quotes every text. PyYAML would leave 123E5 bare, which ROS reads as a number.
+        path.write_text(json.dumps(values, ensure_ascii=False), encoding="utf-8")
         command = [sys.executable, "-m", "safe_switch.ros.programs", "grid_robot", *arguments]
         prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else lambda *_: None
         robot = subprocess.Popen(

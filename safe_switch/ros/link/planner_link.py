@@ -14,7 +14,7 @@ from std_msgs.msg import String
 from safe_switch.model.prior import Prior, State, show_state
 from safe_switch.ros.link import protocol
 from safe_switch.ros.link.protocol import ProtocolError, Reply, Request
-from safe_switch.ros.nodes import ERROR, EXCHANGE_QOS, LOG_PERIOD, OK, WARN, BaseNode
+from safe_switch.ros.nodes import ERROR, EXCHANGE_QOS, LOG_PERIOD, OK, WARN, BaseNode, throttled
 
 # In seconds.
 _FIRST_REPEAT, _SLOWEST_REPEAT = 0.04, 0.5
@@ -82,14 +82,14 @@ class PlannerLink:
         for who, topic in (("planner", protocol.ACTION_TOPIC), ("robot", protocol.LABELS_TOPIC)):
             if self._node.count_publishers(self._node.resolve_topic_name(topic)) > 1:
                 text = f"a second {who} publishes in this namespace, or has just crashed"
-                self._log.warning(text, throttle_duration_sec=6 * LOG_PERIOD)
+                self._log.warning(text, **throttled(6 * LOG_PERIOD))
                 return WARN, text, values
         if self.request is not None and self._first_rejected is not None:
             return ERROR, f"the robot's answer was rejected: {self._complaint}", values
         overdue = self.request is not None and now - self._asked > _WAITING
         if overdue:
             text = f"waiting for a robot to answer {self._publisher.topic_name}"
-            self._log.info(text, throttle_duration_sec=6 * LOG_PERIOD)
+            self._log.info(text, **throttled(6 * LOG_PERIOD))
         if overdue or (self.request is not None and not self._answered):
             return WARN, "waiting for the robot", values
         return OK, "connected", values
@@ -100,7 +100,7 @@ class PlannerLink:
             self._require_known(reply)
         except ProtocolError as error:
             self._rejected, self._complaint = self._rejected + 1, str(error)
-            self._log.warning(f"rejected a report: {error}", throttle_duration_sec=LOG_PERIOD)
+            self._log.warning(f"rejected a report: {error}", **throttled())
             if self.request is not None and f'"{self.request.id}"' in message.data:
                 self._first_rejected = self._first_rejected or time.monotonic()
             return
@@ -132,5 +132,5 @@ class PlannerLink:
             self._rivals.append(robot)
         self._log.error(
             "a second robot answers in this namespace and is ignored; give each its own namespace",
-            throttle_duration_sec=LOG_PERIOD,
+            **throttled(),
         )

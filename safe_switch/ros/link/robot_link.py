@@ -12,7 +12,7 @@ from std_msgs.msg import String
 from safe_switch.model.prior import Observation, Prior, show_state
 from safe_switch.ros.link import protocol
 from safe_switch.ros.link.protocol import ProtocolError, Reply, Request
-from safe_switch.ros.nodes import ERROR, EXCHANGE_QOS, LOG_PERIOD, OK, BaseNode
+from safe_switch.ros.nodes import ERROR, EXCHANGE_QOS, LOG_PERIOD, OK, BaseNode, throttled
 
 _REMEMBERED_ANSWERS = 4096
 _PLANNER_SILENCE = 1.5  # seconds after which another planner may take over
@@ -62,7 +62,7 @@ class RobotLink:
             self._require_offered(request)
         except ProtocolError as error:
             self._rejected += 1
-            self._log.warning(f"rejected an action: {error}", throttle_duration_sec=LOG_PERIOD)
+            self._log.warning(f"rejected an action: {error}", **throttled())
             return
         if not self._from_our_planner(request):
             return
@@ -98,7 +98,7 @@ class RobotLink:
             self._log.error(
                 "a second planner is commanding this robot and is ignored; give each robot its own "
                 "namespace",
-                throttle_duration_sec=LOG_PERIOD,
+                **throttled(),
             )
         self._planner, self._planner_heard, self._rival = request.planner, now, None
         return True

@@ -16,7 +16,15 @@ from safe_switch.ros.display.view import VIEW_TOPIC, planner_view
 from safe_switch.ros.link import protocol
 from safe_switch.ros.link.planner_link import PlannerLink
 from safe_switch.ros.link.protocol import Reply
-from safe_switch.ros.nodes import ERROR, LATCHED_QOS, LOG_PERIOD, OK, OUTCOME_QOS, WARN, BaseNode
+from safe_switch.ros.nodes import (
+    ERROR,
+    LATCHED_QOS,
+    OK,
+    OUTCOME_QOS,
+    WARN,
+    BaseNode,
+    throttled,
+)
 from safe_switch.runs.session import Session
 from safe_switch.runs.store import Setup
 
@@ -72,7 +80,7 @@ class SessionNode(BaseNode):
         outcome = self._planner.observe(reply.observation, moved=reply.refused)
         if episode is not None and episode.violations != known:
             causes = "; ".join(VIOLATIONS[name] for name in sorted(episode.violations - known))
-            self.get_logger().error(causes, throttle_duration_sec=LOG_PERIOD)
+            self.get_logger().error(causes, **throttled())
             self._diagnose()
         self._end(outcome)
         if not self._paced:
@@ -186,5 +194,5 @@ class PlannerNode(SessionNode):
         self.get_logger().info(
             f"episode {outcome.episode} ({outcome.mode}): "
             f"{'interrupted' if outcome.interrupted else verdict}, reward {outcome.reward:.4g}",
-            throttle_duration_sec=1.0,
+            **throttled(1.0),
         )

@@ -25,6 +25,13 @@ def test_sim_prints_what_run_does_also_when_resumed(variant, tmp_path):
     assert over_topics == call("run", *words[:-2], "--episodes", 25).lines
 
 
+def test_sim_passes_on_a_folder_that_looks_like_a_number(tmp_path):
+    words = [*flags(), "--json", "--episodes"]
+    spawn("run", *words, 2, "--out", "123E5", cwd=tmp_path)
+    resumed = spawn("sim", *words, 4, "--out", "123E5", cwd=tmp_path).lines
+    assert resumed == call("run", *words, 4).lines[2:]
+
+
 def children(pid):
     return [int(each) for each in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
 
@@ -121,6 +128,9 @@ def test_broken_assumptions_reach_the_outcome_and_diagnostics(watch):
     ("parameters", "status", "cause"),
     [
         ({"episodes": 1.5}, 2, "episodes must be a whole number"),
+        ({"out": "123E5"}, 2, """read it as 12300000.0. Quote it twice"""),
+        ({"out": "010"}, 2, """-p out:="'010'\""""),
+        ({"set": "[1, 2]"}, 2, "set must be text"),
         ({"scenario": os.devnull + ".yaml"}, 2, "no such file"),
         ({"set": "task.pr_des=1"}, 3, "cannot be promised"),
     ],
