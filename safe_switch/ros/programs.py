@@ -16,7 +16,8 @@ _NODES = {
     "planner": "planner.planner_node.PlannerNode",
     "grid_robot": "robots.grid_robot_node.GridRobotNode",
     "base_driver": "robots.base_driver_node.BaseDriverNode",
-    "watchdog": "robots.watchdog_node.WatchdogNode",
+    "base_watchdog": "robots.watchdog_node.WatchdogNode",
+    "simulated_base": "robots.simulated_base_node.SimulatedBaseNode",
     "visualiser": "display.visualiser_node.VisualiserNode",
 }
 
@@ -50,8 +51,12 @@ def base_driver() -> int:
     return _run("base_driver")
 
 
-def watchdog() -> int:
-    return _run("watchdog")
+def base_watchdog() -> int:
+    return _run("base_watchdog")
+
+
+def simulated_base() -> int:
+    return _run("simulated_base")
 
 
 def visualiser() -> int:
