@@ -2,8 +2,10 @@
 
 from safe_switch.twtl.automaton import Automaton
 from safe_switch.twtl.compiler import compile_formula, completion
-from safe_switch.twtl.formula import Formula, require_known
-from safe_switch.twtl.parser import FormulaError, parse
+from safe_switch.twtl.formula import Formula
+from safe_switch.twtl.parser import parse
+from safe_switch.twtl.reader import FormulaError
+from safe_switch.twtl.regions import require_known
 
 __all__ = [
     "Automaton",

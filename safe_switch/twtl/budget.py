@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from safe_switch import limits
 from safe_switch.errors import LimitError
 
@@ -27,3 +30,14 @@ class Budget:
                 "the formula is too complex: the states and guards of its automaton go past the "
                 f"limit of {limits.AUTOMATON_WORK:,} pieces. {REMEDY}"
             )
+
+
+@contextmanager
+def shallow() -> Iterator[None]:
+    """Terms can nest deeper than their formula: by a level for each step of an open `U`."""
+    try:
+        yield
+    except RecursionError:
+        raise LimitError(
+            f"the formula is too complex: the states of its automaton nest too deeply. {REMEDY}"
+        ) from None

@@ -7,16 +7,19 @@ from collections.abc import Iterable, Sequence
 from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.twtl.automaton import Automaton
-from safe_switch.twtl.budget import REMEDY, Budget
+from safe_switch.twtl.budget import REMEDY, Budget, shallow
 from safe_switch.twtl.derivatives import Derivatives
 from safe_switch.twtl.diagrams import AllLetters
 from safe_switch.twtl.formula import Formula, names_in_order
 from safe_switch.twtl.letters import Letters, ListedLetters, Row
 from safe_switch.twtl.minimise import equivalence_classes
 from safe_switch.twtl.names import letter_of
+from safe_switch.twtl.steps import StepTerms
 from safe_switch.twtl.terms import DONE, FAILED, Terms
+from safe_switch.twtl.ticks import InTicks
 
 
+@shallow()
 def compile_formula(
     formula: Formula, *, strict: bool = False, alphabet: Iterable[frozenset[str]] | None = None
 ) -> Automaton:
@@ -35,8 +38,17 @@ def compile_formula(
     return _build(formula, strict, terms, ListedLetters(seen, budget))
 
 
+def _first_term(formula: Formula, strict: bool, terms: Terms) -> int:
+    if isinstance(formula, InTicks):
+        return formula.term(terms, strict)
+    if not isinstance(formula, Formula):
+        raise TypeError(f"expected a Formula from parse(), not {type(formula).__name__}")
+    formula.require_steps()
+    return StepTerms(terms).of(formula, strict)
+
+
 def _build(formula: Formula, strict: bool, terms: Terms, letters: Letters[Row]) -> Automaton:
-    rows = _explore(terms.of(formula, strict), Derivatives(terms, letters), letters)
+    rows = _explore(_first_term(formula, strict, terms), Derivatives(terms, letters), letters)
     class_of = equivalence_classes(rows, DONE, letters)
 
     # The first term of each class, in breadth-first order, numbers the states reproducibly.
@@ -65,6 +77,7 @@ def _explore(start: int, derivatives: Derivatives[Row], letters: Letters[Row]) -
     return rows
 
 
+@shallow()
 def completion(
     formula: Formula, word: Sequence[frozenset[str]], *, strict: bool = False
 ) -> int | None:
@@ -75,7 +88,7 @@ def completion(
     """
     budget = Budget()
     terms = Terms(budget)
-    term = terms.of(formula, strict)
+    term = _first_term(formula, strict, terms)
     readers: dict[frozenset[str], Derivatives[tuple[int, ...]]] = {}
     for index, labels in enumerate(word):
         letter = letter_of(labels, formula.propositions)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Generic
 
 from safe_switch.twtl.letters import Letters, Row
-from safe_switch.twtl.terms import FAILED, Kind, Terms
+from safe_switch.twtl.terms import DONE, FAILED, Kind, Terms
 
 
 class Derivatives(Generic[Row]):
@@ -42,5 +43,23 @@ class Derivatives(Generic[Row]):
                 row = letters.map(partial(terms.deadline, steps - 1), self.of(parts[0]))
             case Kind.NEVER:
                 row = letters.map(partial(terms.never, steps - 1), self.of(parts[0]))
+            case Kind.ALWAYS:
+                later = terms.always(steps - 1, parts[0])
+                row = letters.map(lambda begun: terms.all_of((begun, later)), self.of(parts[0]))
+            case Kind.UNTIL:
+                later = terms.until(steps - 1, *parts)
+                row = self._of_both(
+                    parts, lambda kept, goal: terms.any_of((goal, terms.all_of((kept, later))))
+                )
+            case Kind.OVERLAP:
+                row = self._of_both(
+                    parts,
+                    lambda first, rest: rest if first == DONE else terms.overlap(first, parts[1]),
+                )
+            case Kind.CLOSE:
+                row = self._of_both(parts, partial(terms.close, steps, positive=positive))
         self._rows[term] = row
         return row
+
+    def _of_both(self, parts: tuple[int, ...], combine: Callable[[int, int], int]) -> Row:
+        return self._letters.join(lambda pair: combine(*pair), list(map(self.of, parts)))

@@ -2,25 +2,70 @@
 
 from __future__ import annotations
 
-import difflib
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from safe_switch.errors import InputError
-from safe_switch.twtl.names import CONSTANTS, normalise, spell
+from safe_switch.twtl.names import spell
+from safe_switch.twtl.units import Length, written
 
-OPERATORS = "|&*"  # loosest first
-_NAMES_LISTED = 12
+BINDING = ("<->", "->", "|", "&", "*", "U")  # the binary operators, loosest first
 
 
 class Formula:
     """A task, as `parse` returns it. `str()` gives text that parses back to an equal formula."""
 
+    in_seconds = False  # whether this operator's own numbers carry a unit
+
     @property
+    def children(self) -> tuple[Formula, ...]:
+        return ()
+
+    @property
+    def binding(self) -> int:
+        """The place of its operator in `BINDING`. The others bind tighter than all of those."""
+        return len(BINDING)
+
+    @property
+    def boolean(self) -> bool:
+        """Whether it is a condition on one label, with no time in it."""
+        return False
+
+    def length(self, timed: bool) -> Length:
+        """‖f‖ in the formula's own measure. `*` takes a step, but takes no seconds."""
+        return max((child.length(timed) for child in self.children), default=0)
+
+    @cached_property
+    def timed(self) -> bool:
+        """Whether its numbers carry units. If not, they count steps."""
+        return any(part.in_seconds for part in subformulas(self))
+
+    @cached_property
     def time_bound(self) -> int:
         """‖f‖: an episode has this many actions, and one label more."""
-        raise NotImplementedError
+        self.require_steps()
+        return int(self.length(timed=False))
+
+    @property
+    def seconds(self) -> float:
+        """The time bound of a formula with units, as written."""
+        if not self.timed:
+            raise InputError(f"the task {self} counts steps, so it has no length in seconds")
+        return float(self.length(timed=True))
+
+    def in_ticks(self, tick: float) -> Formula:
+        """The task over one label per `tick` seconds. One that counts steps is left as it is."""
+        from safe_switch.twtl.ticks import InTicks  # which is itself a Formula
+
+        return InTicks(self, tick) if self.timed else self
+
+    def require_steps(self) -> None:
+        if self.timed:
+            raise InputError(
+                f"the task {self} counts seconds, and steps are needed here; "
+                "round it with in_ticks(tick) first"
+            )
 
     @cached_property
     def propositions(self) -> frozenset[str]:
@@ -28,23 +73,21 @@ class Formula:
 
 
 @dataclass(frozen=True)
-class Hold(Formula):
-    """`H^d p` or `H^d !p`. With no name, `p` is `true`."""
+class Atom(Formula):
+    """`p` or `!p`. With no name, `p` is `true`; `alias` is then any other way it was spelled."""
 
-    duration: int
     name: str | None
-    positive: bool
+    positive: bool = True
+    alias: str = field(default="", compare=False)
 
     @property
-    def time_bound(self) -> int:
-        return self.duration
+    def boolean(self) -> bool:
+        return True
 
     def __str__(self) -> str:
         if self.name is None:
-            literal = "true" if self.positive else "false"
-        else:
-            literal = ("" if self.positive else "!") + spell(self.name)
-        return f"H^{self.duration} {literal}" if self.duration else literal
+            return "true" if self.positive else "false"
+        return ("" if self.positive else "!") + spell(self.name)
 
 
 @dataclass(frozen=True)
@@ -52,81 +95,163 @@ class Not(Formula):
     body: Formula
 
     @property
-    def time_bound(self) -> int:
-        return self.body.time_bound
+    def children(self) -> tuple[Formula, ...]:
+        return (self.body,)
+
+    @property
+    def boolean(self) -> bool:
+        return self.body.boolean
 
     def __str__(self) -> str:
         return f"!{self.body}" if isinstance(self.body, Window | Not) else f"!({self.body})"
 
 
 @dataclass(frozen=True)
-class Window(Formula):
+class Bounded(Formula):
+    """An operator that looks at `body` from `start` to `end`, counted from its own beginning."""
+
     body: Formula
-    start: int
-    end: int
+    start: Length
+    end: Length
+    in_seconds: bool = False
 
     @property
-    def time_bound(self) -> int:
+    def children(self) -> tuple[Formula, ...]:
+        return (self.body,)
+
+    def length(self, timed: bool) -> Length:
+        return self.end + super().length(timed)
+
+    @property
+    def interval(self) -> str:
+        return f"[{written(self.start, self.in_seconds)},{written(self.end, self.in_seconds)}]"
+
+
+@dataclass(frozen=True)
+class Window(Bounded):
+    """`[body]^[start,end]`, in which the body must also finish."""
+
+    def length(self, timed: bool) -> Length:
         return self.end
 
     def __str__(self) -> str:
-        return f"[{self.body}]^[{self.start},{self.end}]"
+        return f"[{self.body}]^{self.interval}"
+
+
+@dataclass(frozen=True)
+class Finally(Bounded):
+    def __str__(self) -> str:
+        return f"F{self.interval} {_operand(self.body, len(BINDING))}"
+
+
+@dataclass(frozen=True)
+class Globally(Bounded):
+    def __str__(self) -> str:
+        return f"G{self.interval} {_operand(self.body, len(BINDING))}"
+
+
+@dataclass(frozen=True)
+class Hold(Globally):
+    """`H^end body`, which is `G[0,end]` of a Boolean body."""
+
+    def __str__(self) -> str:
+        return f"H^{written(self.end, self.in_seconds)} {_operand(self.body, len(BINDING))}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Until(Bounded):
+    """`meanwhile U[start,end] body`."""
+
+    meanwhile: Formula
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return (self.meanwhile, self.body)
+
+    @property
+    def binding(self) -> int:
+        return BINDING.index("U")
+
+    def __str__(self) -> str:
+        left = _operand(self.meanwhile, self.binding + 1)
+        return f"{left} U{self.interval} {_operand(self.body, self.binding)}"
 
 
 @dataclass(frozen=True)
 class Chain(Formula):
-    """Parts joined by one of `OPERATORS`. It is flat, so that a long chain is not a deep tree."""
+    """Parts joined by `*`, `&` or `|`. It is flat, so that a long chain is not a deep tree."""
 
     operator: str
     parts: tuple[Formula, ...]
 
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return self.parts
+
+    @property
+    def binding(self) -> int:
+        return BINDING.index(self.operator)
+
     @cached_property
-    def time_bound(self) -> int:
-        bounds = [part.time_bound for part in self.parts]
-        return sum(bounds) + len(bounds) - 1 if self.operator == "*" else max(bounds)
+    def boolean(self) -> bool:
+        return self.operator != "*" and all(part.boolean for part in self.parts)
+
+    def length(self, timed: bool) -> Length:
+        if self.operator != "*":
+            return super().length(timed)
+        handovers = 0 if timed else len(self.parts) - 1
+        return sum(part.length(timed) for part in self.parts) + handovers
 
     def __str__(self) -> str:
-        looser = OPERATORS[: OPERATORS.index(self.operator)]
-        texts = [
-            f"({part})" if isinstance(part, Chain) and part.operator in looser else str(part)
-            for part in self.parts
-        ]
-        return f" {self.operator} ".join(texts)
+        return f" {self.operator} ".join(_operand(part, self.binding) for part in self.parts)
+
+
+@dataclass(frozen=True)
+class Arrow(Formula):
+    """`left -> right` or `left <-> right`."""
+
+    operator: str
+    left: Formula
+    right: Formula
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return (self.left, self.right)
+
+    @property
+    def binding(self) -> int:
+        return BINDING.index(self.operator)
+
+    @property
+    def boolean(self) -> bool:
+        return self.left.boolean and self.right.boolean
+
+    @property
+    def meaning(self) -> Formula:
+        """The same without this arrow."""
+        if self.operator == "->":
+            return Chain("|", (Not(self.left), self.right))
+        return Chain("&", (Arrow("->", self.left, self.right), Arrow("->", self.right, self.left)))
+
+    def __str__(self) -> str:
+        left, right = _operand(self.left, self.binding + 1), _operand(self.right, self.binding)
+        return f"{left} {self.operator} {right}"
+
+
+def _operand(formula: Formula, binding: int) -> str:
+    return f"({formula})" if formula.binding < binding else str(formula)
+
+
+def subformulas(formula: Formula) -> Iterator[Formula]:
+    """The formula and all within it, in the order of the text."""
+    pending = [formula]
+    while pending:
+        part = pending.pop()
+        yield part
+        pending.extend(reversed(part.children))
 
 
 def names_in_order(formula: Formula) -> list[str]:
     """Each proposition once, in order of first appearance."""
-    names = []
-    pending = [formula]
-    while pending:
-        match pending.pop():
-            case Hold(name=str(name)):
-                names.append(name)
-            case Not(body=body) | Window(body=body):
-                pending.append(body)
-            case Chain(parts=parts):
-                pending.extend(reversed(parts))
-    return list(dict.fromkeys(names))
-
-
-def require_known(formula: Formula, names: Iterable[str]) -> None:
-    """Raise `InputError` for the first proposition that is not among the region `names`."""
-    known = set(map(normalise, names))
-    for name in names_in_order(formula):
-        if name not in known:
-            raise InputError(
-                f"the formula names {spell(name)}, but no region has that name. "
-                + _remedy(name, sorted(known))
-            )
-
-
-def _remedy(name: str, known: list[str]) -> str:
-    if not known:
-        return "No regions are defined: add one with that name"
-    spellings = {word: word for word in CONSTANTS if word == name.casefold()}
-    spellings.update({other.casefold(): spell(other) for other in known})
-    nearest = difflib.get_close_matches(name.casefold(), spellings, n=1, cutoff=0.4)
-    guess = f"Did you mean {spellings[nearest[0]]}? " if nearest else ""
-    listed = ", ".join(map(spell, known[:_NAMES_LISTED]))
-    more = f" and {len(known) - _NAMES_LISTED} more" if len(known) > _NAMES_LISTED else ""
-    return f"{guess}The regions are {listed}{more}"
+    atoms = (part for part in subformulas(formula) if isinstance(part, Atom))
+    return list(dict.fromkeys(atom.name for atom in atoms if atom.name is not None))

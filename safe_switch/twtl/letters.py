@@ -26,7 +26,7 @@ class Letters(Protocol[Row]):
     def map(self, change: Callable[[int], int], row: Row) -> Row: ...
 
     def join(self, join: Join, rows: Sequence[Row]) -> Row:
-        """Combine rows letter by letter. `join` must be associative."""
+        """Combine rows letter by letter. Over more than two, `join` must be associative."""
 
     def values(self, row: Row) -> list[int]:
         """The distinct values of a row, in an order that depends on the row alone."""

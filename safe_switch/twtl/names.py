@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 CONSTANTS = {"true": True, "false": False}
+CONSTANT_ALIASES = {"True": True, "False": False}  # unless a region has that name
 
 
 def is_name_character(character: str) -> bool:
@@ -15,7 +16,8 @@ def is_name_character(character: str) -> bool:
 
 def spell(name: str) -> str:
     """The name as a formula writes it: bare where that is possible, else in double quotes."""
-    if name and name not in CONSTANTS and all(map(is_name_character, name)):
+    reserved = name in CONSTANTS or name in CONSTANT_ALIASES
+    if name and not reserved and all(map(is_name_character, name)):
         return name
     return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
 

@@ -1,37 +1,55 @@
 """Text to `Formula`.
 
-There is no separate tokeniser, because what `H` and `1` are depends on where they stand.
+There is no separate tokeniser, because what `H`, `F`, `U` and `1s` are depends on where they stand.
 """
 
 from __future__ import annotations
 
 import re
-import unicodedata
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 from safe_switch import limits
-from safe_switch.errors import InputError, LimitError
-from safe_switch.twtl.formula import OPERATORS, Chain, Formula, Hold, Not, Window
-from safe_switch.twtl.names import CONSTANTS, is_name_character, normalise
+from safe_switch.errors import LimitError
+from safe_switch.twtl import hints
+from safe_switch.twtl.formula import (
+    BINDING,
+    Arrow,
+    Atom,
+    Chain,
+    Finally,
+    Formula,
+    Globally,
+    Hold,
+    Not,
+    Until,
+    Window,
+)
+from safe_switch.twtl.lengths import Numbers
+from safe_switch.twtl.names import CONSTANT_ALIASES, CONSTANTS, normalise
+from safe_switch.twtl.reader import FormulaError, Reader
+from safe_switch.twtl.units import Length, written
 
-_PAPER_SYMBOLS = {"·": "*", "∧": "&", "∨": "|", "¬": "!"}
 _HOLD = re.compile(r"H\s*\^")
-_DIGITS = re.compile(r"[0-9]+")
-_QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"', re.DOTALL)
-_ESCAPE = re.compile(r'\\(["\\])')
-_EXCERPT_RADIUS = 100
-_QUOTE_HINT = 'A name with spaces or punctuation goes in double quotes, as in "dock-1"'
+_INTERVAL_FOLLOWS = r"\s*_?(?=\s*\{?\s*\[)"
+_FINALLY = re.compile("[F◇◊♢]" + _INTERVAL_FOLLOWS)
+_GLOBALLY = re.compile("[G□◻]" + _INTERVAL_FOLLOWS)
+_UNTIL = re.compile("U" + _INTERVAL_FOLLOWS)
+_LAST_WORD = re.compile(r"(\w*)\s*$")
+_TOO_DEEP = f"nesting goes past the limit of {limits.FORMULA_NESTING} levels. Flatten it"
 
 
-class FormulaError(InputError):
-    """Text that is no formula. The message gives the column, the formula and a caret."""
+def parse(text: str, regions: Iterable[str] = ()) -> Formula:
+    """Read a task. Raises `FormulaError`, or `LimitError` past a limit on its size.
 
-
-def parse(text: str) -> Formula:
-    """Read a task. Raises `FormulaError`, or `LimitError` past a limit on its size."""
+    `True` and `False` are constants, unless they are among the names of the `regions`.
+    """
     _require_short(text)
-    formula = _Parser(normalise(text)).whole()
+    try:
+        formula = _Parser(normalise(text), set(regions)).whole()
+    except RecursionError:  # several operators can be open within each group
+        raise LimitError(f"formula: {_TOO_DEEP}") from None
     _require_short(str(formula))  # or its own text would not parse back
     return formula
 
@@ -49,28 +67,59 @@ class _Parsed(NamedTuple):
     depth: int  # operators on the longest way down to a hold
 
 
-class _Parser:
-    def __init__(self, text: str) -> None:
-        self._text = text
-        self._position = 0
-        self._open_groups = 0
+class _Interval(NamedTuple):
+    start: Length
+    end: Length
+    in_seconds: bool
+
+
+class _Parser(Reader):
+    def __init__(self, text: str, regions: set[str]) -> None:
+        super().__init__(text)
+        self._regions = regions
+        self._numbers = Numbers(self)
+        self._open = 0  # groups and operators whose operand is being read
 
     def whole(self) -> Formula:
-        formula = self._chain(0).formula
-        if self._peek() in (")", "]"):
-            raise self._error(f"this '{self._peek()}' closes nothing. Remove it, or open it")
-        if self._peek():
-            raise self._unexpected("an operator (*, & or |)", _QUOTE_HINT)
+        formula = self._expression().formula
+        if self.peek() in (")", "]"):
+            raise self.error(f"this '{self.peek()}' closes nothing. Remove it, or open it")
+        if self.peek():
+            raise self._no_operator("an operator")
         return formula
 
-    def _chain(self, level: int) -> _Parsed:
-        operator = OPERATORS[level]
-        start = self._skip_space()
-        operands: list[_Parsed] = []
-        while not operands or self._take(operator):
-            operands.append(self._operand() if operator == "*" else self._chain(level + 1))
-        if len(operands) == 1:
-            return operands[0]
+    def _expression(self, loosest: int = 0) -> _Parsed:
+        """Operands joined by operators that bind no looser than `BINDING[loosest]`."""
+        start = self.skip_space()
+        left = self._operand()
+        while (operator := self._next_operator()) in BINDING[loosest:]:
+            binding = BINDING.index(operator)
+            if operator in ("|", "&", "*"):
+                operands = [left]
+                while self.take(operator):
+                    operands.append(self._expression(binding + 1))
+                left = self._chain(operator, operands, start)
+                continue
+            formula: Formula
+            self._enter()
+            if self.match(_UNTIL):
+                interval = self._interval("'Until' is written a U[0,10] b")
+                right = self._expression(binding)
+                formula = Until(right.formula, *interval, meanwhile=left.formula)
+            else:
+                self.take(operator)
+                right = self._expression(binding)
+                formula = Arrow(operator, left.formula, right.formula)
+            self._open -= 1
+            left = self._within_limits(formula, max(left.depth, right.depth) + 1, start)
+        return left
+
+    def _next_operator(self) -> str:
+        if self.peek() == "U":
+            return "U" if _UNTIL.match(self.text, self.position) else ""
+        return self.peek()
+
+    def _chain(self, operator: str, operands: list[_Parsed], start: int) -> _Parsed:
         parts: list[Formula] = []
         deepest = 0
         for formula, depth in operands:
@@ -84,178 +133,139 @@ class _Parser:
         return self._within_limits(Chain(operator, tuple(parts)), deepest + 1, start)
 
     def _operand(self) -> _Parsed:
-        start = self._skip_space()
+        start = self.skip_space()
         negations = 0
-        while self._take("!"):
+        while self.take("!"):
             negations += 1
             self._require_shallow(negations, start)
-        if self._peek() == "(":
+        if self.peek() == "(":
             parsed = self._group(")")
-        elif self._peek() == "[":
+        elif self.peek() == "[":
             parsed = self._window()
+        elif self.match(_HOLD):
+            parsed = self._hold(start)
+        elif self.match(_FINALLY):
+            parsed = self._prefixed(Finally, "'Eventually' is written F[0,10] name", start)
+        elif self.match(_GLOBALLY):
+            parsed = self._prefixed(Globally, "'Always' is written G[0,10] name", start)
         else:
-            parsed = _Parsed(self._hold(), 0)
+            parsed = _Parsed(self._atom(), 0)
         for _ in range(negations):
             body = parsed.formula
-            if isinstance(body, Hold) and body.duration == 0:
+            if isinstance(body, Atom):
                 parsed = _Parsed(replace(body, positive=not body.positive), 0)
             else:
                 parsed = self._within_limits(Not(body), parsed.depth + 1, start)
         return parsed
 
     def _group(self, closer: str) -> _Parsed:
-        start = self._position
-        self._open_groups += 1
-        self._require_shallow(self._open_groups, start)
-        self._position += 1
-        parsed = self._chain(0)
-        if not self._take(closer):
-            hint = f"The '{self._text[start]}' at column {start + 1} is still open"
-            if self._peek() not in ("", ")", "]"):
-                hint = _QUOTE_HINT
-            raise self._unexpected(f"an operator (*, & or |) or '{closer}'", hint)
-        self._open_groups -= 1
+        start = self.position
+        self._enter()
+        self.position += 1
+        parsed = self._expression()
+        if not self.take(closer):
+            expected = f"an operator or '{closer}'"
+            if self.peek() not in ("", ")", "]"):
+                raise self._no_operator(expected)
+            hint = f"The '{self.text[start]}' at column {start + 1} is still open"
+            raise self.unexpected(expected, hint)
+        self._open -= 1
         return parsed
 
     def _window(self) -> _Parsed:
-        opening = self._position
+        opening = self.position
         body, depth = self._group("]")
         hint = "A window is written [task]^[0,10]"
-        self._expect("^", hint)
-        braced = self._take("{")
-        interval = self._skip_space()
-        self._expect("[", hint)
-        start = self._number(hint)
-        self._expect(",", hint)
-        end = self._number(hint)
-        self._expect("]", hint)
+        self.expect("^", hint)
+        position = self.skip_space()
+        window = Window(body, *self._interval(hint))
+        timed = self._numbers.timed
+        needed = body.length(timed)
+        if window.end - window.start < needed:
+            raise self.error(
+                f"the window {window.interval} is too short for its body, whose time bound is "
+                f"{written(needed, timed)}. End it at {written(window.start + needed, timed)} "
+                "or later",
+                position,
+            )
+        return self._within_limits(window, depth + 1, opening)
+
+    def _prefixed(self, kind: type[Finally | Globally], hint: str, start: int) -> _Parsed:
+        interval = self._interval(hint)
+        self._enter()
+        body, depth = self._operand()
+        self._open -= 1
+        return self._within_limits(kind(body, *interval), depth + 1, start)
+
+    def _hold(self, start: int) -> _Parsed:
+        hint = "A hold is written H^2 name, H^2 !name or H^2 (a | b)"
+        braced = self.take("{")
+        duration = self._numbers.read(hint, before_name=not braced)
         if braced:
-            self._expect("}", hint)
+            self.expect("}", hint)
+        position = self.skip_space()
+        body, depth = self._operand()
+        timed = self._numbers.timed
+        if not body.boolean:
+            raise self.error(
+                "a hold takes names joined by !, &, |, -> and <->, with no time in them. For a "
+                f"task that must begin at every step, write G[0,{written(duration, timed)}]",
+                position,
+            )
+        if not duration:
+            return _Parsed(body, depth)
+        return self._within_limits(Hold(body, 0, duration, timed), depth + (depth > 0), start)
+
+    def _interval(self, hint: str) -> _Interval:
+        braced = self.take("{")
+        position = self.skip_space()
+        self.expect("[", hint)
+        start = self._numbers.read(hint)
+        self.expect(",", hint)
+        end = self._numbers.read(hint)
+        self.expect("]", hint)
+        if braced:
+            self.expect("}", hint)
+        timed = self._numbers.timed
         if start > end:
-            raise self._error(
-                f"the window [{start},{end}] ends before it starts. Put the smaller number first",
-                interval,
+            raise self.error(
+                f"the window [{written(start, timed)},{written(end, timed)}] ends before it "
+                "starts. Put the smaller number first",
+                position,
             )
-        if end - start < body.time_bound:
-            raise self._error(
-                f"the window [{start},{end}] is too short for its body, whose time bound is "
-                f"{body.time_bound}. End it at {start + body.time_bound} or later",
-                interval,
-            )
-        return self._within_limits(Window(body, start, end), depth + 1, opening)
+        return _Interval(start, end, timed and end > 0)
 
-    def _hold(self) -> Hold:
-        prefix = _HOLD.match(self._text, self._position)
-        if not prefix:
-            return self._literal(0, True, "A task looks like [H^1 Home]^[0,10]")
-        self._position = prefix.end()
-        hint = "A hold is written H^2 name or H^2 !name, with one name"
-        braced = self._take("{")
-        duration = self._number(hint)
-        if braced:
-            self._expect("}", hint)
-        return self._literal(duration, not self._take("!"), hint)
-
-    def _literal(self, duration: int, positive: bool, hint: str) -> Hold:
-        if self._peek() == '"':
-            return Hold(duration, self._quoted_name(), positive)
-        start = self._position
-        while self._position < len(self._text) and is_name_character(self._text[self._position]):
-            self._position += 1
-        word = self._text[start : self._position]
+    def _atom(self) -> Atom:
+        if self.peek() == '"':
+            return Atom(self.quoted_name())
+        word = self.next_word()
         if not word:
-            raise self._unexpected("a name", hint)
-        if self._peek() == "^":
-            raise self._error(
+            raise self.unexpected("a name", hints.instead_of_name(self.text[self.position :]))
+        self.position += len(word)
+        if self.peek() == "^":
+            raise self.error(
                 "'^' cannot follow a name. Write a hold as H^2 name, a window as [name]^[0,10]"
             )
-        if word in CONSTANTS:
-            return Hold(duration, None, positive == CONSTANTS[word])
-        return Hold(duration, word, positive)
+        if word in CONSTANT_ALIASES and word not in self._regions:
+            return Atom(None, CONSTANT_ALIASES[word], alias=word)
+        return Atom(None, CONSTANTS[word]) if word in CONSTANTS else Atom(word)
 
-    def _quoted_name(self) -> str:
-        quoted = _QUOTED.match(self._text, self._position)
-        if not quoted:
-            raise self._error("this quote is never closed. End the name with another")
-        if not quoted[1]:
-            raise self._error("this name is empty. Put a region's name between the quotes")
-        for position, character in enumerate(quoted[1], quoted.start(1)):
-            if unicodedata.category(character) in ("Cc", "Cs"):
-                raise self._error(f"a name cannot hold {character!r}. Remove it", position)
-        self._position = quoted.end()
-        return _ESCAPE.sub(r"\1", quoted[1])
+    def _no_operator(self, expected: str) -> FormulaError:
+        before = _LAST_WORD.search(self.text[max(0, self.position - 100) : self.position])
+        hint = hints.instead_of_operator(before[1] if before else "", self.text[self.position :])
+        return self.unexpected(expected, hint)
 
-    def _number(self, hint: str) -> int:
-        digits = _DIGITS.match(self._text, self._skip_space())
-        if not digits:
-            raise self._unexpected("a whole number of steps, 0 or more", hint)
-        if self._text.startswith(".", digits.end()):
-            raise self._error("time is counted in whole steps. Write a number with no point")
-        # One digit more than the limit has is enough to exceed it; int() chokes on thousands.
-        value = int(digits[0].lstrip("0")[: len(str(limits.TIME_BOUND)) + 1] or "0")
-        self._require_brief(value, digits.start())
-        self._position = digits.end()
-        return value
+    def _enter(self) -> None:
+        self._open += 1
+        self._require_shallow(self._open, self.position)
 
     def _within_limits(self, formula: Formula, depth: int, position: int) -> _Parsed:
         self._require_shallow(depth, position)
-        self._require_brief(formula.time_bound, position)
+        # With units, the limit is on ticks, whose length is not known yet.
+        if not self._numbers.timed and formula.length(timed=False) > limits.TIME_BOUND:
+            raise self._numbers.too_long(position)
         return _Parsed(formula, depth)
 
     def _require_shallow(self, depth: int, position: int) -> None:
         if depth > limits.FORMULA_NESTING:
-            cause = f"nesting goes past the limit of {limits.FORMULA_NESTING} levels. Flatten it"
-            raise LimitError(self._describe(cause, position))
-
-    def _require_brief(self, steps: int, position: int) -> None:
-        if steps > limits.TIME_BOUND:
-            cause = (
-                f"the time bound goes past the limit of {limits.TIME_BOUND:,} steps. "
-                "Shorten the task, or use longer steps"
-            )
-            raise LimitError(self._describe(cause, position))
-
-    def _skip_space(self) -> int:
-        while self._text[self._position : self._position + 1].isspace():
-            self._position += 1
-        return self._position
-
-    def _peek(self) -> str:
-        """The next symbol in its ASCII spelling, or "" at the end."""
-        position = self._skip_space()
-        character = self._text[position : position + 1]
-        return _PAPER_SYMBOLS.get(character, character)
-
-    def _take(self, symbol: str) -> bool:
-        found = self._peek() == symbol
-        if found:
-            self._position += 1
-        return found
-
-    def _expect(self, symbol: str, hint: str) -> None:
-        if not self._take(symbol):
-            raise self._unexpected(f"'{symbol}'", hint)
-
-    def _unexpected(self, expected: str, hint: str) -> FormulaError:
-        found = f"found {self._text[self._position]!r}" if self._peek() else "the formula ends"
-        return self._error(f"expected {expected}, but {found}. {hint}")
-
-    def _error(self, cause: str, position: int | None = None) -> FormulaError:
-        return FormulaError(self._describe(cause, self._position if position is None else position))
-
-    def _describe(self, cause: str, position: int) -> str:
-        start, end = max(0, position - _EXCERPT_RADIUS), position + _EXCERPT_RADIUS
-        before = ("..." if start else "") + _printable(self._text[start:position])
-        after = _printable(self._text[position:end]) + ("..." if end < len(self._text) else "")
-        indent = " " * sum(map(_display_width, before))
-        return f"formula, column {position + 1}: {cause}\n  {before}{after}\n  {indent}^"
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
-
-
-def _display_width(character: str) -> int:
-    if unicodedata.category(character) in ("Mn", "Me"):
-        return 0
-    return 2 if unicodedata.east_asian_width(character) in ("W", "F") else 1
+            raise LimitError(self.describe(_TOO_DEEP, position))

@@ -11,7 +11,6 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from safe_switch.twtl.budget import Budget
-from safe_switch.twtl.formula import Chain, Formula, Hold, Not, Window
 
 DONE = 0  # completed on the letter just read
 FAILED = 1
@@ -31,6 +30,11 @@ class Kind(IntEnum):
     EVENTUALLY = 5  # parts[0], started on any letter
     DEADLINE = 6  # parts[0], within the next `steps` + 1 letters
     NEVER = 7  # the next `steps` + 1 letters, on which parts[0] does not complete
+    ALWAYS = 8  # parts[0], started on each of the next `steps` + 1 letters
+    UNTIL = 9  # parts[1], started on one of those letters, and parts[0] on each before it
+    OVERLAP = 10  # parts[0], and parts[1] from the very letter that completes it
+    # parts[0], and parts[1] beside it at most `steps` letters later; if not `positive`, not so.
+    CLOSE = 11
 
 
 class Term(NamedTuple):
@@ -58,24 +62,6 @@ class Terms:
     def __getitem__(self, number: int) -> Term:
         return self._terms[number]
 
-    def of(self, formula: Formula, strict: bool) -> int:
-        match formula:
-            case Hold(duration, name, positive):
-                return self.hold(duration, name, positive)
-            case Not(body):
-                return self.never(body.time_bound, self.of(body, strict=True))
-            case Window(body, start, end):
-                term = self._eventually(self.of(body, strict))
-                if strict:
-                    term = self.deadline(end - start, term)
-                return self.then(self.hold(start - 1), term) if start else term
-            case Chain("*", parts):
-                return self._sequence([self.of(part, strict) for part in parts])
-            case Chain(operator, parts):
-                join = self.all_of if operator == "&" else self.any_of
-                return join([self.of(part, strict) for part in parts])
-        raise TypeError(f"expected a Formula from parse(), not {type(formula).__name__}")
-
     def hold(self, steps: int, name: str | None = None, positive: bool = True) -> int:
         if name is None and not positive:
             return FAILED
@@ -90,6 +76,46 @@ class Terms:
             return FAILED
         patient = self._patient[first] and self._patient[rest]
         return self._number(Term(Kind.THEN, (first, rest)), patient)
+
+    def delayed(self, letters: int, term: int) -> int:
+        return self.then(self.hold(letters - 1), term)
+
+    def always(self, steps: int, body: int) -> int:
+        if steps <= 0 or body == FAILED:
+            return DONE if steps < 0 else body
+        term = self._terms[body]
+        if term.kind is Kind.HOLD:
+            return self.hold(steps + term.steps, term.name, term.positive)
+        return self._number(Term(Kind.ALWAYS, (body,), steps))
+
+    def until(self, steps: int, meanwhile: int, goal: int) -> int:
+        if steps <= 0 or FAILED in (meanwhile, goal):
+            return FAILED if steps < 0 else goal
+        return self._number(Term(Kind.UNTIL, (meanwhile, goal), steps))
+
+    def each(self, first: int, last: int, body: int) -> int:
+        """`body`, started on every letter from `first` to `last`."""
+        return self.delayed(first, self.always(last - first, body))
+
+    def some(self, first: int, last: int, goal: int, meanwhile: int | None = None) -> int:
+        """`goal`, started on a letter from `first` to `last`, and `meanwhile` on all before it."""
+        meanwhile = self.hold(0) if meanwhile is None else meanwhile
+        search = self.delayed(first, self.until(last - first, meanwhile, goal))
+        return self.all_of((self.always(first - 1, meanwhile), search))
+
+    def overlap(self, first: int, rest: int) -> int:
+        if FAILED in (first, rest):
+            return FAILED
+        return self._number(Term(Kind.OVERLAP, (first, rest)))
+
+    def close(self, steps: int, leader: int, follower: int, positive: bool = True) -> int:
+        if follower == DONE:
+            return DONE if positive else FAILED
+        if leader == DONE:
+            return (self.deadline if positive else self.never)(steps - 1, follower)
+        if leader == FAILED or (positive and follower == FAILED):
+            return FAILED
+        return self._number(Term(Kind.CLOSE, (leader, follower), steps, None, positive))
 
     def deadline(self, steps: int, body: int) -> int:
         if body in (DONE, FAILED):
@@ -109,14 +135,14 @@ class Terms:
     def any_of(self, parts: Iterable[int]) -> int:
         return self._join(Kind.ANY, parts, neutral=FAILED, absorbing=DONE)
 
-    def _sequence(self, parts: list[int]) -> int:
+    def sequence(self, parts: list[int]) -> int:
         # Nested to the right, a step never looks past the first part however long the chain.
         term = parts[-1]
         for part in reversed(parts[:-1]):
             term = self.then(part, term)
         return term
 
-    def _eventually(self, body: int) -> int:
+    def eventually(self, body: int) -> int:
         if self._patient[body]:
             return body
         # Before a patient tail only the earliest finish matters, so later tries need no tracking.
@@ -125,7 +151,7 @@ class Terms:
             first, tail = self._terms[tail].parts
             head.append(first)
             if self._patient[tail]:
-                search = Term(Kind.EVENTUALLY, (self._sequence(head),))
+                search = Term(Kind.EVENTUALLY, (self.sequence(head),))
                 return self.then(self._number(search, patient=True), tail)
         return self._number(Term(Kind.EVENTUALLY, (body,)), patient=True)
 
@@ -200,6 +226,10 @@ class Terms:
             return same_literal and left.steps <= right.steps
         if left.kind is right.kind is Kind.NEVER:
             return left.steps <= right.steps and covers(right.parts[0], left.parts[0])
+        if left.kind is right.kind is Kind.ALWAYS:
+            return left.steps <= right.steps and left.parts == right.parts
+        if left.kind is right.kind is Kind.UNTIL:
+            return left.steps >= right.steps and left.parts == right.parts
         if right.kind is Kind.ANY:
             return all(covers(one, part) for part in right.parts)
         if left.kind is Kind.ALL:

@@ -65,11 +65,12 @@ def test_every_reference_verdict(strict):
 
 
 @both_deadlines
-def test_random_formulas_agree_with_the_definition_and_are_minimal(strict):
+@pytest.mark.parametrize(("kinds", "depth"), [(direct.TWTL, 4), (direct.MIXED, 3)])
+def test_random_formulas_agree_with_the_definition_and_are_minimal(strict, kinds, depth):
     rng = random.Random(1)
     verdicts = []
     for _ in range(150):
-        tree = direct.random_formula(rng, depth=4)
+        tree = direct.random_formula(rng, depth, kinds=kinds)
         formula = parse(direct.text(tree))
         assert formula.time_bound == direct.time_bound(tree)
         for alphabet in (None, rng.sample(LETTERS, 3)):
@@ -137,12 +138,59 @@ def test_listing_every_letter_gives_the_symbolic_size(strict):
         ("[a * b]^[0,3]", "a;;a;b", 3, 3),
         ("[a * [b]^[0,1]]^[0,5]", "a;;;b;a;b", 3, 5),
         ("H^2 true * a", ";;;a", 3, 3),
+        ("F[0,1] H^1 a", ";a;a", 2, 2),
+        ("F[0,1] [a]^[0,1]", ";;;a", None, None),
+        ("a U[1,2] b", "a,b;a;b", 2, 2),
+        ("G[0,1] (a -> F[0,2] b) * a", "a;;b;a", 3, 3),
+        ("a -> [b]^[0,1]", "a;;b", 2, None),
+        ("H^2 (a | b)", "a;b;a", 2, 2),
         ("false | H^1 !false", ";", 1, 1),
     ],
 )
 def test_worked_examples(text, word, relaxed, strict):
     assert completion(parse(text), word_of(word)) == relaxed
     assert completion(parse(text), word_of(word), strict=True) == strict
+
+
+def rtamt_text(tree):
+    match tree:
+        case ("hold", _, name, positive):
+            signal = f"(a >= {-9 if name else 9})" if isinstance(name, bool) else f"({name} >= 0)"
+            return signal if positive else f"(not {signal})"
+        case ("!", body):
+            return f"(not {rtamt_text(body)})"
+        case (("F" | "G") as operator, body, start, end):
+            word = "eventually" if operator == "F" else "always"
+            return f"({word}[{start}:{end}] {rtamt_text(body)})"
+        case ("U", first, second, start, end):
+            return f"({rtamt_text(first)} until[{start}:{end}] {rtamt_text(second)})"
+        case ("<->", first, second):  # RTAMT's own `iff` compares robustness, not truth
+            return rtamt_text(("&", ("->", first, second), ("->", second, first)))
+        case (operator, first, second):
+            word = {"&": "and", "|": "or", "->": "implies"}[operator]
+            return f"({rtamt_text(first)} {word} {rtamt_text(second)})"
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_rtamt_gives_the_same_verdicts():
+    rtamt = pytest.importorskip("rtamt", reason="RTAMT is not installed")
+    rng, verdicts = random.Random(6), []
+    for _ in range(60):
+        tree = direct.random_formula(rng, depth=3, kinds=direct.MTL)
+        formula = parse(direct.text(tree))
+        automaton = compile_formula(formula)
+        monitor = rtamt.StlDiscreteTimeOfflineSpecification()
+        for name in "abc":
+            monitor.declare_var(name, "float")
+        monitor.spec = rtamt_text(tree)
+        monitor.parse()
+        for _ in range(8):
+            word = direct.random_word(rng, formula.time_bound + 2, LETTERS)
+            signals = {name: [1 if name in letter else -1 for letter in word] for name in "abc"}
+            robustness = monitor.evaluate({"time": list(range(len(word))), **signals})[0][1]
+            verdicts.append(accepted_at(automaton, word[:-1]) is not None)
+            assert verdicts[-1] == (robustness > 0), (str(formula), word)
+    assert 0.25 < sum(verdicts) / len(verdicts) < 0.75
 
 
 def test_an_empty_word_completes_nothing():

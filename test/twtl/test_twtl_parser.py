@@ -24,6 +24,12 @@ seeded = settings(derandomize=True, deadline=None, database=None, max_examples=2
         ("[H^{1}P]^{[0, 20]} · ¬a ∧ b ∨ c", "[H^1 P]^[0,20] * !a & b | c"),
         ("\t[ H ^ 002\r\n! a ] ^ [ 1 , 3 ]\u00a0", "[H^2 !a]^[1,3]"),
         ("H^0 a & !!b & !true", "a & b & false"),
+        ("H^3 True ⋅ !False", "H^3 true * true"),
+        ("H^2 !(a|b) & H^1 !!(a) & H^0 (a -> b)", "H^2 !(a | b) & H^1 a & (a -> b)"),
+        ("((F[0,3] a) U[1,2] (!b)) * (G[0,1] c)", "F[0,3] a U[1,2] !b * G[0,1] c"),
+        ("(a -> (b -> c)) <-> ((a | b) -> c)", "a -> b -> c <-> a | b -> c"),
+        ("□[0,2](a → ◇_{[1,2]} b)", "G[0,2] (a -> F[1,2] b)"),
+        ("(F[0,1] F) U[0,1] (G [0,1] U)", "F[0,1] F U[0,1] G[0,1] U"),
         ('"a" | "true" | true', 'a | "true" | true'),
     ],
 )
@@ -33,7 +39,7 @@ def test_spellings_of_one_formula(text, canonical):
 
 
 @pytest.mark.parametrize(
-    "name", ["on", "no", "N", "1", "007", "Küche", "H", "H2", "Home", "D_1", "厨房", "रसोई"]
+    "name", ["on", "no", "1", "007", "Küche", "H2", "Home", "D_1", "厨房", "रसोई", "5s", *"NHFGUXs"]
 )
 def test_bare_names(name):
     formula = parse(f"{name} * [H^1 {name}]^[0,3] * H^2 !{name}")
@@ -59,6 +65,11 @@ def test_quoted_names(spelling, name):
     assert str(formula) == f"H^1 {spelling}"
 
 
+def test_a_region_may_still_be_called_true():
+    formula = parse("[True]^[0,3] & !False", regions=["True"])
+    assert formula == parse(str(formula)) == parse('["True"]^[0,3] & true')
+
+
 def test_composed_and_decomposed_names_are_one():
     composed, decomposed = "K\u00fcche", "Ku\u0308che"
     assert parse(decomposed).propositions == {composed}
@@ -69,7 +80,7 @@ def test_composed_and_decomposed_names_are_one():
 def test_formulas_are_values():
     rng = random.Random(4)
     for _ in range(200):
-        formula = parse(direct.text(direct.random_formula(rng, depth=5)))
+        formula = parse(direct.text(direct.random_formula(rng, depth=5, kinds=direct.MIXED)))
         twins = [parse(str(formula)), pickle.loads(pickle.dumps(formula)), copy.copy(formula)]
         assert {formula, *twins} == {formula}
     assert parse("a * b") != parse("b * a")
@@ -95,7 +106,22 @@ def test_formulas_are_values():
         ("[a]^[-1,3]", 6, "whole number"),
         ("[a]^[0,²]", 8, "whole number"),
         ("H^1.5 a", 3, "whole steps"),
-        ("H^2 (a | b)", 5, "one name"),
+        ("H^2 (a * b)", 5, "write G[0,2]"),
+        ("F a", 3, "F needs a window, as in F[0,10] name"),
+        ("G (a | b)", 3, "G needs a window"),
+        ("a U b", 3, "as in a U[0,10] b"),
+        ("X a", 3, "F[1,1] name"),
+        ("a and b", 3, "Write & for"),
+        ("[a or b]^[0,1]", 4, "Write | for"),
+        ("not a", 5, "Write ! for"),
+        ("~a", 1, "Write ! for"),
+        ("a => b", 3, "Write -> for"),
+        ("a || b", 4, "each operator once"),
+        ("[a]^[0,1] [b]^[0,1]", 11, "operator between"),
+        ("(a)^[0,1]", 4, "Only square brackets"),
+        ("H2 a", 4, "H^2 name"),
+        ("F[0:3] a", 4, "F[0,10] name"),
+        ("F[0,inf] a", 5, "whole number"),
         ("h^2 a", 2, "H^2 name"),
         ("[a]^[5,2]", 5, "ends before it starts"),
         ("[H^3 a]^[2,4]", 9, "too short for its body, whose time bound is 3. End it at 5"),
@@ -132,7 +158,8 @@ def test_the_caret_follows_wide_characters_and_long_formulas():
         ("P * Bsae", ["P", "Base", "D1"], "names Bsae, .* Did you mean Base?"),
         ("p", ["P", "D1"], "Did you mean P?"),
         ("dock_1", ["dock-1"], 'Did you mean "dock-1"?'),
-        ("True", ["P"], "Did you mean true?"),
+        ("TRUE", ["P"], "Did you mean true?"),
+        ("True", ["True"], 'Write "True" in quotes for the region'),
         ("zzz", ["P", "D1"], r"name\. The regions are D1, P$"),
         ("a", [], "No regions are defined"),
     ],
@@ -143,6 +170,7 @@ def test_unknown_names(text, names, message):
 
 
 PIECES = [*'H^[](){},!*&|·¬"\\ a1', "H^1 ", "]^[0,9]", "true", "\u0308", "\u0338", "=", "\ud800"]
+PIECES += ["F[0,1]", " U[1,2s]", "->", "s ", ".5"]
 
 
 @seeded
@@ -160,7 +188,7 @@ def test_damaged_formulas_parse_or_raise_our_error():
     rng = random.Random(5)
     survivors = 0
     for _ in range(2000):
-        text = direct.text(direct.random_formula(rng, depth=2))
+        text = direct.text(direct.random_formula(rng, depth=2, kinds=direct.MIXED))
         cut = rng.randrange(len(text))
         with contextlib.suppress(FormulaError):
             formula = parse(text[:cut] + rng.choice(PIECES) + text[cut + rng.randrange(2) :])
