@@ -8,7 +8,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from safe_switch.cli import options
-from safe_switch.twtl import compile_formula, completion, parse
+from safe_switch.twtl import compile_formula, completion, in_words, parse
+from safe_switch.twtl.formula import can_relax
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,12 +21,20 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[],
         help="labels to try it on: steps are parted by ';', and names by ',', as in 'a,b;;a'",
     )
+    parser.add_argument(
+        "--tick",
+        metavar="SECONDS",
+        type=float,
+        default=1.0,
+        help="for a formula with units, the time from one label to the next (default: 1)",
+    )
     parser.add_argument("--dot", metavar="FILE", type=Path, help="write the automaton for Graphviz")
     options.add_json(parser)
 
 
 def run(arguments: Namespace) -> None:
-    formula, strict = parse(arguments.formula), arguments.strict
+    written, strict = parse(arguments.formula), arguments.strict
+    formula = written.in_ticks(arguments.tick)
     if arguments.dot:
         arguments.dot.write_text(compile_formula(formula, strict=strict).to_dot(), encoding="utf-8")
     # An episode ends at the time bound, so nothing later can complete the task.
@@ -34,7 +43,12 @@ def run(arguments: Namespace) -> None:
     if arguments.json:
         print(json.dumps({"time_bound": formula.time_bound, "done": done}))
         return
-    print(f"{'formula':<12}{formula}\n{'time bound':<12}{formula.time_bound}")
+    ticks = f" ticks of {arguments.tick:g} s" if written.timed else ""
+    print(f"{'formula':<12}{written}")
+    print(f"{'in words':<12}{in_words(written)}")
+    print(f"{'time bound':<12}{formula.time_bound}{ticks}")
+    if not strict and can_relax(written):
+        print(f"{'deadlines':<12}relaxed: a window [ ]^[a,b] may run late, within the time bound")
     for word, index in zip(arguments.word, done, strict=True):
         print(f"{'not done' if index is None else f'done at {index}':<11} {word}")
 

@@ -6,6 +6,7 @@ from safe_switch.twtl.formula import Formula
 from safe_switch.twtl.parser import parse
 from safe_switch.twtl.reader import FormulaError
 from safe_switch.twtl.regions import require_known
+from safe_switch.twtl.words import in_words
 
 __all__ = [
     "Automaton",
@@ -13,6 +14,7 @@ __all__ = [
     "FormulaError",
     "compile_formula",
     "completion",
+    "in_words",
     "parse",
     "require_known",
 ]

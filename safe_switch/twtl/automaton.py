@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from safe_switch.twtl.formula import Formula
@@ -38,6 +39,12 @@ class Automaton:
     def step(self, state: int, labels: frozenset[str]) -> int:
         """Read one label set. Names that the formula lacks are ignored."""
         return self._letters.value(self._rows[state], letter_of(labels, self._propositions))
+
+    def table(self, alphabet: Iterable[frozenset[str]]) -> list[list[int]]:
+        """`step` for every state and each of the label sets, as [state][label set]."""
+        letters = [letter_of(labels, self._propositions) for labels in alphabet]
+        value = self._letters.value
+        return [[value(row, letter) for letter in letters] for row in self._rows]
 
     def to_dot(self) -> str:
         """Graphviz source, with one edge for each pair of states."""

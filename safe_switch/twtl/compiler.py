@@ -86,15 +86,34 @@ def completion(
     With relaxed deadlines it can be past the time bound, which an episode counts as a failure.
     Only the states that the word visits are built, and only those count towards `LimitError`.
     """
-    budget = Budget()
-    terms = Terms(budget)
-    term = _first_term(formula, strict, terms)
-    readers: dict[frozenset[str], Derivatives[tuple[int, ...]]] = {}
+    reading = Reading(formula, strict)
     for index, labels in enumerate(word):
-        letter = letter_of(labels, formula.propositions)
-        if letter not in readers:
-            readers[letter] = Derivatives(terms, ListedLetters([letter], budget))
-        (term,) = readers[letter].of(term)
-        if term in (DONE, FAILED):
-            return index if term == DONE else None
+        reading.read(labels)
+        if reading.done or reading.failed:
+            return index if reading.done else None
     return None
+
+
+class Reading:
+    """A formula followed along one word, a label at a time."""
+
+    def __init__(self, formula: Formula, strict: bool) -> None:
+        self._propositions = formula.propositions
+        self._budget = Budget()
+        self._terms = Terms(self._budget)
+        self._term = _first_term(formula, strict, self._terms)
+        self._readers: dict[frozenset[str], Derivatives[tuple[int, ...]]] = {}
+
+    @property
+    def done(self) -> bool:
+        return self._term == DONE
+
+    @property
+    def failed(self) -> bool:
+        return self._term == FAILED
+
+    def read(self, labels: frozenset[str]) -> None:
+        letter = letter_of(labels, self._propositions)
+        if letter not in self._readers:
+            self._readers[letter] = Derivatives(self._terms, ListedLetters([letter], self._budget))
+        (self._term,) = self._readers[letter].of(self._term)

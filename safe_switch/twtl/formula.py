@@ -255,3 +255,12 @@ def names_in_order(formula: Formula) -> list[str]:
     """Each proposition once, in order of first appearance."""
     atoms = (part for part in subformulas(formula) if isinstance(part, Atom))
     return list(dict.fromkeys(atom.name for atom in atoms if atom.name is not None))
+
+
+def can_relax(formula: Formula) -> bool:
+    """Whether it has a window whose deadline counts only if deadlines are strict."""
+    if isinstance(formula, Arrow) and formula.operator == "->":
+        return can_relax(formula.right)
+    if isinstance(formula, Chain | Arrow):
+        return any(map(can_relax, formula.children))
+    return isinstance(formula, Window)

@@ -10,7 +10,7 @@ from functools import cached_property
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
 from safe_switch.twtl.budget import Budget, shallow
-from safe_switch.twtl.formula import Arrow, Chain, Formula, Window
+from safe_switch.twtl.formula import Arrow, Chain, Formula, Window, can_relax
 from safe_switch.twtl.instants import ORIGIN
 from safe_switch.twtl.rounding import Rounding
 from safe_switch.twtl.terms import Terms
@@ -59,7 +59,7 @@ class InTicks(Formula):
 
     def _term(self, part: Formula, rounding: Rounding, strict: bool) -> int:
         terms = rounding.terms
-        if isinstance(part, Arrow) and not part.boolean:
+        if isinstance(part, Arrow) and can_relax(part):
             part = part.meaning
         if strict or self.time_bound == self._deadline:
             return rounding.surely(part, ORIGIN, strict)
@@ -74,7 +74,7 @@ class InTicks(Formula):
     def _watched_until(self, part: Formula, rounding: Rounding) -> int:
         """The last tick that a part needs, if relaxing deadlines cannot change it; else 0."""
         ends_the_task = isinstance(part, Window) and part.end == self.source.length(timed=True)
-        if any(map(_can_relax, part.children if ends_the_task else [part])):
+        if any(map(can_relax, part.children if ends_the_task else [part])):
             return 0
         return rounding.latest(rounding.surely(part, ORIGIN, strict=True))
 
@@ -92,15 +92,8 @@ class InTicks(Formula):
 
 def _sides(formula: Formula) -> list[Formula]:
     """The parts that begin with the episode, and run side by side."""
-    if isinstance(formula, Arrow) and _can_relax(formula):
-        return [side for part in formula.children for side in _sides(part)]
+    if isinstance(formula, Arrow) and can_relax(formula):
+        return _sides(formula.meaning)
     if isinstance(formula, Chain) and formula.operator != "*":
         return [side for part in formula.parts for side in _sides(part)]
     return [formula]
-
-
-def _can_relax(formula: Formula) -> bool:
-    """Whether it has a window that `strict` decides on."""
-    if isinstance(formula, Chain | Arrow):
-        return any(map(_can_relax, formula.children))
-    return isinstance(formula, Window)

@@ -95,7 +95,7 @@ except LimitError as error:
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (f"H^{limits.AUTOMATON_STATES} a", "states. Use"),
+        ("H^100000 a | H^100000 b", "states. Use"),
         ("[H^9000 a * b]^[0,9001]", "pieces"),
         (f"({'|'.join(REGIONS)}) & ({'|'.join(f'{r} & x{r}' for r in REGIONS)})", "pieces"),
     ],
