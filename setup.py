@@ -4,6 +4,7 @@ from setuptools import find_packages, setup
 
 NAME = "safe_switch"
 MESSAGES = ("std", "geometry", "nav", "sensor", "visualization", "diagnostic")
+NODES = ("planner", "grid_robot", "base_driver", "base_watchdog", "simulated_base", "visualiser")
 HAS_ROS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64'"
 
 
@@ -43,6 +44,7 @@ setup(
     extras_require={
         "ros": ros_wheels("9.1.2", "ros-", "5.5.1"),
         "ros-jazzy": ros_wheels("7.1.6", "ros-jazzy-", "5.3.6"),
+        "fast": ["numba>=0.57"],
         "dqn": ["torch>=2.0"],
         "gym": ["gymnasium>=1.0"],
         "dask": ["dask[distributed]"],
@@ -51,10 +53,7 @@ setup(
     entry_points={
         "console_scripts": [
             "safe-switch = safe_switch.cli.main:main",
-            *(
-                f"{node} = safe_switch.ros.programs:{node}"
-                for node in ("planner", "grid_robot", "base_driver", "visualiser")
-            ),
+            *(f"{node} = safe_switch.ros.programs:{node}" for node in NODES),
         ]
     },
 )

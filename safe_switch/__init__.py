@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from safe_switch.methods.outcome import Outcome
     from safe_switch.methods.planner import Planner
     from safe_switch.methods.settings import Settings
-    from safe_switch.model.prior import Observation, Prior, Successors
+    from safe_switch.model.prior import Prior
     from safe_switch.model.problem import Problem
+    from safe_switch.model.states import Observation
+    from safe_switch.model.table import Branch, Successors
     from safe_switch.model.truth import Truth
     from safe_switch.planning.feasibility import Feasibility
     from safe_switch.planning.optimum import optimal_reward
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from safe_switch.scenario.scenario import Scenario
 
 __all__ = [
+    "Branch",
     "Feasibility",
     "GuaranteeError",
     "InputError",
@@ -55,7 +58,9 @@ _HOMES = {
     "methods.outcome": ("Outcome",),
     "methods.planner": ("Planner",),
     "methods.settings": ("Settings",),
-    "model.prior": ("Observation", "Prior", "Successors"),
+    "model.prior": ("Prior",),
+    "model.states": ("Observation",),
+    "model.table": ("Branch", "Successors"),
     "model.problem": ("Problem",),
     "model.truth": ("Truth",),
     "planning.feasibility": ("Feasibility",),

@@ -25,9 +25,9 @@ class Estimates:
         # Squared deviations from the means and their degrees of freedom, over all states.
         self._noise = np.zeros(2)
 
-    def add(self, state: int, action: int, reward: float, arrived: int) -> None:
+    def add(self, state: int, action: int, slot: int, reward: float, arrived: int) -> None:
         """Count one step, which must be possible under the prior."""
-        self._transitions[state, action, self._prior.slot(state, action, arrived)] += 1
+        self._transitions[state, action, slot] += 1
         before = self._visits[arrived] if self._visits[arrived] >= _FORGOTTEN else 0.0
         self._visits[arrived] = before + 1
         if before == 0:

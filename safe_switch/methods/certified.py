@@ -8,13 +8,13 @@ from random import Random
 import numpy as np
 
 from safe_switch.learning.estimates import Estimates
-from safe_switch.methods.method import PROOF, REWARD, TASK, Method, Promise
+from safe_switch.methods.method import PROOF, REWARD, TASK, Method, Promise, Step
 from safe_switch.methods.settings import Settings
-from safe_switch.model.arrays import Arrays, nest, part_of
-from safe_switch.model.problem import Problem
+from safe_switch.model.arrays import Arrays, Floats, nest, part_of
+from safe_switch.model.states import Position
 from safe_switch.planning.frontier import Frontier
-from safe_switch.planning.lagrangian import FreePlan, Sweeps, TaskPlan
-from safe_switch.planning.viability import Viability
+from safe_switch.planning.ground import Ground
+from safe_switch.planning.plans import FreePlan, TaskPlan
 
 # Rewards are scaled to lie between 0 and 1, so these need no unit. None of them bears on safety.
 _HIGH_PRICE = 10.0  # per step of the horizon
@@ -32,51 +32,66 @@ class Certified(Method):
     Estimates decide which plans are made. They never enter `L`, and only `L` is promised.
     """
 
-    def __init__(
-        self, problem: Problem, viability: Viability, settings: Settings, frozen: bool
-    ) -> None:
-        self._problem, self._forgetting, self._frozen = problem, settings.forgetting, frozen
-        self._state = problem.product.state
-        self._sweeps = Sweeps(problem, viability.allowed)
-        self._estimates = Estimates(problem.prior)
-        self._end_values = np.zeros(len(problem.prior.states))
+    def __init__(self, ground: Ground, settings: Settings, frozen: bool) -> None:
+        self._ground, self._problem = ground, ground.problem
+        self._forgetting, self._frozen = settings.forgetting, frozen
+        self._estimates = Estimates(ground.prior)
+        self._end_values = np.zeros(len(ground.prior.states))
         self._next_end_values = self._end_values
-        self._policy = np.full(len(problem.prior.states), -1)
+        self._policy = np.full(len(ground.prior.states), -1)
 
-    def begin(self, pair: int, exploration: float, random: Random) -> Promise:
-        horizon, start = self._problem.horizon, self._state.item(pair)
-        self._sweeps.set_probabilities(self._estimates.probabilities())
-        free = self._free_plan(horizon)
-        frontier, plans = self._search_prices(free, start)
+    def adopt(self, ground: Ground) -> None:
+        self._ground = ground
+
+    def begin(
+        self, position: Position, level: float, exploration: float, random: Random
+    ) -> Promise:
+        whole = position.left == self._problem.horizon
+        self._probabilities = self._expected_probabilities()
+        free = self._free_plan(position.left)
+        frontier, plans = self._search_prices(free, position, level)
 
         # What an episode is worth from each start is what ending there will be worth: one round of
         # relative value iteration per episode.
-        if not self._problem.resets:
-            values = frontier.values()
-            self._next_end_values = values - values[start]
-        self._policy = free.actions[-1].astype(int)
-        self._work_limit = self._sweeps.work + _REPLANNING_WORK
-        self._surprised = False
+        if whole and not self._problem.resets:
+            everywhere = Frontier(level)
+            for plan in plans:
+                everywhere.add(plan.reward, plan.safety)
+            values = everywhere.values()[self._ground.prior.sites]
+            self._next_end_values = values - values[position.state]
+        if whole:
+            self._policy = free.actions[-1].astype(int)
+        self._work, self._surprised = 0, False
 
-        mixture = frontier.mixture(start)
+        mixture = frontier.mixture(0)
         safer = random.random() < mixture.share
         self._plan = plans[mixture.safer if safer else mixture.bolder]
         self._mode = TASK if safer else REWARD
         return Promise(self._mode, mixture.safety, PROOF, {"switch_probability": mixture.share})
 
-    def choose(self, pair: int, left: int) -> tuple[int, str]:
-        if self._surprised and self._sweeps.work < self._work_limit:
-            self._replan(pair, left)
-        if isinstance(self._plan, FreePlan):
-            return self._plan.actions.item(left - 1, self._state.item(pair)), REWARD
-        mode = REWARD if self._problem.product.accepting.item(pair) else self._mode
-        return self._plan.action(pair, left), mode
+    def choose(self, position: Position) -> tuple[int, str]:
+        if self._surprised and self._work < _REPLANNING_WORK:
+            self._replan(position)
+        free = isinstance(self._plan, FreePlan) or self._problem.product.done(position)
+        return self._plan.action(position), REWARD if free else self._mode
 
-    def learn(self, pair: int, left: int, action: int, reward: float, arrived: int) -> None:
-        state = self._state.item(arrived)
-        self._estimates.add(self._state.item(pair), action, reward, state)
-        change = self._estimates.rewards(optimistic=True)[state] - self._hopes[state]
-        self._surprised |= abs(change) > self._surprise
+    def expects(self, position: Position) -> int | None:
+        return self._plan.action(position)
+
+    def owes(self, position: Position) -> float:
+        return self._plan.safety_at(position)
+
+    def is_free(self, position: Position) -> bool:
+        return self._problem.product.done(position) or self.owes(position) == 0
+
+    def learn(self, step: Step) -> None:
+        if step.doubted or step.slot is None:
+            return
+        state = step.after.state
+        self._estimates.add(step.before.state, step.action, step.slot, step.reward, state)
+        if step.own:
+            change = self._estimates.rewards(optimistic=True)[state] - self._hopes[state]
+            self._surprised |= abs(change) > self._surprise
 
     def end(self, start: int, mode: str, success: bool) -> None:
         self._end_values = self._next_end_values
@@ -94,29 +109,43 @@ class Certified(Method):
         self._policy = arrays["policy"]
         self._estimates.restore(part_of(arrays, "estimates"))
 
+    def _expected_probabilities(self) -> Floats:
+        """The estimates, laid out as the prior in force, in which a shut move stays put."""
+        prior, estimated = self._ground.prior, self._estimates.probabilities()
+        probabilities = np.zeros(prior.successors.shape)
+        probabilities[..., : estimated.shape[2]] = estimated
+        stays = prior.possible & ~prior.likely & (prior.successors == prior.sites[:, None, None])
+        shut = self._ground.shut & stays.any(axis=2)
+        probabilities[shut] = stays[shut] / stays[shut].sum(axis=1, keepdims=True)
+        return probabilities
+
     def _search_prices(
-        self, free: FreePlan, start: int
+        self, free: FreePlan, position: Position, level: float
     ) -> tuple[Frontier, list[FreePlan | TaskPlan]]:
-        """Plans on either side of `pr_des`.
+        """Plans on either side of `level`.
 
         `W` and `L` weigh a slip differently, so at the price where two plans tie the sweep may give
         the task up and miss a better third. The search then goes on above that price.
         """
-        frontier = Frontier(self._problem.pr_des)
-        plans: list[FreePlan | TaskPlan] = [free]
-        frontier.add(free)
+        frontier = Frontier(level)
+        plans: list[FreePlan | TaskPlan] = []
+
+        def add(plan: FreePlan | TaskPlan) -> bool:
+            plans.append(plan)
+            frontier.add(np.array([plan.reward_at(position)]), np.array([plan.safety_at(position)]))
+            return plan.safety_at(position) >= level
 
         def suffices(price: float) -> bool:
-            plans.append(self._sweeps.plan(free, price))
-            frontier.add(plans[-1])
-            return bool(plans[-1].safety[start] >= self._problem.pr_des)
+            return add(self._ground.sweeps.plan(free, price))
 
+        if add(free):
+            return frontier, plans
         low, high = 0.0, _HIGH_PRICE * self._problem.horizon
         if not suffices(high):
             low, high = high, np.inf
             suffices(high)
         for _ in range(_PRICES_TRIED):
-            price = frontier.next_price(start)
+            price = frontier.next_price(0)
             if price is None or high <= low * _PRICE_STEP**2:
                 break
             price = max(price, _LOW_PRICE)
@@ -132,18 +161,26 @@ class Certified(Method):
         # From the median, so that one deep pit does not make every other change look small.
         self._surprise = _SURPRISE * (hopes.max() - np.median(hopes) or np.ptp(hopes))
         rewards = (hopes - hopes.min()) / (np.ptp(hopes) or 1.0)
-        return self._sweeps.free_plan(rewards, self._end_values, steps)
+        ground = self._ground
+        return ground.sweeps.free_plan(
+            ground.allowed,
+            self._probabilities,
+            rewards[ground.prior.successors],
+            self._end_values,
+            steps,
+        )
 
-    def _replan(self, pair: int, left: int) -> None:
+    def _replan(self, position: Position) -> None:
         """Change to a plan for what is known now, if it is no less safe from here."""
         self._surprised = False
-        old, free = self._plan, self._free_plan(left)
-        done = self._problem.product.accepting[pair]
-        if done or isinstance(old, FreePlan) or old.safety_at(pair, left) == 0:
+        old, free = self._plan, self._free_plan(position.left)
+        self._work += free.actions.size * free.gains.shape[1]
+        if isinstance(old, FreePlan) or self.is_free(position):
             self._plan = free
             return
         for factor in _REPLANNING_PRICES:
-            plan = self._sweeps.plan(free, old.price * factor)
-            if plan.safety_at(pair, left) >= old.safety_at(pair, left):
+            plan = self._ground.sweeps.plan(free, old.price * factor)
+            self._work += plan.work
+            if plan.safety_at(position) >= old.safety_at(position):
                 self._plan = plan
                 return

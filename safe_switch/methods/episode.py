@@ -3,48 +3,120 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
+from safe_switch.errors import InputError
 from safe_switch.methods.method import Promise
 from safe_switch.methods.outcome import Outcome
 from safe_switch.model.problem import Problem
+from safe_switch.model.states import Position
 from safe_switch.twtl import completion
+
+_JUST_AFTER = 1e-6  # in ticks
 
 
 class Episode:
     """The steps so far, as indices into the prior, and the assumptions seen broken."""
 
     def __init__(
-        self, problem: Problem, number: int, start: int, labels: frozenset[str], promise: Promise
+        self,
+        problem: Problem,
+        number: int,
+        start: Position,
+        labels: frozenset[str],
+        promise: Promise,
     ) -> None:
-        self._problem, self.number, self.promise = problem, number, promise
-        self.pair: int = problem.product.initial.item(start)
-        self.left = problem.horizon
-        self.states = [start]
+        self._problem, self._prior, self._product = problem, problem.prior, problem.product
+        self.number, self.promise, self.position = number, promise, start
+        self.states = [start.state]
         self.actions: list[int] = []
         self.rewards: list[float] = []
         self.step_modes: list[str] = []
+        self.times = [0.0]  # the seconds at which each state was reached, if the task has units
+        self.word = [labels]  # one label set for each tick
         self.violations: set[str] = set()
-        self._word: list[frozenset[str]] = []
-        self._read(start, labels)
+        self.news: list[str] = []
+        self.helped = False  # whether a step of another mode came before the task was done
+        if labels != self._prior.labels[start.state]:
+            self.violations.add("labels")
+
+    @property
+    def state(self) -> int:
+        return self.position.state
+
+    @property
+    def progress(self) -> int:
+        return self.position.progress
+
+    @property
+    def left(self) -> int:
+        return self.position.left
+
+    @property
+    def pair(self) -> int:
+        return self._product.pair(self.position)
+
+    def seconds_until(self, ticks: int) -> float:
+        """The least that the step under way must take in order to count as so many ticks."""
+        timing = self._prior.timing
+        if timing is None:
+            return 0.0
+        tick = timing.tick_of(self.times[-1]) + ticks - 1 + _JUST_AFTER
+        return max(tick * timing.tick - self.times[-1], 0.0)
+
+    def ticks_in(self, took: float | None) -> int:
+        """How many ticks the step under way counts as, if it took so many seconds."""
+        timing = self._prior.timing
+        if timing is None:
+            return 1
+        if took is None or not 0 <= took < math.inf:
+            raise InputError(
+                "the task counts time, so an observation needs took=, the seconds since the one "
+                f"before, not {took}"
+            )
+        ticks = timing.tick_of(self.times[-1] + took) - timing.tick_of(self.times[-1])
+        if ticks < 1:
+            raise InputError(
+                f"the step took {took:g} s, but must last into the next tick. Let "
+                f"planner.least_seconds ({self.seconds_until(1):.3g} s) pass before observing"
+            )
+        return ticks
 
     def add(
-        self, action: int, step_mode: str, arrived: int, labels: frozenset[str], reward: float
+        self,
+        action: int,
+        step_mode: str,
+        arrived: int,
+        labels: frozenset[str],
+        reward: float,
+        ticks: int,
+        took: float | None,
     ) -> None:
-        self.pair = self._problem.product.advance(self.pair, arrived)
-        self.left -= 1
+        before, product = self.position, self._product
+        if step_mode != self.promise.mode and not product.done(before):
+            self.helped = True
+        self.position = product.step(before, action, arrived, ticks)
         self.states.append(arrived)
         self.actions.append(action)
         self.rewards.append(reward)
         self.step_modes.append(step_mode)
-        self._read(arrived, labels)
+        read = before.left - self.position.left
+        if took is not None and self._prior.timing is not None:
+            self.times.append(self.times[-1] + took)
+            on_the_way = min(ticks - 1, read)
+            self.word += [product.way(before.state, action, arrived)] * on_the_way
+            read -= on_the_way
+        self.word += [labels] * read  # a terminal state's labels hold to the end
+        if labels != self._prior.labels[arrived]:
+            self.violations.add("labels")
 
-    def outcome(self) -> Outcome:
-        """The record of the episode if it ended now: with steps left, as an interrupted one."""
-        problem, prior, promise = self._problem, self._problem.prior, self.promise
+    def outcome(self, doubts: list[dict[str, Any]] | None = None) -> Outcome:
+        """The record of the episode if it ended now: with time left, as an interrupted one."""
+        problem, prior, promise = self._problem, self._prior, self.promise
         if "labels" in self.violations:  # the robot knows better than the map what happened
-            done = completion(problem.formula, self._word, strict=problem.strict) is not None
+            done = completion(problem.steps, self.word, strict=problem.strict) is not None
         else:
-            done = bool(problem.product.accepting[self.pair])
+            done = self._product.done(self.position)
         return Outcome(
             episode=self.number,
             mode=promise.mode,
@@ -60,9 +132,7 @@ class Episode:
             actions=tuple([prior.actions[action] for action in self.actions]),
             rewards=tuple(self.rewards),
             step_modes=tuple(self.step_modes),
+            times=() if prior.timing is None else tuple(self.times),
+            doubts=tuple(doubts or ()),
+            news=tuple(self.news),
         )
-
-    def _read(self, state: int, labels: frozenset[str]) -> None:
-        self._word.append(labels)
-        if labels != self._problem.prior.labels[state]:
-            self.violations.add("labels")

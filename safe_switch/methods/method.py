@@ -6,19 +6,22 @@ from abc import ABC, abstractmethod
 from random import Random
 from typing import NamedTuple
 
-from safe_switch.model.arrays import Arrays
+from safe_switch.model.arrays import Arrays, Floats
+from safe_switch.model.states import Position
+from safe_switch.planning.ground import Ground
 
 GO, LEARN = "go", "learn"  # the modes of `switching`
 TASK, REWARD = "task", "reward"  # those of `certified`
+PROBE = "probe"  # trying a passage that is in doubt
 
 # What a guarantee rests on.
-PROOF = "proof"  # the prior alone
-CONFIDENCE = "confidence"  # the prior, and a confidence bound on GO's success rate
+PROOF = "proof"  # the prior in force alone
+CONFIDENCE = "confidence"  # that prior, and a confidence bound on GO's success rate
 NOTHING = "none"
 
 
 class Promise(NamedTuple):
-    """What a method says of an episode before its first step."""
+    """What a method says when it takes over. Only `mode` may depend on how a coin fell."""
 
     mode: str
     guarantee: float
@@ -26,23 +29,57 @@ class Promise(NamedTuple):
     statistics: dict[str, float]
 
 
+class Step(NamedTuple):
+    """One action, and what came of it."""
+
+    before: Position
+    action: int
+    after: Position
+    reward: float
+    slot: int | None  # the outcome in the given prior; None if that has none such
+    ticks: int
+    own: bool  # whether the method's `choose` chose it
+    doubted: bool  # whether it failed at a passage that is in doubt, and so says nothing lasting
+
+
 class Method(ABC):
-    """Chooses the actions. A `pair` is a product state, and `left` counts the step at hand too.
+    """Chooses the actions. A frozen planner never calls `learn` or `end`."""
 
-    A frozen planner never calls `learn` or `end`.
-    """
-
-    @abstractmethod
-    def begin(self, pair: int, exploration: float, random: Random) -> Promise:
-        """Start an episode. All of its chance comes from `random`."""
+    retries = True  # whether a move whose failure lost the task is worth trying again
 
     @abstractmethod
-    def choose(self, pair: int, left: int) -> tuple[int, str]:
+    def adopt(self, ground: Ground) -> None:
+        """The prior in force has changed. `begin` comes before the next `choose`."""
+
+    @abstractmethod
+    def begin(
+        self, position: Position, level: float, exploration: float, random: Random
+    ) -> Promise:
+        """Take over an episode, at its start or later, and satisfy the task with chance `level`.
+
+        A method that cannot does its best, and says how good that is. All of its own chance comes
+        from `random`.
+        """
+
+    @abstractmethod
+    def choose(self, position: Position) -> tuple[int, str]:
         """The next action, and a word for what chose it."""
 
     @abstractmethod
-    def learn(self, pair: int, left: int, action: int, reward: float, arrived: int) -> None:
-        """Take in a step that `choose` chose, and that the prior allows."""
+    def expects(self, position: Position) -> int | None:
+        """The action that it would probably choose there; None if it cannot say. For display."""
+
+    @abstractmethod
+    def owes(self, position: Position) -> float:
+        """No less than the chance of satisfaction from here that its promise counts on."""
+
+    @abstractmethod
+    def is_free(self, position: Position) -> bool:
+        """Whether no action could weaken the promise, since the task is done or nothing is owed."""
+
+    @abstractmethod
+    def learn(self, step: Step) -> None:
+        """Take in a step that the prior in force allows."""
 
     @abstractmethod
     def policy(self) -> list[int]:
@@ -57,7 +94,21 @@ class Method(ABC):
         """Go on from a `snapshot`."""
 
     def end(self, start: int, mode: str, success: bool) -> None:  # noqa: B027
-        """Take in the verdict on an episode that began in the MDP state `start`."""
+        """Take in an episode that began in the MDP state `start`.
+
+        It is a `success` only if the task was satisfied with no help from steps of another mode.
+        """
 
     def distrust(self) -> None:  # noqa: B027
-        """The robot has changed: drop any evidence that a guarantee would rest on."""
+        """The robot or the task has changed: drop any evidence that a guarantee would rest on."""
+
+    def prepare(self, wait: bool = False) -> None:  # noqa: B027
+        """Start on plans that will soon be needed, and with `wait`, finish them."""
+
+    def reward_map(self) -> tuple[Floats, Floats] | None:
+        """Each state's estimated reward and the doubt about it, if the method keeps those."""
+        return None
+
+    def advice(self) -> str | None:
+        """A sentence for the user, if what has been seen contradicts the settings."""
+        return None

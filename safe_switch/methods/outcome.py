@@ -5,16 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import Any
 
-from safe_switch.model.prior import State, state_from_json
+from safe_switch.model.states import State, state_from_json
 
 # The assumptions of the guarantee that the planner can see broken, with what to tell a person.
 VIOLATIONS = {
     "transition": "the robot made a transition that the prior rules out",
     "moved": "the robot was moved, or its localisation jumped",
     "labels": "the robot reported labels that differ from the map's",
-    "slip_rate": "the robot slips more often than epsilon: following GO only, promising nothing",
+    "lost": "the robot did not know where it was",
+    "late": "a move took longer than its time-out",
+    "early": "a move was quicker than world.speed allows",
+    "passage": "a passage turned out to fail more often than assumed",
+    "blocked": "the robot found a passage blocked",
+    "closed": "the operator closed an area while the episode was under way",
+    "slip_rate": "the robot slips more often than epsilon",
+    "no_way": "pr_des could not be promised, since a passage is in doubt or closed",
     "start": "the episode began where pr_des cannot be promised",
 }
+_OPTIONAL = ("times", "doubts", "news")
 
 
 @dataclass(frozen=True)
@@ -35,20 +43,29 @@ class Outcome:
     actions: tuple[str, ...]
     rewards: tuple[float, ...]
     step_modes: tuple[str, ...]
+    # These three stand in an episode line only if they hold something.
+    times: tuple[float, ...] = ()  # the seconds at which each of `states` was reached
+    doubts: tuple[dict[str, Any], ...] = ()  # what was distrusted or closed when it ended
+    news: tuple[str, ...] = ()  # what changed, in plain words
 
     def to_json(self) -> dict[str, Any]:
         """An episode line, in which the statistics stand beside the other keys."""
         line: dict[str, Any] = {}
         for name, value in vars(self).items():
-            line.update(value if name == "statistics" else {name: value})
+            if value or name not in _OPTIONAL:
+                line.update(value if name == "statistics" else {name: value})
         return line
 
     @classmethod
     def from_json(cls, line: dict[str, Any]) -> Outcome:
         """Read an episode line."""
-        rest = dict(line)
+        rest = {**dict.fromkeys(_OPTIONAL, ()), **line}
         own = {each.name: rest.pop(each.name) for each in fields(cls) if each.name != "statistics"}
         own["states"] = map(state_from_json, own["states"])
-        for name in ("violations", "states", "actions", "rewards", "step_modes"):
+        own["doubts"] = [
+            {**doubt, "states": list(map(state_from_json, doubt["states"]))}
+            for doubt in own["doubts"]
+        ]
+        for name in ("violations", "states", "actions", "rewards", "step_modes", *_OPTIONAL):
             own[name] = tuple(own[name])
         return cls(statistics=rest, **own)

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import replace
 from random import Random
 
 import numpy as np
 
 from safe_switch import limits
-from safe_switch.errors import InputError, import_extra
+from safe_switch.errors import GuaranteeError, InputError
 from safe_switch.learning.learner import Learner
-from safe_switch.learning.q_learning import QLearner
-from safe_switch.methods.certified import Certified
+from safe_switch.methods.catalogue import make_method
 from safe_switch.methods.episode import Episode
-from safe_switch.methods.method import GO, LEARN, NOTHING, Method, Promise
+from safe_switch.methods.method import GO, LEARN, NOTHING, TASK, Step
 from safe_switch.methods.outcome import Outcome
+from safe_switch.methods.pilot import Pilot
 from safe_switch.methods.settings import Settings
-from safe_switch.methods.switching import Switching
 from safe_switch.model.arrays import Arrays, nest, part_of
-from safe_switch.model.prior import Observation, State, show_state
 from safe_switch.model.problem import Problem
-from safe_switch.planning.feasibility import Feasibility
-from safe_switch.planning.slip_test import SlipTest
+from safe_switch.model.states import Observation, State, show_state
+from safe_switch.monitor.monitor import ROBOT, Monitor
+from safe_switch.planning.feasibility import Feasibility, round_down
+from safe_switch.planning.ground import Ground
 
-_FALLBACK = Promise(GO, 0.0, NOTHING, {})
+_ROUTE_STEPS = 500
 
 
 class Planner:
@@ -44,18 +46,21 @@ class Planner:
     ) -> None:
         self.problem, self.settings = problem, settings or Settings()
         self._prior, self._seed, self._frozen = problem.prior, seed, frozen
-        self.feasibility = Feasibility(problem, certified=self.settings.method == "certified")
+        self.feasibility = Feasibility(problem, certified=self.settings.certified)
         if not self.settings.allow_unproven:
             self.feasibility.require()
-        self.method = self._make_method(learner)
-        self.slip_test = SlipTest(problem.prior.epsilon)
+        self.monitor = self.slip_test = Monitor(problem.prior)
+        # The problem as it was given, as the monitor has it now, and as the method has it.
+        self._given = self._latest = self._adopted = Ground(self.feasibility)
+        self.method = make_method(self._given, self.settings, learner, seed, frozen)
         self.episodes = self.satisfied = 0  # how many have ended, and how many of them well
         self.episode: Episode | None = None  # the one under way
         self.visits = [0] * len(problem.prior.states)
         self.reward_sums = [0.0] * len(problem.prior.states)
+        self._pilot: Pilot | None = None  # of that episode
+        self._advice: str | None = None  # the method's, when it began
         self._here: tuple[int, frozenset[str]] | None = None
         self._chosen: tuple[int, str] | None = None
-        self._falling_back = False
 
     @property
     def state(self) -> State | None:
@@ -65,11 +70,14 @@ class Planner:
     def act(self) -> str:
         """The next action, which stays the same until `observe` has been told how it went."""
         if self._chosen is None:
+            if self.monitor.version and not self.can_act:
+                raise GuaranteeError(
+                    "every action here could take the robot into the closed area; open it, or "
+                    "move the robot"
+                )
             episode = self.episode or self._begin()
-            if self._falling_back:
-                self._chosen = self.feasibility.go.action.item(episode.pair), GO
-            else:
-                self._chosen = self.method.choose(episode.pair, episode.left)
+            assert self._pilot is not None
+            self._chosen = self._pilot.choose(episode.position)
         return self._prior.actions[self._chosen[0]]
 
     @property
@@ -83,11 +91,27 @@ class Planner:
         """Take `action` in the learner's place. It cannot weaken the promise."""
         if not self.learner_is_next:
             raise InputError("the guarantee rests on this step, so its action cannot be replaced")
-        assert self._here is not None
-        offered = {self._prior.actions[each]: each for each in self._prior.offers(self._here[0])}
+        assert self.episode is not None
+        usable = np.flatnonzero(self.monitor.prior.usable[self.episode.state]).tolist()
+        offered = {self._prior.actions[each]: each for each in usable}
         if action not in offered:
             raise InputError(f"the action must be one of {', '.join(offered)}, not {action!r}")
         self._chosen = offered[action], LEARN
+
+    @property
+    def least_seconds(self) -> float:
+        """With units, how long the step under way must last at least; otherwise 0."""
+        return 0.0 if self.episode is None else self.episode.seconds_until(1)
+
+    def least_seconds_to(self, state: State) -> float:
+        """The same, if it ends in `state`. A robot may report an arrival a little early."""
+        timing, episode = self._prior.timing, self.episode
+        if timing is None or episode is None or self._chosen is None:
+            return self.least_seconds
+        move = episode.state, self._chosen[0]
+        ends_there = self._prior.successors[move] == self._prior.index.get(state)
+        fewest = timing.fewest[move][ends_there].tolist()
+        return episode.seconds_until(min(fewest, default=1))
 
     def observe(self, observation: Observation, *, moved: bool = False) -> Outcome | None:
         """Take in the robot's report, and give the episode's outcome if this was its last step.
@@ -96,44 +120,99 @@ class Planner:
         that the robot was not where the action assumed. A bad report changes nothing.
         """
         arrived, labels = self._locate(observation), frozenset(observation.labels)
-        episode = self.episode
-        if episode is None:
+        episode, pilot = self.episode, self._pilot
+        if episode is None or pilot is None:
             self._here = arrived, labels
             return None
         if self._chosen is None:
             raise InputError("observe() was called twice in an episode with no act() in between")
         (action, step_mode), reward = self._chosen, float(observation.reward)
-        state, pair, left = episode.states[-1], episode.pair, episode.left
+        before, ticks = episode.position, episode.ticks_in(observation.took)
         self._here, self._chosen = (arrived, labels), None
-        episode.add(action, step_mode, arrived, labels, reward)
+        episode.add(action, step_mode, arrived, labels, reward, ticks, observation.took)
         self.visits[arrived] += 1
         self.reward_sums[arrived] += reward
 
-        possible = not moved and self._prior.slot(state, action, arrived) is not None
-        if not possible:
-            moved = moved or arrived not in self._prior.successors[state]
-            episode.violations.add("moved" if moved else "transition")
-        elif not (self._frozen or self._falling_back):
-            self.method.learn(pair, left, action, reward, episode.pair)
-        if not moved:
-            self._test_slip_rate(episode, self._prior.slipped(state, action, arrived))
-        return self.conclude(episode.outcome()) if episode.left == 0 else None
+        move = before.state, action
+        slot = None if moved else self._prior.slot(*move, arrived, ticks)
+        fault = None if slot is not None else self._fault(move, arrived, ticks, moved)
+        if fault is not None:
+            episode.violations.add(fault)
+        failed = False
+        if fault not in ("moved", "early"):
+            failed = self._watch(move, slot, observation.blocked)
+        doubted = failed and self.monitor.passages.of.item(move) in self.monitor.doubted
+        step = Step(before, action, episode.position, reward, slot, ticks, pilot.own, doubted)
+        if fault is None and not self._frozen:
+            self.method.learn(step)
+        pilot.arrived(step, failed, step_mode in (GO, TASK))
+        if episode.left == 0:
+            return self._end(episode)
+        if failed:
+            self._follow_the_monitor()
+        return None
 
     def interrupt(self) -> Outcome | None:
         """End the episode under way, if there is one, as a failure. Then `observe` the robot."""
         self._here = None
-        return None if self.episode is None else self.conclude(self.episode.outcome())
+        return None if self.episode is None else self._end(self.episode)
 
     def conclude(self, outcome: Outcome) -> Outcome:
         """Count an episode: the one under way, or one that an earlier process left unfinished."""
-        if not self._frozen and "slip_rate" not in outcome.violations:
+        if not self._frozen:
             # Leaving a spoilt episode out could flatter GO, so it counts, and never as a success.
-            success = outcome.satisfied and not outcome.violations
+            unaided = self.episode is not None and not self.episode.helped
+            success = outcome.satisfied and unaided and not outcome.violations
             self.method.end(self._prior.index[outcome.states[0]], outcome.mode, success)
         self.episodes += 1
         self.satisfied += outcome.satisfied
-        self.episode = self._chosen = None
-        return outcome
+        self.episode = self._pilot = self._chosen = None
+        self.monitor.settle(self.episodes)
+        self._follow_the_monitor()
+        news = self._take_news()
+        return replace(outcome, news=(*outcome.news, *news)) if news else outcome
+
+    def keep_out(self, states: Iterable[State]) -> None:
+        """Close an area, in place of the one that was closed. No action can then enter it.
+
+        What it no longer holds is opened when the episode ends. An action that has been chosen, and
+        could enter it, is chosen anew: so call this only while the robot is not carrying one out.
+        """
+        area = np.zeros(len(self._prior.states), bool)
+        for state in states:
+            area[self._index(state, "the closed area holds")] = True
+        grows = self.monitor.close(area)
+        if self.episode is None or self._pilot is None:
+            self.monitor.open()
+        elif grows:
+            self.episode.violations.add("closed")
+            self._pilot.reserve.refute()
+            self._chosen = None
+        self._follow_the_monitor()
+
+    @property
+    def can_act(self) -> bool:
+        """False while every action could take the robot into the closed area."""
+        return self._here is None or not self.monitor.cornered[self._here[0]]
+
+    def route(self, most: int = _ROUTE_STEPS) -> list[State]:
+        """The states that the robot will probably reach next, if every move works."""
+        if self.episode is None or self._pilot is None:
+            return []
+        position, timing, states = self.episode.position, self._prior.timing, list[State]()
+        action = self._pilot.expects(position) if self._chosen is None else self._chosen[0]
+        while action is not None and len(states) < most:
+            outcome = position.state, action, 0
+            ticks = 1 if timing is None else (timing.fewest[outcome] + timing.most[outcome]) // 2
+            arrived = self._prior.successors.item(outcome)
+            position = self.problem.product.step(position, action, arrived, int(ticks))
+            states.append(self._prior.states[arrived])
+            action = self._pilot.expects(position) if position.left else None
+        return states
+
+    def distrust(self) -> None:
+        """The robot, the task or `epsilon` has changed: let no promise rest on past episodes."""
+        self.method.distrust()
 
     def snapshot(self) -> Arrays:
         """All that has been learned, as plain arrays. Take it between episodes."""
@@ -143,83 +222,135 @@ class Planner:
             "counts": np.array([self.episodes, self.satisfied]),
             "visits": np.array(self.visits),
             "reward_sums": np.array(self.reward_sums),
-            **nest(method=self.method.snapshot(), slip_test=self.slip_test.snapshot()),
+            **nest(method=self.method.snapshot(), monitor=self.monitor.snapshot()),
         }
 
     def restore(self, arrays: Arrays) -> None:
-        """Go on from the `snapshot` of a planner with the same prior, task and method."""
+        """Go on from the `snapshot` of a planner with the same states, actions and method."""
         self.episodes, self.satisfied = arrays["counts"].tolist()
         self.visits, self.reward_sums = arrays["visits"].tolist(), arrays["reward_sums"].tolist()
+        self.episode = self._pilot = self._chosen = self._here = None
+        if "slip_test.counts" in arrays:
+            self.monitor.restore_slip_test(part_of(arrays, "slip_test"), self.episodes)
+        else:
+            self.monitor.restore(part_of(arrays, "monitor"))
+        self._follow_the_monitor()
         self.method.restore(part_of(arrays, "method"))
-        self.slip_test.restore(part_of(arrays, "slip_test"))
-        self.episode = self._chosen = self._here = None
 
-    def _make_method(self, learner: Learner | None) -> Method:
-        settings = self.settings
-        if settings.method != "switching" and (learner or settings.learner != "q"):
-            raise InputError(
-                f"the method '{settings.method}' has its own way of learning; "
-                "only 'switching' takes another learner"
-            )
-        if settings.method == "certified":
-            return Certified(self.problem, self.feasibility.viability, settings, self._frozen)
-        if settings.method == "pruning":
-            from safe_switch.methods.pruning import Pruning
-
-            return Pruning(self.feasibility.go, settings)
-        if learner is None and settings.learner == "dqn":
-            import_extra("torch", "dqn")
-            from safe_switch.learning.deep_q_learning import DeepQLearner
-
-            learner = DeepQLearner(self._prior, settings.gamma, self._seed)
-        learner = learner or QLearner(self._prior.offers, settings.alpha, settings.gamma)
-        return Switching(self.feasibility.go, settings, learner)
+    def _index(self, state: State, what: str) -> int:
+        known = tuple(state) if isinstance(state, list) else state
+        if known not in self._prior.index:
+            cell = isinstance(known, tuple) and len(known) == 2
+            shown = show_state(known) if cell else repr(known)  # type: ignore[arg-type]
+            raise InputError(f"{what} {shown}, which is not a state of the model")
+        return self._prior.index[known]  # type: ignore[index]
 
     def _locate(self, observation: Observation) -> int:
         state, labels, reward = observation
-        if isinstance(state, list):
-            state = tuple(state)
-        if state not in self._prior.index:
-            shown = (
-                show_state(state) if isinstance(state, tuple) and len(state) == 2 else repr(state)
-            )
-            raise InputError(f"the robot reports {shown}, which is not a state of the model")
+        arrived = self._index(state, "the robot reports")
         if isinstance(labels, str):
             raise InputError(f"labels must be a set of names, not the text {labels!r}")
         if not abs(reward) <= limits.REWARD:
             raise InputError(f"a reward must be a number between ±{limits.REWARD:g}, not {reward}")
-        return self._prior.index[state]
+        return arrived
 
     def _begin(self) -> Episode:
         if self._here is None:
             raise InputError("call observe() with the robot's state before act()")
-        start, labels = self._here
-        self._falling_back = self.slip_test.failing
-        violations = set()
-        if self._falling_back:
-            promise = _FALLBACK
-            violations.add("slip_rate")
-        else:
-            promise = self.method.begin(
-                self.problem.product.initial.item(start),
-                0.0 if self._frozen else self.settings.exploration(self.episodes),
-                Random(f"planner/{self._seed}/{self.episodes}"),
+        (state, labels), problem = self._here, self.problem
+        if self._prior.sites.item(state) != state:  # a finished job counts for one episode only
+            state = self._prior.sites.item(state)
+            labels = self._prior.labels[state]
+        self._follow_the_monitor()
+        ground, start = self._adopted, problem.product.start(state, problem.horizon)
+        self._advice = self.method.advice()
+        self._pilot = Pilot(
+            self.method,
+            ground,
+            self._given,
+            self.monitor,
+            start,
+            self.episodes,
+            0.0 if self._frozen else self.settings.exploration(self.episodes),
+            Random(f"planner/{self._seed}/{self.episodes}"),
+        )
+        promise, violation, news = self._pilot.promise, None, self._take_news()
+        if not self.feasibility.feasible:
+            promise = promise._replace(guarantee=0.0, basis=NOTHING)
+        elif ground.changed and promise.guarantee < problem.pr_des:
+            violation = "slip_rate" if ROBOT in self.monitor.doubted else "no_way"
+            blamed = " and ".join(doubt["passage"] for doubt in self.monitor.doubts()[:3])
+            news.append(
+                f"Because of {blamed}, this episode is promised only "
+                f"{round_down(promise.guarantee):g}, not {problem.pr_des:g}."
             )
-            if not self.feasibility.feasible:
-                promise = promise._replace(guarantee=0.0, basis=NOTHING)
-            elif self.feasibility.bounds[start] < self.problem.pr_des:
-                proved = min(promise.guarantee, float(self.feasibility.bounds[start]))
-                promise = promise._replace(guarantee=proved)
-                violations.add("start")
-        self.episode = Episode(self.problem, self.episodes, start, labels, promise)
-        self.episode.violations |= violations
+        elif not ground.changed and self.feasibility.bounds[state] < problem.pr_des:
+            proved = min(promise.guarantee, float(self.feasibility.bounds[state]))
+            promise, violation = promise._replace(guarantee=proved), "start"
+        self.episode = Episode(problem, self.episodes, start, labels, promise)
+        self.episode.violations.update([violation] if violation else [])
+        self.episode.news += news
         return self.episode
 
-    def _test_slip_rate(self, episode: Episode, slipped: bool | None) -> None:
-        if slipped is None:
-            return
-        self.slip_test.add(slipped)
-        if self.slip_test.failing and not self._falling_back:
-            self._falling_back = True
+    def _fault(self, move: tuple[int, int], arrived: int, ticks: int, moved: bool) -> str | None:
+        """The violation in a step that the given prior rules out, unless a doubt allows it."""
+        assert self._pilot is not None
+        prior, state = self._pilot.promised_under, move[0]
+        if moved or not (arrived in prior.successors[state] or arrived == prior.sites[state]):
+            return "moved"
+        if prior.slot(*move, arrived, ticks) is not None:
+            return None
+        slot = prior.slot(*move, arrived)
+        if slot is None or prior.timing is None:
+            return "transition"
+        return "early" if ticks < prior.timing.fewest[move][slot] else "late"
+
+    def _watch(self, move: tuple[int, int], slot: int | None, blocked: bool) -> bool:
+        """Give a step to the monitor, and tell whether it failed."""
+        likely = self._prior.likely_count.item(move)
+        failed = slot is None or slot >= likely
+        if likely == 0 or not (failed or self._prior.can_slip.item(move) or self.monitor.version):
+            return False
+        episode, pilot, monitor = self.episode, self._pilot, self.monitor
+        assert episode is not None and pilot is not None
+        relied_on = pilot.promised_under.reliability.item(move)
+        suspect = bool(monitor.suspects) and monitor.passages.of.item(move) in monitor.suspects
+        pilot.reserve.bet(failed, relied_on, suspect)
+        if blocked and failed:
+            found = monitor.blocked(*move, episode.number)
+            if found is not None and relied_on > 0:
+                episode.violations.add("blocked")
+                pilot.reserve.refute()
+        elif (found := monitor.add(*move, failed, episode.number)) == ROBOT:
             episode.violations.add("slip_rate")
-            self.method.distrust()
+        elif found is not None and relied_on > 0:
+            episode.violations.add("passage")
+        return failed
+
+    def _follow_the_monitor(self) -> None:
+        """Plan on the prior in force: at once between episodes, else when the promise allows."""
+        prior = self.monitor.prior
+        if prior is self._adopted.prior:
+            return
+        if prior is self._prior:
+            self._latest = self._given
+        elif prior is not self._latest.prior:
+            self._latest = Ground(self.feasibility, prior, self.monitor.shut)
+        if self.episode is None or self._pilot is None:
+            self._adopted = self._latest
+            self.method.adopt(self._latest)
+            return
+        self.episode.news += self._take_news()
+        if self._pilot.change_to(self._latest, self.episode.position):
+            self._adopted = self._latest
+
+    def _take_news(self) -> list[str]:
+        news, self.monitor.news = self.monitor.news, []
+        return news
+
+    def _end(self, episode: Episode) -> Outcome:
+        episode.news += self._take_news()
+        advice = self.method.advice()
+        if advice and advice != self._advice:
+            episode.news.append(advice)
+        return self.conclude(episode.outcome(self.monitor.doubts()))

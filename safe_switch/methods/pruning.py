@@ -8,13 +8,16 @@ import numpy as np
 from scipy.special import bdtr
 
 from safe_switch import limits
+from safe_switch.errors import InputError
 from safe_switch.learning.learner import epsilon_greedy, preferred_action
 from safe_switch.learning.q_learning import QLearner
-from safe_switch.methods.method import GO, LEARN, NOTHING, PROOF, Method, Promise
+from safe_switch.methods.method import GO, LEARN, NOTHING, PROOF, Method, Promise, Step
 from safe_switch.methods.settings import Settings
-from safe_switch.model.arrays import Arrays
+from safe_switch.model.arrays import Arrays, Ints
 from safe_switch.model.problem import require_size
+from safe_switch.model.states import Position
 from safe_switch.planning.go import GoPolicy
+from safe_switch.planning.ground import Ground
 
 
 class Pruning(Method):
@@ -25,56 +28,92 @@ class Pruning(Method):
     It learns from GO's steps too, and across the end of an episode into the next.
     """
 
-    def __init__(self, go: GoPolicy, settings: Settings) -> None:
-        self._go, self._problem = go, go.problem
-        problem, product = go.problem, go.problem.product
-        require_size(product.size, problem.horizon, limits.PLAN_STATE_STEPS, "the method 'pruning'")
+    retries = False
+
+    def __init__(self, ground: Ground, settings: Settings) -> None:
+        problem, product = ground.problem, ground.problem.product
+        if problem.prior.timing is not None:
+            raise InputError(
+                "the method 'pruning' counts steps, so it does not apply to a task with units. "
+                "Use 'certified' or 'switching'"
+            )
+        require_size(
+            product.size * problem.horizon, limits.PLAN_STATE_STEPS, "the method 'pruning'"
+        )
+        self._go = go = ground.given.paper_go or GoPolicy(problem)
+        self._problem, self._offered = problem, problem.prior.offered[product.state]
         self._worst_distance = np.where(
-            product.offered, go.distance[product.successors].max(axis=2), np.inf
+            self._offered, go.distance[product.successors].max(axis=2), np.inf
         )
         self._furthest = [-1, *(self._furthest_allowed(k) for k in range(1, problem.horizon + 1))]
         self._unpruned: dict[tuple[int, int], list[int]] = {}
         self._learner = QLearner(self._actions, settings.alpha, settings.gamma)
+        self._changed = self._handed_over = False
+        self._exploration, self._random = 0.0, Random(0)
 
-    def begin(self, pair: int, exploration: float, random: Random) -> Promise:
+    def adopt(self, ground: Ground) -> None:
+        self._changed = ground.changed
+
+    def begin(
+        self, position: Position, level: float, exploration: float, random: Random
+    ) -> Promise:
         self._exploration, self._random = exploration, random
-        self._handed_over = self._hands_over(pair, self._problem.horizon, False)
-        if not self._go.slips_cost_one_step:
+        pair = self._problem.product.pair(position)
+        self._handed_over = self._hands_over(pair, position.left, False)
+        if self._changed or not self._go.slips_cost_one_step_from[position.state]:
             return Promise("pruned", 0.0, NOTHING, {})
         guarantee = self._go.bound[pair] if self._handed_over else self._problem.pr_des
         return Promise("pruned", float(guarantee), PROOF, {})
 
-    def choose(self, pair: int, left: int) -> tuple[int, str]:
-        self._handed_over = self._hands_over(pair, left, self._handed_over)
-        key = self._key(pair, left, self._handed_over)
+    def choose(self, position: Position) -> tuple[int, str]:
+        pair = self._problem.product.pair(position)
+        self._handed_over = self._hands_over(pair, position.left, self._handed_over)
+        key = self._key(pair, position.left, self._handed_over)
         action = epsilon_greedy(
             self._learner, key, self._actions(key), self._exploration, self._random
         )
         return action, GO if self._handed_over else LEARN
 
-    def learn(self, pair: int, left: int, action: int, reward: float, arrived: int) -> None:
-        problem, key = self._problem, self._key(pair, left, self._handed_over)
-        if left == 1:
-            start = problem.starts[0] if problem.resets else problem.product.state[arrived]
+    def expects(self, position: Position) -> int | None:
+        return self._go.action_at(position) if self._handed_over else None
+
+    def owes(self, position: Position) -> float:
+        return 0.0 if self.is_free(position) else 1.0
+
+    def is_free(self, position: Position) -> bool:
+        return self._changed or self._problem.product.done(position)
+
+    def learn(self, step: Step) -> None:
+        if not step.own:
+            return
+        problem, left = self._problem, step.after.left
+        key = self._key(problem.product.pair(step.before), step.before.left, self._handed_over)
+        if left == 0:
+            start = problem.starts[0] if problem.resets else step.after.state
             following = self._start_key(int(start))
         else:
-            handed_over = self._hands_over(arrived, left - 1, self._handed_over)
-            following = self._key(arrived, left - 1, handed_over)
-        self._learner.update(key, action, reward, following)
+            arrived = problem.product.pair(step.after)
+            following = self._key(arrived, left, self._hands_over(arrived, left, self._handed_over))
+        self._learner.update(key, step.action, step.reward, following)
 
     def policy(self) -> list[int]:
         keys = map(self._start_key, range(len(self._problem.prior.states)))
         return [preferred_action(self._learner, key, self._actions(key)) for key in keys]
 
     def snapshot(self) -> Arrays:
-        return self._learner.snapshot()
+        return {**self._learner.snapshot(), "task": self._task()}
 
     def restore(self, arrays: Arrays) -> None:
-        self._learner.restore(arrays)
+        # Its values are over the product and the time, so they mean nothing for another task.
+        if np.array_equal(arrays.get("task", self._task()), self._task()):
+            self._learner.restore(arrays)
+
+    def _task(self) -> Ints:
+        return np.append(self._problem.product.after, self._problem.horizon)
 
     def _furthest_allowed(self, left: int) -> int:
         """The largest `d` with `i_max` ≥ 0 and P[Binomial(k − 1, ε) ≤ `i_max`] ≥ `pr_des`."""
-        pr_des, epsilon = self._problem.pr_des, self._problem.prior.epsilon
+        pr_des, epsilon = self._problem.pr_des, self._go.epsilon
         slips = np.arange(left)
         enough = bdtr(slips, left - 1, epsilon) >= pr_des
         if pr_des == 1 and epsilon > 0:  # where rounding would take "nearly sure" for "sure"
@@ -85,7 +124,7 @@ class Pruning(Method):
         if (pair, left) not in self._unpruned:
             product = self._problem.product
             kept = self._worst_distance[pair] <= self._furthest[left]
-            actions = product.offered[pair] if product.accepting[pair] else kept
+            actions = self._offered[pair] if product.accepting[pair] else kept
             self._unpruned[pair, left] = np.flatnonzero(actions).tolist()
         return self._unpruned[pair, left]
 

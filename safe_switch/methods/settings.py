@@ -19,9 +19,13 @@ class Settings:
     """How the planner learns. The defaults are the paper's."""
 
     method: str = _setting(
-        "switching", "What chooses the actions.", enum=("switching", "certified", "pruning")
+        "switching",
+        "What chooses the actions.",
+        enum=("switching", "certified", "pruning", "shielded"),
     )
-    learner: str = _setting("q", "The reward learner of `switching`.", enum=("q", "dqn"))
+    learner: str = _setting(
+        "q", "The reward learner of `switching` and `shielded`.", enum=("q", "dqn")
+    )
     episodes: int = _setting(
         1000, "How many episodes to run, and over how many exploration decays.", minimum=1
     )
@@ -55,6 +59,11 @@ class Settings:
             fault = setting_fault(setting.name, getattr(self, setting.name))
             if fault:
                 raise InputError(f"learning.{setting.name} {fault}")
+
+    @property
+    def certified(self) -> bool:
+        """Whether the method's promise rests on the best worst-case plan, and not on GO."""
+        return self.method in ("certified", "shielded")
 
     def exploration(self, episode: int) -> float:
         """The share of random actions: geometric from start to end, and constant after that."""

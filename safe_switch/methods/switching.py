@@ -6,12 +6,15 @@ from random import Random
 
 import numpy as np
 
-from safe_switch.learning.learner import Learner, epsilon_greedy, preferred_action
-from safe_switch.methods.method import CONFIDENCE, GO, LEARN, PROOF, Method, Promise
+from safe_switch.learning.learner import Learner
+from safe_switch.methods.method import CONFIDENCE, GO, LEARN, PROOF, Method, Promise, Step
+from safe_switch.methods.reward_seeker import RewardSeeker
 from safe_switch.methods.settings import Settings
-from safe_switch.model.arrays import Arrays, nest, part_of
+from safe_switch.model.arrays import Arrays
+from safe_switch.model.states import Position
 from safe_switch.planning.confidence import anytime_lower_bound, normal_tail, wilson_interval
 from safe_switch.planning.go import GoPolicy
+from safe_switch.planning.ground import Ground
 
 
 class Switching(Method):
@@ -20,33 +23,37 @@ class Switching(Method):
     The learner also gets the rest of a GO episode, once the task is done or can no longer be.
     """
 
-    def __init__(self, go: GoPolicy, settings: Settings, learner: Learner) -> None:
-        self._go, self._settings, self._learner = go, settings, learner
-        self._problem = problem = go.problem
-        self._prior, self._state = problem.prior, problem.product.state
-        self._undecided = ~problem.product.accepting & (np.isfinite(go.distance) | (go.bound > 0))
+    def __init__(self, ground: Ground, settings: Settings, learner: Learner) -> None:
+        self._ground, self._settings = ground, settings
+        self._seeker = RewardSeeker(learner, ground.prior)
+        self._problem, self._starts = ground.problem, set(ground.problem.starts.tolist())
+        self.retries = not isinstance(ground.go, GoPolicy)  # the paper's goes on by itself
         # n(p) and n_S(p): only GO episodes are trials of GO.
-        self._trials, self._successes = np.zeros((2, len(problem.prior.states)), np.int64)
+        self._trials, self._successes = np.zeros((2, len(ground.prior.states)), np.int64)
+        self._has_changed = False  # whether the world ever has, which begins the counts anew
+        self._promise = Promise(LEARN, 0.0, PROOF, {})
+        self._exploration, self._random = 0.0, Random(0)
+        self._learning = False  # whether the learner chose the last action
 
-    def begin(self, pair: int, exploration: float, random: Random) -> Promise:
+    def adopt(self, ground: Ground) -> None:
+        self._ground, self._has_changed = ground, True
+        self._seeker.adopt(ground.prior)
+        self.distrust()
+
+    def begin(
+        self, position: Position, level: float, exploration: float, random: Random
+    ) -> Promise:
         self._exploration, self._random = exploration, random
-        pr_des, proved = self._problem.pr_des, float(self._go.bound[pair])
-        start = self._state[pair]
+        proved = self._ground.go.safety_at(position) if level else 1.0
+        start, whole = position.state, position.left == self._problem.horizon
         trials, successes = int(self._trials[start]), int(self._successes[start])
-        if self._settings.confidence == "anytime":
-            error = normal_tail(self._settings.z) / len(self._problem.starts)
-            pr_low = max(anytime_lower_bound(successes, trials, error), proved)
-            warming_up = False
-        else:
-            pr_low = wilson_interval(successes, trials, self._settings.z)[0]
-            warming_up = trials < self._settings.n_sample
-        switch_probability = 1.0 if warming_up or pr_low <= pr_des else pr_des / pr_low  # (12)
-        self._following_go = random.random() < switch_probability
+        pr_low, usable = self._lower_bound(start, proved) if whole else (proved, True)
+        switch_probability = level / pr_low if usable and pr_low > level else 1.0  # (12)
 
         rests_on_evidence = switch_probability < 1 and pr_low > proved
-        return Promise(
-            mode=GO if self._following_go else LEARN,
-            guarantee=proved if switch_probability == 1 else pr_des,
+        self._promise = Promise(
+            mode=GO if random.random() < switch_probability else LEARN,
+            guarantee=proved if switch_probability == 1 else level,
             basis=CONFIDENCE if rests_on_evidence else PROOF,
             statistics={
                 "switch_probability": switch_probability,
@@ -55,18 +62,36 @@ class Switching(Method):
                 "go_successes": successes,
             },
         )
+        return self._promise
 
-    def choose(self, pair: int, left: int) -> tuple[int, str]:
-        self._learning = not (self._following_go and self._undecided.item(pair))
-        if not self._learning:
-            return self._go.action.item(pair), GO
-        state = self._state.item(pair)
-        offers = self._prior.offers(state)
-        return epsilon_greedy(self._learner, state, offers, self._exploration, self._random), LEARN
+    def choose(self, position: Position) -> tuple[int, str]:
+        action = self._go_action(position)
+        self._learning = action is None
+        if action is not None:
+            return action, GO
+        permitted = None
+        if self._ground.changed:
+            permitted = self._ground.allowed.decided[position.left - 1][position.state].tolist()
+        return self._seeker.choose(
+            position.state, self._exploration, self._random, permitted
+        ), LEARN
 
-    def learn(self, pair: int, left: int, action: int, reward: float, arrived: int) -> None:
-        if self._learning:
-            self._learner.update(self._state.item(pair), action, reward, self._state.item(arrived))
+    def expects(self, position: Position) -> int | None:
+        action = self._go_action(position)
+        action = self._seeker.preferred(position.state) if action is None else action
+        return None if action < 0 else action
+
+    def owes(self, position: Position) -> float:
+        if self.is_free(position):
+            return 0.0
+        return 1.0 if self._promise.basis == CONFIDENCE else self._ground.go.safety_at(position)
+
+    def is_free(self, position: Position) -> bool:
+        return self._go_action(position) is None
+
+    def learn(self, step: Step) -> None:
+        if step.own and self._learning:
+            self._seeker.learn(step)
 
     def end(self, start: int, mode: str, success: bool) -> None:
         if mode == GO:
@@ -77,13 +102,41 @@ class Switching(Method):
         self._trials[:] = self._successes[:] = 0
 
     def policy(self) -> list[int]:
-        states = range(len(self._prior.states))
-        return [preferred_action(self._learner, s, self._prior.offers(s)) for s in states]
+        return [self._seeker.preferred(state) for state in range(len(self._trials))]
 
     def snapshot(self) -> Arrays:
         counts = {"trials": self._trials.copy(), "successes": self._successes.copy()}
-        return {**counts, **nest(learner=self._learner.snapshot())}
+        return {**counts, "has_changed": np.array(self._has_changed), **self._seeker.snapshot()}
 
     def restore(self, arrays: Arrays) -> None:
         self._trials[:], self._successes[:] = arrays["trials"], arrays["successes"]
-        self._learner.restore(part_of(arrays, "learner"))
+        self._has_changed = bool(arrays.get("has_changed", False))
+        self._seeker.restore(arrays)
+        if "has_changed" not in arrays and self._learner_can_rescue():
+            self.distrust()  # format 1 counted the episodes that the learner rescued as GO's
+
+    def _go_action(self, position: Position) -> int | None:
+        return self._ground.go.action_at(position) if self._promise.mode == GO else None
+
+    def _lower_bound(self, start: int, proved: float) -> tuple[float, bool]:
+        """`Pr_low` of GO's success rate from a start, and whether it may be used yet."""
+        settings = self._settings
+        trials, successes = int(self._trials[start]), int(self._successes[start])
+        if settings.confidence == "anytime":
+            if start not in self._starts:  # the error is split over those, and none is left
+                return proved, True
+            error = normal_tail(settings.z) / len(self._starts)
+            return max(anytime_lower_bound(successes, trials, error), proved), True
+        pr_low = wilson_interval(successes, trials, settings.z)[0]
+        warm = trials >= settings.n_sample
+        if self._has_changed:  # a robot at work cannot afford a second warm-up
+            return max(pr_low * warm, proved), True
+        return pr_low, warm
+
+    def _learner_can_rescue(self) -> bool:
+        """Whether some action can lead on towards acceptance from where GO sees no way."""
+        go = self._ground.given.go
+        if not isinstance(go, GoPolicy):
+            return True
+        hopeful = np.isfinite(go.distance) | (go.bound > 0)
+        return bool(hopeful[self._problem.product.successors[~hopeful]].any())

@@ -1,53 +1,34 @@
-"""The labelled MDP as the planner knows it: what can happen, but not how often."""
+"""The labelled MDP as the planner knows it: what can happen, and bounds on how often."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from safe_switch import limits
-from safe_switch.errors import InputError, LimitError
-from safe_switch.model.arrays import Bools, Ints
+from safe_switch.errors import InputError
+from safe_switch.model.arrays import Bools, Floats, Ints
+from safe_switch.model.states import Observation, State, show_state, state_from_json  # noqa: F401
+from safe_switch.model.table import Action, Successors, tabulate  # noqa: F401
+from safe_switch.model.timing import Timing
 
-State: TypeAlias = tuple[int, int] | str  # a grid's (row, column), or the name of a place
-
-
-def show_state(state: State) -> str:
-    """A state as users write it."""
-    return state if isinstance(state, str) else f"[{state[0]}, {state[1]}]"
-
-
-def state_from_json(value: str | Sequence[int]) -> State:
-    """JSON has no tuples."""
-    return value if isinstance(value, str) else (value[0], value[1])
-
-
-class Observation(NamedTuple):
-    """What a robot reports on arriving in a state."""
-
-    state: State
-    labels: frozenset[str]
-    reward: float
-
-
-class Successors(NamedTuple):
-    """Where an action leads: each of `likely` with probability ≥ 1 − ε, else to any listed."""
-
-    likely: Sequence[State]
-    other: Sequence[State] = ()
+ROUNDING = 1e-12  # by which the probabilities of an action may miss 1
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """States, labels, each action's possible and likely successors, and `epsilon` (Problem 1).
+    """The table of outcomes, by [state, action, outcome]. It never changes.
 
-    `successors[s, a]` lists state indices, the `likely_count[s, a]` likely ones first. Past
-    `possible_count[s, a]` it repeats its first entry, so a minimum over it needs no mask. An action
-    that a state does not offer has no possible successor, and lists the state itself.
+    `successors[s, a]` lists state indices, the `likely_count[s, a]` likely ones first: those are
+    what the action is meant to do. Past `possible_count[s, a]` it repeats its first entry, so a
+    minimum over it needs no mask. An action that a state does not offer has no possible successor,
+    and lists the state itself.
+
+    An outcome's probability lies from `low` to `high`. In the paper's model (Problem 1) that is
+    from 1 − `epsilon` to 1 for a likely one, and from 0 to 1 for any other, and the fields after
+    `epsilon` are None.
     """
 
     states: tuple[State, ...]
@@ -57,6 +38,13 @@ class Prior:
     possible_count: Ints
     likely_count: Ints
     epsilon: float
+    floors: Floats | None = None  # stated values of `low`; NaN where it is 1 − epsilon
+    ceilings: Floats | None = None  # stated values of `high`
+    timing: Timing | None = None  # None where every outcome takes one step
+    rewards: Floats | None = None  # of each outcome, if they are known beforehand
+    ends: Bools | None = None  # see `terminal`
+    hosts: Ints | None = None  # see `sites`
+    banned: Bools | None = None  # [state, action]: offered, but not to be taken
 
     def __post_init__(self) -> None:
         if not 0 <= self.epsilon < 1:
@@ -67,69 +55,24 @@ class Prior:
                 f"state {show_state(self.states[stuck[0]])} offers no action; "
                 "give it one, if only to stay there"
             )
-        crowded = np.argwhere(self.likely_count * (1 - self.epsilon) > 1 + 1e-12)
-        if crowded.size:
-            state, action = crowded[0]
-            count = self.likely_count[state, action]
-            raise InputError(
-                f"action {self.actions[action]} in {show_state(self.states[state])} has {count} "
-                f"likely successors, which cannot each have probability {1 - self.epsilon:g}; "
-                f"list fewer, or raise epsilon to at least {1 - 1 / count:.4g}"
-            )
+        if self.floors is None and self.ceilings is None:
+            self._require_room_for_the_likely()
+        else:
+            self._require_a_distribution()
 
     @classmethod
     def from_transitions(
         cls,
-        transitions: Mapping[State, Mapping[str, Successors]],
+        transitions: Mapping[State, Mapping[str, Action]],
         labels: Mapping[State, Iterable[str]],
-        epsilon: float,
+        epsilon: float = 0.0,
+        *,
+        tick: float | None = None,
+        terminal: Iterable[State] = (),
+        sites: Mapping[State, State] | None = None,
     ) -> Prior:
         """Build a prior from each state's actions. States missing from `labels` have none."""
-        states = tuple(transitions)
-        index = {state: number for number, state in enumerate(states)}
-        actions = tuple(dict.fromkeys(name for offers in transitions.values() for name in offers))
-        column = {name: number for number, name in enumerate(actions)}
-
-        def find(state: State, place: str) -> int:
-            if state not in index:
-                raise InputError(f"{place} {show_state(state)}, which is not a state")
-            return index[state]
-
-        rows = {}
-        for state, offers in transitions.items():
-            for name, (likely, other) in offers.items():
-                place = f"action {name} in {show_state(state)}"
-                if isinstance(likely, str) or isinstance(other, str):
-                    raise InputError(f"{place}: give its successors as lists of states")
-                row = [find(s, f"{place} leads to") for s in dict.fromkeys([*likely, *other])]
-                if not row:
-                    raise InputError(f"{place} has no successor")
-                # A lone successor is certain, so it is likely whatever the caller called it.
-                rows[index[state], column[name]] = row, 1 if len(row) == 1 else len(set(likely))
-        for state, names in labels.items():
-            find(state, "there are labels for")
-            if isinstance(names, str):
-                raise InputError(f"give the labels of {show_state(state)} as a list of names")
-        if not rows:
-            raise InputError("the model has no action in any state")
-
-        shape = len(states), len(actions), max(len(row) for row, _ in rows.values())
-        if shape[0] > limits.STATES or np.prod(shape) > limits.PRODUCT_TRANSITIONS:
-            raise LimitError(
-                "the model has {:,} states, {:,} action names and up to {:,} successors; ".format(
-                    *shape
-                )
-                + f"the limits are {limits.STATES:,} states and {limits.PRODUCT_TRANSITIONS:,} "
-                "for the three multiplied. Use fewer states, or share action names between them"
-            )
-        successors = np.empty(shape, np.int32)
-        successors[:] = np.arange(len(states))[:, None, None]
-        possible_count, likely_count = np.zeros((2, *shape[:2]), np.int32)
-        for pair, (row, count) in rows.items():
-            successors[pair] = row + row[:1] * (shape[2] - len(row))
-            possible_count[pair], likely_count[pair] = len(row), count
-        labelled = tuple(frozenset(labels.get(state, ())) for state in states)
-        return cls(states, actions, labelled, successors, possible_count, likely_count, epsilon)
+        return cls(epsilon=epsilon, **tabulate(transitions, labels, tick, terminal, sites or {}))
 
     @cached_property
     def index(self) -> dict[State, int]:
@@ -142,6 +85,11 @@ class Prior:
         return self.possible_count > 0
 
     @cached_property
+    def usable(self) -> Bools:
+        """Those of them that a plan may take."""
+        return self.offered if self.banned is None else self.offered & ~self.banned
+
+    @cached_property
     def possible(self) -> Bools:
         """Which entries of `successors` are not padding."""
         return np.arange(self.successors.shape[2]) < self.possible_count[..., None]
@@ -151,20 +99,62 @@ class Prior:
         """Which entries of `successors` are likely."""
         return np.arange(self.successors.shape[2]) < self.likely_count[..., None]
 
+    @cached_property
+    def low(self) -> Floats:
+        """The least probability of each outcome; 0 for padding, and 1 for a lone outcome."""
+        low = self.likely * (1.0 - self.epsilon)
+        if self.floors is not None:
+            low = np.where(np.isnan(self.floors), low, self.floors) * self.possible
+        low[self.possible_count == 1, 0] = 1.0
+        return low
+
+    @cached_property
+    def high(self) -> Floats:
+        """The greatest."""
+        return self.possible * (1.0 if self.ceilings is None else self.ceilings)
+
+    @cached_property
+    def reliability(self) -> Floats:
+        """The least chance that an action does what it is meant to, `[state, action]`."""
+        return np.minimum((self.low * self.likely).sum(axis=2), 1.0)
+
+    @cached_property
+    def can_slip(self) -> Bools:
+        """The actions that have a likely outcome and another, `[state, action]`."""
+        return (self.likely_count > 0) & (self.likely_count < self.possible_count)
+
+    @cached_property
+    def terminal(self) -> Bools:
+        """The states on reaching which an episode ends. Their labels hold for the rest of it."""
+        return np.zeros(len(self.states), bool) if self.ends is None else self.ends
+
+    @cached_property
+    def sites(self) -> Ints:
+        """The state at whose place each state is. That is itself, unless it is a finished job."""
+        return np.arange(len(self.states)) if self.hosts is None else self.hosts
+
     def offers(self, state: int) -> list[int]:
         """The actions of one state, as a list: per-step code is faster on those than on arrays."""
         if state not in self._offers:
             self._offers[state] = np.flatnonzero(self.offered[state]).tolist()
         return self._offers[state]
 
-    def slot(self, state: int, action: int, arrived: int) -> int | None:
-        """The position of `arrived` among the action's successors; None if it is not possible."""
+    def slot(self, state: int, action: int, arrived: int, ticks: int | None = None) -> int | None:
+        """The first outcome that ends in `arrived`, after `ticks` if given; None if none does."""
         row = self.successors[state, action].tolist()
-        return row.index(arrived) if arrived in row else None
+        if self.timing is None or ticks is None:
+            return row.index(arrived) if arrived in row else None
+        fewest, most = self.timing.fewest[state, action], self.timing.most[state, action]
+        for slot, successor in enumerate(row):
+            if successor == arrived and fewest[slot] <= ticks <= most[slot]:
+                return slot
+        return None
 
-    def slipped(self, state: int, action: int, arrived: int) -> bool | None:
-        """Whether a step missed its likely successors; None if it says nothing about `epsilon`."""
-        slot = self.slot(state, action, arrived)
+    def slipped(
+        self, state: int, action: int, arrived: int, ticks: int | None = None
+    ) -> bool | None:
+        """Whether a step missed its likely outcomes; None if it says nothing about `epsilon`."""
+        slot = self.slot(state, action, arrived, ticks)
         likely = self.likely_count.item(state, action)
         if likely == 0 or (slot is not None and self.possible_count.item(state, action) == likely):
             return None
@@ -173,6 +163,123 @@ class Prior:
     def reachable_from(self, start: int) -> Ints:
         """The states that some actions can lead to from `start`, itself included, in order."""
         return reachable(self.successors.reshape(len(self.states), -1), np.array([start]))
+
+    def entering(self, places: Bools) -> Bools:
+        """The outcomes that take the robot from somewhere else to one of `places[state]`."""
+        sites = self.sites[self.successors]
+        return self.possible & places[sites] & (sites != self.sites[:, None, None])
+
+    def with_zone(self, states: Iterable[State], epsilon: float) -> Prior:
+        """The same, with another `epsilon` for the moves into some states. At 1 they may close.
+
+        A move that had no way to fail, or that may be shut, can now leave the robot where it was.
+        """
+        if not 0 <= epsilon <= 1:
+            raise InputError(f"a zone's epsilon must be from 0 to 1, not {epsilon}")
+        zone = np.zeros(len(self.states), bool)
+        for state in states:
+            if state not in self.index:
+                raise InputError(f"the zone holds {show_state(state)}, which is not a state")
+            zone[self.sites[self.index[state]]] = True
+        enters = self.entering(zone)
+        if epsilon == 1:
+            return self.distrusting(np.where(enters.any(axis=2), 0.0, 1.0), spared=~enters)
+        moves = (enters & self.likely).any(axis=2)
+        sure = moves & ~self.can_slip & (epsilon > 0)
+        prior = self._able_to_stay(sure)
+        floors = np.where(moves[..., None], prior.likely * (1 - epsilon), prior._stated_floors())
+        return replace(prior, floors=floors, ceilings=prior._ceilings_lifted(moves))
+
+    def distrusting(
+        self, reliability: Floats, spared: Bools | None = None, may_stay: bool = True
+    ) -> Prior:
+        """A prior that allows all that this one does, and relies on no action for more than
+        `reliability[state, action]`.
+
+        The outcomes in `spared` keep their floors. With `may_stay`, an action that is less than
+        sure can also leave the robot where it was.
+        """
+        doubted = self.offered & (reliability < 1)
+        prior = self._able_to_stay(doubted) if may_stay else self
+        share = np.minimum(reliability / np.maximum(self.reliability, 1e-300), 1)[..., None]
+        share = np.broadcast_to(share, self.successors.shape)
+        if spared is not None:
+            share = np.where(spared, 1.0, share)
+        extra = prior.successors.shape[2] - self.successors.shape[2]
+        lowered = np.pad(self.low * share, ((0, 0), (0, 0), (0, extra)))
+        changed = np.pad(share < 1, ((0, 0), (0, 0), (0, extra)))
+        floors = np.where(changed, lowered, prior._stated_floors())
+        return replace(prior, floors=floors, ceilings=prior._ceilings_lifted(doubted))
+
+    def _stated_floors(self) -> Floats:
+        return np.full(self.successors.shape, np.nan) if self.floors is None else self.floors
+
+    def _ceilings_lifted(self, actions: Bools) -> Floats | None:
+        return None if self.ceilings is None else np.where(actions[..., None], 1.0, self.ceilings)
+
+    def _able_to_stay(self, actions: Bools) -> Prior:
+        """The same, with staying put as a last outcome of those `actions` that lack it."""
+        here = self.sites[:, None, None]  # a finished job is not finished twice
+        lacking = actions & self.offered & ~(self.successors == here).any(axis=2)
+        if not lacking.any():
+            return self
+        state, action = np.nonzero(lacking)
+        added = state, action, self.possible_count[lacking]
+        wider = bool(added[2].max() == self.successors.shape[2])
+
+        def grown(table: np.ndarray, value: np.ndarray | float) -> np.ndarray:
+            table = np.concatenate([table, table[..., : int(wider)]], axis=2)
+            table[added] = value
+            return table
+
+        floors = self._stated_floors().copy()
+        floors[lacking & (self.possible_count == 1), 0] = 1.0
+        timing = self.timing and replace(
+            self.timing,
+            shortest=grown(self.timing.shortest, self.timing.tick),
+            longest=grown(self.timing.longest, self._slowest(lacking)),
+            passing=grown(self.timing.passing, self.timing.passing[state, action, 0]),
+        )
+        return replace(
+            self,
+            successors=grown(self.successors, self.sites[state]),
+            possible_count=self.possible_count + lacking,
+            floors=grown(floors, 0.0),
+            ceilings=None if self.ceilings is None else grown(self.ceilings, 1.0),
+            timing=timing,
+            rewards=None if self.rewards is None else grown(self.rewards, 0.0),
+        )
+
+    def _slowest(self, actions: Bools) -> Floats:
+        assert self.timing is not None
+        return np.maximum(self.timing.longest[actions].max(axis=1), self.timing.tick)
+
+    def _require_room_for_the_likely(self) -> None:
+        crowded = np.argwhere(self.likely_count * (1 - self.epsilon) > 1 + ROUNDING)
+        if crowded.size:
+            state, action = crowded[0]
+            count = self.likely_count[state, action]
+            raise InputError(
+                f"action {self.actions[action]} in {show_state(self.states[state])} has {count} "
+                f"likely successors, which cannot each have probability {1 - self.epsilon:g}; "
+                f"list fewer, or raise epsilon to at least {1 - 1 / count:.4g}"
+            )
+
+    def _require_a_distribution(self) -> None:
+        low, high = self.low, self.high
+        least, most = low.sum(axis=2), high.sum(axis=2)
+        ordered = ((low >= 0) & (low <= high + ROUNDING) & (high <= 1)).all(axis=2)
+        for fits, fault in (
+            (most >= 1 - ROUNDING, "their upper ends add up to {most:g}, which is less than 1"),
+            (least <= 1 + ROUNDING, "their lower ends add up to {least:g}, which is more than 1"),
+            (ordered, "each must be [low, high], with 0 ≤ low ≤ high ≤ 1"),
+        ):
+            for state, action in np.argwhere(self.offered & ~fits)[:1]:
+                raise InputError(
+                    f"no distribution fits the probabilities of action {self.actions[action]} in "
+                    f"{show_state(self.states[state])}: "
+                    + fault.format(least=least[state, action], most=most[state, action])
+                )
 
     @cached_property
     def _offers(self) -> dict[int, list[int]]:

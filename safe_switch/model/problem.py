@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
 
 import numpy as np
 
-from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
 from safe_switch.model.arrays import Ints
-from safe_switch.model.prior import Prior, State, show_state
-from safe_switch.model.product import Product
+from safe_switch.model.prior import Prior, reachable
+from safe_switch.model.product import Product, alphabet_of
+from safe_switch.model.states import State
 from safe_switch.twtl import Formula, compile_formula, require_known
 
 
@@ -19,7 +21,9 @@ from safe_switch.twtl import Formula, compile_formula, require_known
 class Problem:
     """Satisfy `formula` with probability `pr_des` in every episode, beginning at `start`.
 
-    An episode starts where the last one ended, unless the environment `resets` to `start`.
+    An episode starts where the last one ended, unless the environment `resets` to `start` or to
+    one of `other_starts`. Without resets, `certified` ends an episode where the next could not be
+    promised with probability `stranding_risk` at most.
     """
 
     prior: Prior
@@ -28,44 +32,88 @@ class Problem:
     pr_des: float
     strict: bool = False
     resets: bool = False
+    stranding_risk: float = 1e-9
+    other_starts: Sequence[State] = ()
 
     def __post_init__(self) -> None:
-        if self.start not in self.prior.index:
-            raise InputError(f"the start {show_state(self.start)} is not a state of the model")
+        object.__setattr__(self, "start", self._known(self.start))
+        object.__setattr__(self, "other_starts", tuple(map(self._known, self.other_starts)))
         if not 0 < self.pr_des <= 1:
             raise InputError(f"pr_des must be above 0 and at most 1, not {self.pr_des}")
-        require_known(self.formula, frozenset().union(*set(self.prior.labels)))
+        if not 0 <= self.stranding_risk < 1:
+            raise InputError(
+                f"stranding_risk must be at least 0 and below 1, not {self.stranding_risk}"
+            )
+        require_known(self.formula, frozenset().union(*alphabet_of(self.prior)))
+        if self.formula.timed and self.prior.timing is None:
+            raise InputError(
+                f"the task {self.formula} counts time, but the model does not say how long a move "
+                "takes. Give world.speed, or in Python a prior with a tick"
+            )
+        if self.prior.timing is not None and not self.formula.timed:
+            raise InputError(
+                f"the model's moves take seconds, but the task {self.formula} counts steps. "
+                "Give its numbers a unit, as in [Dock]^[0,6min]"
+            )
         if self.horizon == 0:
             raise InputError(
                 f"the task {self.formula} has the time bound 0, so an episode would have no step; "
                 f"give it a window, as in [{self.formula}]^[0,20]"
             )
 
-    @property
+    @cached_property
+    def steps(self) -> Formula:
+        """The task, with its numbers in ticks."""
+        timing = self.prior.timing
+        return self.formula if timing is None else self.formula.in_ticks(timing.tick)
+
+    @cached_property
     def horizon(self) -> int:
-        """The number of actions in an episode, `T`."""
-        return self.formula.time_bound
+        """The number of ticks in an episode, `T`. Without units, each action takes one."""
+        return self.steps.time_bound
+
+    @cached_property
+    def first_starts(self) -> Ints:
+        """The states that the environment may put the robot in."""
+        return np.unique([self.prior.index[state] for state in (self.start, *self.other_starts)])
 
     @cached_property
     def starts(self) -> Ints:
         """The states that an episode may begin in: without resets, all that a robot can get to."""
-        start = self.prior.index[self.start]
-        return np.array([start]) if self.resets else self.prior.reachable_from(start)
+        if self.resets:
+            return self.first_starts
+        successors = self.prior.successors
+        reached = reachable(successors.reshape(len(successors), -1), self.first_starts)
+        return np.unique(self.prior.sites[reached])  # a finished job counts for one episode only
 
     @cached_property
     def product(self) -> Product:
         """Lines 1 and 2 of Algorithm 1."""
-        alphabet = dict.fromkeys(self.prior.labels)
-        automaton = compile_formula(self.formula, strict=self.strict, alphabet=alphabet)
-        product = Product(self.prior, automaton)
-        require_size(product.size, self.horizon, limits.PRODUCT_STATE_STEPS, "the bounds")
-        return product
+        automaton = compile_formula(
+            self.steps, strict=self.strict, alphabet=alphabet_of(self.prior)
+        )
+        return Product(self.prior, automaton)
+
+    def under(self, prior: Prior) -> Problem:
+        """The same task, under another prior with the same states, actions and labels."""
+        changed = replace(self, prior=prior)
+        vars(changed)["product"] = Product(prior, self.product.automaton)  # not compiled again
+        return changed
+
+    def _known(self, state: State | int) -> State:
+        """A number stands for the state of that name, as in a Gymnasium table."""
+        name = str(state) if isinstance(state, Integral) else state
+        name = tuple(name) if isinstance(name, list) else name
+        if name not in self.prior.index:
+            shown = name if isinstance(name, str) or not isinstance(name, tuple) else list(name)
+            raise InputError(f"the start {shown} is not a state of the model")
+        return name  # type: ignore[return-value]
 
 
-def require_size(states: int, horizon: int, limit: int, purpose: str) -> None:
+def require_size(pairs: int, limit: int, purpose: str) -> None:
     """Refuse a dynamic program over more (product state, time) pairs than `limit`."""
-    if states * horizon > limit:
+    if pairs > limit:
         raise LimitError(
-            f"{states:,} product states × {horizon:,} steps is past the limit of {limit:,} for "
+            f"{pairs:,} product states × steps is past the limit of {limit:,} for "
             f"{purpose}. Use larger cells, shorter windows or relaxed deadlines"
         )

@@ -2,61 +2,138 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.model.arrays import Bools, Ints
 from safe_switch.model.prior import Prior
+from safe_switch.model.states import Position
 from safe_switch.twtl import Automaton
+
+
+def alphabet_of(prior: Prior) -> list[frozenset[str]]:
+    """The label sets that a robot can read: those of the states, and then those of the ways."""
+    ways = () if prior.timing is None else (*prior.timing.ways, frozenset())
+    return list(dict.fromkeys([*prior.labels, *ways]))
 
 
 class Product:
     """Pairs of an MDP `state` and the automaton's `progress` after reading that state's label.
 
     It holds every pair that fits the label, reachable or not, so that a robot that turns up
-    somewhere unexpected is still in a product state. The tables are laid out as the prior's.
+    somewhere unexpected is still in a product state. The tables over all pairs are laid out as the
+    prior's, and are made only when they are asked for.
     """
 
     def __init__(self, prior: Prior, automaton: Automaton) -> None:
         self.prior, self.automaton = prior, automaton
-        letters = {labels: n for n, labels in enumerate(dict.fromkeys(prior.labels))}
-        self._letter = np.array([letters[labels] for labels in prior.labels])
-        self.after = after = np.array(  # the automaton, as [progress, letter]
-            [[automaton.step(q, labels) for labels in letters] for q in range(automaton.size)]
-        )
+        alphabet = alphabet_of(prior)
+        table = automaton.table(alphabet)
+        # Label sets that the automaton cannot tell apart are one letter.
+        after, letters = np.unique(table, axis=1, return_inverse=True)
+        self.after: Ints = np.ascontiguousarray(after)  # the automaton, as [progress, letter]
+        self._letters = dict(zip(alphabet, letters.ravel().tolist(), strict=True))
+        self.letter: Ints = np.array([self._letters[labels] for labels in prior.labels])
+        ways = prior.timing.ways if prior.timing else prior.labels[:1]
+        self.way_letter: Ints = np.array([self._letters[way] for way in ways])
 
         # A state's pairs are adjacent and in the order of their progress, so a pair's number is
         # its state's offset plus a rank that depends on the letter alone.
-        arrivals, self._rank = [], np.empty_like(after, np.int32)
-        for letter in range(len(letters)):
-            progress, self._rank[:, letter] = np.unique(after[:, letter], return_inverse=True)
-            arrivals.append(progress)
-        counts = np.array([len(progress) for progress in arrivals])[self._letter]
-        self.size = int(counts.sum())
-        if self.size * prior.successors[0].size > limits.PRODUCT_TRANSITIONS:
+        self.fits: Bools = np.zeros(after.shape, bool)  # [progress, letter]
+        self.fits[after, np.arange(after.shape[1])] = True
+        self._rank = (np.cumsum(self.fits, axis=0) - 1).astype(np.int32)
+        self._counts = self.fits.sum(axis=0)[self.letter]
+        self._offset = np.cumsum(self._counts) - self._counts
+        self.size = int(self._counts.sum())
+        self.first_progress: Ints = after[automaton.initial, self.letter]  # by start state
+        self.initial: Ints = self._offset + self._rank[self.first_progress, self.letter]
+
+    @property
+    def tabulable(self) -> bool:
+        """Whether `successors` is within the limit."""
+        return self.size * self.prior.successors[0].size <= limits.PRODUCT_TRANSITIONS
+
+    @cached_property
+    def state(self) -> Ints:
+        self._require_tabulable()
+        return np.repeat(np.arange(len(self.prior.states)), self._counts)
+
+    @cached_property
+    def progress(self) -> Ints:
+        self._require_tabulable()
+        fitting = [np.flatnonzero(column) for column in self.fits.T]
+        return np.concatenate([fitting[letter] for letter in self.letter])
+
+    @cached_property
+    def accepting(self) -> Bools:
+        done = self.automaton.accepting
+        return self.progress == (-1 if done is None else done)
+
+    @cached_property
+    def successors(self) -> Ints:
+        """For a prior in which every outcome takes one step."""
+        prior = self.prior
+        successors = np.empty((len(self.state), *prior.successors.shape[1:]), np.int32)
+        rank_after = np.take_along_axis(self._rank, self.after, axis=0)
+        for action in range(len(prior.actions)):  # one at a time, to keep the temporaries small
+            arrived = prior.successors[self.state, action]
+            rank = rank_after[self.progress[:, None], self.letter[arrived]]
+            successors[:, action] = self._offset[arrived] + rank
+        return successors
+
+    def pair(self, position: Position) -> int:
+        """The number of a position's pair."""
+        state, progress, _ = position
+        return int(self._offset.item(state) + self._rank.item(progress, self.letter.item(state)))
+
+    def advance(self, pair: int, arrived: int) -> int:
+        """The pair after `pair`, on arriving in a state after one step."""
+        progress = self.after.item(self.progress.item(pair), self.letter.item(arrived))
+        return self.pair(Position(arrived, progress, 0))
+
+    def done(self, position: Position) -> bool:
+        """Whether the task has been satisfied."""
+        return position.progress == self.automaton.accepting
+
+    def start(self, state: int, horizon: int) -> Position:
+        """Where an episode stands that begins in a state."""
+        return Position(state, self.first_progress.item(state), horizon)
+
+    def step(self, position: Position, action: int, arrived: int, ticks: int = 1) -> Position:
+        """Where it stands after an action. What happens past the last tick is not read."""
+        state, progress, left = position
+        if ticks > 1:
+            way = self._letters[self.way(state, action, arrived)]
+            progress = self._read(progress, way, min(ticks - 1, left))
+        if ticks > left:
+            return Position(arrived, progress, 0)
+        letter = self.letter.item(arrived)
+        if self.prior.terminal.item(arrived):
+            return Position(arrived, self._read(progress, letter, left - ticks + 1), 0)
+        return Position(arrived, self.after.item(progress, letter), left - ticks)
+
+    def way(self, state: int, action: int, arrived: int) -> frozenset[str]:
+        """The labels on the way; none, if the action cannot end there."""
+        timing, slot = self.prior.timing, self.prior.slot(state, action, arrived)
+        if timing is None or slot is None:
+            return frozenset()
+        return timing.ways[timing.passing.item(state, action, slot)]
+
+    def _read(self, progress: int, letter: int, times: int) -> int:
+        for _ in range(times):
+            before, progress = progress, self.after.item(progress, letter)
+            if progress == before:
+                break
+        return progress
+
+    def _require_tabulable(self) -> None:
+        if not self.tabulable:
             raise LimitError(
                 f"the product of map and task has {self.size:,} states with "
-                f"{prior.successors[0].size} transitions each; the limit is "
+                f"{self.prior.successors[0].size} transitions each; the limit is "
                 f"{limits.PRODUCT_TRANSITIONS:,} transitions. Use larger cells, a simpler task "
                 "or relaxed deadlines"
             )
-        self._offset = (np.cumsum(counts) - counts).astype(np.int32)
-        self.state: Ints = np.repeat(np.arange(len(prior.states)), counts)
-        self.progress: Ints = np.concatenate([arrivals[letter] for letter in self._letter])
-        self.accepting: Bools = self.progress == (
-            -1 if automaton.accepting is None else automaton.accepting
-        )
-        self.initial: Ints = self._offset + self._rank[automaton.initial, self._letter]
-        self.likely_count: Ints = prior.likely_count[self.state]
-        self.offered: Bools = prior.offered[self.state]
-        self.successors: Ints = np.empty((self.size, *prior.successors.shape[1:]), np.int32)
-        for action in range(len(prior.actions)):  # one at a time, to keep the temporaries small
-            arrived = prior.successors[self.state, action]
-            rank = self._rank[self.progress[:, None], self._letter[arrived]]
-            self.successors[:, action] = self._offset[arrived] + rank
-
-    def advance(self, pair: int, arrived: int) -> int:
-        """The product state after `pair`, on arriving in an MDP state and reading its label."""
-        rank = self._rank.item(self.progress.item(pair), self._letter.item(arrived))
-        return int(self._offset.item(arrived) + rank)

@@ -40,8 +40,10 @@ class RecursiveBound:
 
     def __init__(self, problem: Problem, distance: Floats, candidates: Bools) -> None:
         product, prior = problem.product, problem.prior
-        # Where every action has a likely successor, infinite distance means a bound of 0 for ever.
-        hopeless = np.isinf(distance) & bool((prior.likely_count[prior.offered] > 0).all())
+        # Where the outcomes with a floor may be all that ever happens, infinite distance means a
+        # bound of 0 for ever.
+        floored = (prior.high * (prior.low > 0)).sum(axis=2)
+        hopeless = np.isinf(distance) & bool((floored[prior.usable] >= 1).all())
         live = np.flatnonzero(~product.accepting & ~hopeless)
         self._live = live[np.argsort(distance[live], kind="stable")]
         count = len(live)
@@ -61,7 +63,8 @@ class RecursiveBound:
             actions = remaining.argmax(axis=1)
             pairs = self._live[rows], actions
             successors = self._position[product.successors[pairs]]
-            backup = WorstCase(successors, product.likely_count[pairs], prior.epsilon)
+            moves = product.state[pairs[0]], actions
+            backup = WorstCase(successors, prior.low[moves], prior.high[moves])
             self._layers.append(_Layer(rows, actions, backup))
             for column in successors.T:
                 nearest[rows] = np.minimum(nearest[rows], column)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from safe_switch.model.arrays import Floats
-from safe_switch.planning.lagrangian import FreePlan, TaskPlan
 
 
 class Mixture(NamedTuple):
@@ -21,16 +20,16 @@ class Mixture(NamedTuple):
 
 
 class Frontier:
-    """Whole-episode plans, and the best coin toss between two of them from each start."""
+    """Plans, and the best coin toss between two of them from each of some starts."""
 
     def __init__(self, pr_des: float) -> None:
         self._target = pr_des
         self.reward: list[Floats] = []  # of each plan, by start state
         self.safety: list[Floats] = []
 
-    def add(self, plan: FreePlan | TaskPlan) -> None:
-        self.reward.append(plan.reward)
-        self.safety.append(plan.safety)
+    def add(self, reward: Floats, safety: Floats) -> None:
+        self.reward.append(reward)
+        self.safety.append(safety)
 
     def mixture(self, start: int) -> Mixture:
         """The most rewarding mixture that meets `pr_des`; the safest plan if none does."""

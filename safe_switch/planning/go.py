@@ -2,50 +2,79 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
 
+from safe_switch import limits
+from safe_switch.errors import InputError
 from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.prior import reachable, steps_from
-from safe_switch.model.problem import Problem
+from safe_switch.model.problem import Problem, require_size
 from safe_switch.model.product import Product
+from safe_switch.model.states import Position
 from safe_switch.planning.bounds import RecursiveBound, closed_form_bound
+
+
+class Go(ABC):
+    """A policy that cares for the task alone."""
+
+    problem: Problem
+
+    @property
+    @abstractmethod
+    def bounds(self) -> Floats:
+        """Its worst-case chance of satisfaction in a whole episode, from each state."""
+
+    @abstractmethod
+    def safety_at(self, position: Position) -> float:
+        """The same, from the middle of one."""
+
+    @abstractmethod
+    def action_at(self, position: Position) -> int | None:
+        """Its action; None once the task is done, or it sees no way to do it."""
 
 
 def distance_to_accepting(product: Product) -> Floats:
     """`D^ε` (equation 3): the fewest likely transitions to acceptance; inf where there are none."""
-    likely = product.prior.likely[product.state]
-    origins = np.repeat(np.arange(product.size), product.likely_count.sum(axis=1))
+    prior = product.prior
+    relied_on = ((prior.low > 0) & prior.usable[..., None])[product.state]
+    origins = np.repeat(np.arange(product.size), relied_on.sum(axis=(1, 2)))
     accepting = np.flatnonzero(product.accepting)
-    return steps_from(accepting, product.successors[likely], origins, product.size)
+    return steps_from(accepting, product.successors[relied_on], origins, product.size)
 
 
-class GoPolicy:
+class GoPolicy(Go):
     """`π_GO` (equation 4): in each product state, the `action` with the nearest likely successor.
 
     Among equally near ones it takes the highest recursive bound, summed over the numbers of steps
     that may be left, and then the action with the fewest possible successors. So it stands still,
-    if it can, once the task is done or lost.
+    if it can, once the task is done or lost. An outcome is likely here if its `low` is above 0.
     """
 
     def __init__(self, problem: Problem, horizon: int | None = None) -> None:
+        if problem.prior.timing is not None:
+            raise InputError("the paper's GO counts steps, so it does not apply to a timed task")
         self.problem = problem
         self.horizon = horizon or problem.horizon
-        product = problem.product
+        product, prior = problem.product, problem.prior
+        require_size(product.size * problem.horizon, limits.PRODUCT_STATE_STEPS, "the bounds")
         self.distance = distance_to_accepting(product)
 
-        nearest = np.full(product.offered.shape, np.inf)
-        for slot in range(product.likely_count.max()):
+        usable, relied_on = prior.usable[product.state], prior.low > 0
+        nearest = np.full(usable.shape, np.inf)
+        for slot in np.flatnonzero(relied_on.any(axis=(0, 1))):
             reached = self.distance[product.successors[..., slot]]
-            np.minimum(nearest, reached, out=nearest, where=product.likely_count > slot)
-        self.ties: Bools = product.offered & (nearest == nearest.min(axis=1, keepdims=True))
-        self.ties[product.accepting] = product.offered[product.accepting]
+            np.minimum(nearest, reached, out=nearest, where=relied_on[product.state, :, slot])
+        nearest[~usable] = np.inf
+        self.ties: Bools = usable & (nearest == nearest.min(axis=1, keepdims=True))
+        self.ties[product.accepting] = usable[product.accepting]
 
         bound = RecursiveBound(problem, self.distance, self.ties).advance(self.horizon)
         merit = np.where(self.ties, bound.candidate_totals(), -np.inf)
         best = merit >= merit.max(axis=1, keepdims=True) - 1e-12 * self.horizon
-        spread = problem.prior.possible_count[product.state]
+        spread = prior.possible_count[product.state]
         self.action: Ints = np.where(best, spread, spread.max() + 1).argmin(axis=1)
 
     @cached_property
@@ -53,10 +82,24 @@ class GoPolicy:
         """The recursive bound (Algorithm 2) of each product state, with the whole horizon left."""
         return self.compute_bound()
 
-    def compute_bound(self) -> Floats:
-        """`bound`, afresh."""
+    def compute_bound(self, steps: int | None = None) -> Floats:
+        """`bound`, afresh, or with another number of steps left."""
         chosen = self.action[:, None] == np.arange(self.ties.shape[1])
-        return RecursiveBound(self.problem, self.distance, chosen).advance(self.horizon).values()
+        bound = RecursiveBound(self.problem, self.distance, chosen)
+        return bound.advance(self.horizon if steps is None else steps).values()
+
+    @cached_property
+    def bounds(self) -> Floats:
+        return self.bound[self.problem.product.initial]
+
+    def safety_at(self, position: Position) -> float:
+        whole = position.left == self.horizon
+        bound = self.bound if whole else self.compute_bound(position.left)
+        return float(bound[self.problem.product.pair(position)])
+
+    def action_at(self, position: Position) -> int | None:
+        action = self._undecided_action.item(self.problem.product.pair(position))
+        return None if action < 0 else action
 
     @cached_property
     def successors(self) -> Ints:
@@ -64,29 +107,50 @@ class GoPolicy:
         return self.problem.product.successors[np.arange(len(self.action)), self.action]
 
     @cached_property
+    def epsilon(self) -> float:
+        """The one ε of the closed form and of `pruning`: the largest that the prior has."""
+        prior = self.problem.prior
+        return (
+            prior.epsilon if prior.floors is None else 1 - prior.low[prior.low > 0].min(initial=1)
+        )
+
+    @cached_property
     def delta_max(self) -> int | None:
         """`δmax` over GO's transitions from any start; None if one makes the task impossible."""
         product = self.problem.product
         here = np.arange(product.size)[:, None]
         until_done = np.where(product.accepting[:, None], here, self.successors)
-        return self._largest_setback(until_done)
+        rise = self._rises[reachable(until_done, product.initial[self.problem.starts])].max()
+        return int(rise) if np.isfinite(rise) else None
 
     @cached_property
-    def slips_cost_one_step(self) -> bool:
-        """What `pruning` assumes: `δmax` is 1 wherever other actions may hand over to GO."""
+    def slips_cost_one_step_from(self) -> Bools:
+        """What `pruning` assumes, by start: `δmax` is 1 wherever it may hand over to GO."""
         product = self.problem.product
-        return self._largest_setback(product.successors.reshape(product.size, -1)) == 1
+        moves = product.successors.reshape(product.size, -1)
+        origins = np.repeat(np.arange(product.size, dtype=np.int32), moves.shape[1])
+        costly = np.flatnonzero(self._rises > 1)
+        return np.isinf(steps_from(costly, moves.ravel(), origins, product.size))[product.initial]
 
-    def _largest_setback(self, moves: Ints) -> int | None:
-        """The most that GO's step adds to the distance anywhere that `moves` lead; at least 1."""
-        pairs = reachable(moves, self.problem.product.initial[self.problem.starts])
-        pairs = pairs[np.isfinite(self.distance[pairs])]
-        rise = (self.distance[self.successors[pairs]] - self.distance[pairs, None]).max(initial=1)
-        return int(rise) if np.isfinite(rise) else None
+    @property
+    def slips_cost_one_step(self) -> bool:
+        """The same, from every state that an episode can start in."""
+        return bool(self.slips_cost_one_step_from[self.problem.starts].all())
 
     def closed_form(self, pair: int) -> float | None:
         """The closed-form bound (Theorem 1); None where it does not apply."""
         if self.delta_max is None:
             return None
-        epsilon = self.problem.prior.epsilon
-        return closed_form_bound(self.distance[pair], self.horizon, epsilon, self.delta_max)
+        return closed_form_bound(self.distance[pair], self.horizon, self.epsilon, self.delta_max)
+
+    @cached_property
+    def _rises(self) -> Floats:
+        """The most that GO's step from each product state adds to the distance; at least 1."""
+        finite = np.isfinite(self.distance)
+        furthest = self.distance[self.successors].max(axis=1)
+        return np.maximum(np.where(finite, furthest, 0) - np.where(finite, self.distance, 0), 1)
+
+    @cached_property
+    def _undecided_action(self) -> Ints:
+        hopeful = np.isfinite(self.distance) | (self.bound > 0)
+        return np.where(hopeful & ~self.problem.product.accepting, self.action, -1)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from safe_switch import limits
 from safe_switch.errors import GuaranteeError, InputError, SafeSwitchError
-from safe_switch.model.arrays import Floats
-from safe_switch.model.problem import Problem, require_size
+from safe_switch.model.arrays import Floats, Ints
+from safe_switch.model.problem import Problem
 from safe_switch.model.truth import Truth
 from safe_switch.planning.frontier import Frontier
-from safe_switch.planning.lagrangian import FreePlan, Sweeps
+from safe_switch.planning.plans import FreePlan
+from safe_switch.planning.sweeps import Sweeps
 from safe_switch.planning.viability import find_viability
 
 _MOST_ROUNDS = 500
@@ -25,22 +27,26 @@ def optimal_reward(problem: Problem, truth: Truth, tolerance: float = 1e-5) -> f
     by the same restriction of actions as `certified` uses.
     """
     prior, horizon = problem.prior, problem.horizon
-    require_size(problem.product.size, horizon, limits.PLAN_STATE_STEPS, "the optimum")
-    sweeps = _true_sweeps(problem, truth, [prior.offered] * horizon)
-    starts = problem.starts
-    if (sweeps.safest()[starts] < problem.pr_des).any():
-        viability = find_viability(problem)
-        starts = starts[viability.viable[starts]]
+    chances = truth.probabilities * prior.possible
+    chances /= np.maximum(chances.sum(axis=2, keepdims=True), 1e-300)
+    known = replace(prior, floors=chances, ceilings=chances)
+    sweeps = Sweeps(problem.under(known), average=True)
+    starts, allowed = problem.starts, sweeps.anything
+    if (sweeps.safest(allowed)[starts] < problem.pr_des).any():
+        viability = find_viability(Sweeps(problem))
+        starts, allowed = starts[viability.viable[starts]], viability.allowed
         if not starts.size:
             raise GuaranteeError(f"there is no optimum: pr_des {problem.pr_des} cannot be met")
-        sweeps = _true_sweeps(problem, truth, viability.allowed)
 
     slack = tolerance * horizon * (float(np.ptp(truth.rewards)) or 1.0)
-    end_values = np.zeros(len(prior.states))  # with resets there is one start, and so one round
+    end_values = np.zeros(len(prior.states))
     for round_ in range(_MOST_ROUNDS):
-        free = sweeps.free_plan(truth.rewards, end_values, horizon)
+        rewards = truth.rewards[prior.successors]
+        free = sweeps.free_plan(allowed, chances, rewards, end_values, horizon)
         values = _episode_values(problem, sweeps, free, starts, slack)
         gains = (values - end_values)[starts]
+        if problem.resets:
+            return float(gains.mean())
         if np.ptp(gains) <= 2 * slack:
             return float(gains.max() + gains.min()) / 2
         # Half steps end the cycling of a periodic chain; most problems are done before they begin.
@@ -60,23 +66,17 @@ def optimal_reward_or_none(problem: Problem, truth: Truth) -> float | None:
         return None
 
 
-def _true_sweeps(problem: Problem, truth: Truth, allowed: list[np.ndarray]) -> Sweeps:
-    sweeps = Sweeps(problem, allowed)
-    sweeps.set_probabilities(truth.probabilities)
-    sweeps.safety = sweeps.expect_on_product
-    return sweeps
-
-
 def _episode_values(
-    problem: Problem, sweeps: Sweeps, free: FreePlan, starts: np.ndarray, slack: float
+    problem: Problem, sweeps: Sweeps, free: FreePlan, starts: Ints, slack: float
 ) -> Floats:
     """The constrained optimum of one episode from each start, to within `slack`."""
-    frontier = Frontier(problem.pr_des)
-    frontier.add(sweeps.plan(free, np.inf))
-    ceiling = np.full(len(free.rewards), np.inf)  # by weak duality, from every price tried
+    frontier, safest = Frontier(problem.pr_des), sweeps.plan(free, np.inf)
+    frontier.add(safest.reward, safest.safety)
+    ceiling = np.full(len(free.reward), np.inf)  # by weak duality, from every price tried
     price: float | None = 0.0
     while price is not None:
-        frontier.add(sweeps.plan(free, price))
+        plan = sweeps.plan(free, price)
+        frontier.add(plan.reward, plan.safety)
         dual = frontier.reward[-1] + price * (frontier.safety[-1] - problem.pr_des)
         ceiling = np.minimum(ceiling, dual)
         values = frontier.values()

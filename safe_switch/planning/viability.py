@@ -5,76 +5,88 @@ The next episode starts where this one ends, and some states, such as a hazard, 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from safe_switch import limits
 from safe_switch.model.arrays import Bools, Floats
-from safe_switch.model.prior import Prior
-from safe_switch.model.problem import Problem, require_size
-from safe_switch.planning.backup import WorstCase
-from safe_switch.planning.lagrangian import Sweeps
-
-# A robot that has slipped into a hazard can go on slipping, so it never surely gets out. If the
-# task can only be done by passing close, an episode may end there with this probability at most.
-STRANDING_RISK = 1e-9
+from safe_switch.model.prior import ROUNDING
+from safe_switch.planning.plans import Allowed
+from safe_switch.planning.sweeps import Sweeps
 
 
 @dataclass(frozen=True, eq=False)
 class Viability:
-    """Under the actions `allowed[steps left - 1][s, a]`, an episode from a `viable` state ends in
-    one, but for `stranding_risk`, and the best policy satisfies the task with at least `bound`.
+    """Under the `allowed` actions, an episode from a `viable` state ends in one, but for
+    `stranding_risk`, and the best policy satisfies the task with at least `bound`.
     """
 
     viable: Bools
-    allowed: list[Bools]
+    allowed: Allowed
     bound: Floats
-    stranding_risk: float
+    stranding_risk: float = 0.0
+    step_risk: float = 0.0  # the most that one action may add to that
 
 
-def find_viability(problem: Problem, horizon: int | None = None) -> Viability:
-    """The largest set of viable starts: with no stranding risk, if the problem's start is then in.
+def find_viability(sweeps: Sweeps, risks: tuple[float, float] | None = None) -> Viability:
+    """The largest set of viable states that holds the problem's first starts; or with `risks`,
+    that of an episode and that of a step, the largest anywhere.
 
-    If the start is viable in neither way, all actions are allowed and `viable` is empty.
+    It takes no stranding risk if it can do without. A robot that has slipped into a hazard can go
+    on slipping, so a task that passes close to one cannot. If there is no such set, all actions are
+    allowed and `viable` is empty.
     """
-    prior, product = problem.prior, problem.product
-    horizon = horizon or problem.horizon
-    require_size(product.size, horizon, limits.PLAN_STATE_STEPS, "the method 'certified'")
-
-    def best_bound(allowed: list[Bools]) -> Floats:
-        return Sweeps(problem, allowed).safest()
-
-    anything = [prior.offered] * horizon
-    unrestricted = best_bound(anything)
+    problem = sweeps.problem
+    unrestricted = sweeps.safest(sweeps.anything)
     promisable = unrestricted >= problem.pr_des
     if promisable[problem.starts].all():
-        return Viability(promisable, anything, unrestricted, 0.0)
+        return Viability(promisable, sweeps.anything, unrestricted)
 
-    start = prior.index[problem.start]
-    for risk in (0.0, STRANDING_RISK):
+    def will_do(viable: Bools) -> bool:
+        return bool(viable[problem.starts].any() if risks else viable[problem.first_starts].all())
+
+    for risk, step_risk in [risks] if risks else _risks(problem.stranding_risk, sweeps):
         viable = promisable
-        while viable[start]:
-            allowed, can_end_well = _ending_in(viable, prior, horizon, risk / (horizon + 1))
-            bound = best_bound(allowed)
-            kept = viable & can_end_well & (bound >= problem.pr_des)
+        while will_do(viable) and not problem.resets:
+            allowed, ends_well = _ending_in(viable[problem.prior.sites], sweeps, risk, step_risk)
+            bound = sweeps.safest(allowed)
+            kept = viable & ends_well & (bound >= problem.pr_des)
             if (kept == viable).all():
-                return Viability(viable, allowed, bound, risk)
+                return Viability(viable, allowed, bound, risk, step_risk)
             viable = kept
-    return Viability(np.zeros_like(promisable), anything, unrestricted, 0.0)
+    return Viability(np.zeros_like(promisable), sweeps.anything, unrestricted)
 
 
-def _ending_in(goal: Bools, prior: Prior, horizon: int, risk: float) -> tuple[list[Bools], Bools]:
-    """The actions that keep the chance of ending outside `goal` to `risk`, and who has one.
+def _risks(risk: float, sweeps: Sweeps) -> Iterator[tuple[float, float]]:
+    """The risk of an episode and that of one step, from the most careful on."""
+    yield 0.0, 0.0
+    if risk > 0:
+        yield from ((risk, risk / parts) for parts in (sweeps.layers.horizon + 1, 4, 1))
+
+
+def _ending_in(goal: Bools, sweeps: Sweeps, risk: float, step_risk: float) -> tuple[Allowed, Bools]:
+    """Actions under which an episode ends outside `goal` with at most `risk`, and from where."""
+    masks, chance = _careful_actions(goal, sweeps, step_risk)
+    if step_risk * (len(masks) + 1) <= risk * (1 + ROUNDING):  # even if each step takes its share
+        return Allowed(masks, masks), chance >= 1 - step_risk
+    # Only the task may take such risks, and then it must be worked out what they add up to.
+    allowed = Allowed(masks, _careful_actions(goal, sweeps, 0.0)[0])
+    return allowed, sweeps.least_chance(allowed, goal) >= 1 - risk * (1 + ROUNDING)
+
+
+def _careful_actions(goal: Bools, sweeps: Sweeps, risk: float) -> tuple[list[Bools], Floats]:
+    """The actions after which `goal` can be kept to but for `risk`, and each state's best chance.
 
     A state with no such action allows its least risky ones. Each step thus adds at most `risk`.
     """
-    backup = WorstCase(prior.successors, prior.likely_count, prior.epsilon)
-    chance = goal.astype(float)
-    allowed: list[Bools] = []
-    for _ in range(horizon):
-        options = np.where(prior.offered, backup(chance).reshape(prior.offered.shape), -1.0)
+    usable, chance = sweeps.problem.prior.usable, goal.astype(float)
+    ahead = sweeps.free_window(chance)
+    masks: list[Bools] = []
+    for _ in range(sweeps.layers.horizon):
+        options = np.where(usable, sweeps.free_tables.safety(ahead).reshape(usable.shape), -1.0)
         chance = options.max(axis=1)
-        mask = options >= np.minimum(chance, 1 - risk)[:, None]
-        allowed.append(allowed[-1] if allowed and (mask == allowed[-1]).all() else mask)
-    return allowed, chance >= 1 - risk
+        ahead.push(chance)
+        mask = options >= np.minimum(chance, 1 - risk * (1 + ROUNDING))[:, None]
+        masks.append(masks[-1] if masks and (mask == masks[-1]).all() else mask)
+    return masks, chance

@@ -10,6 +10,7 @@ from support import twtl_direct
 from support.small_scenarios import short
 
 from safe_switch import Learner, Planner, Settings, Simulator, load_scenario, simulate
+from safe_switch.monitor.reserve import RESERVE
 from safe_switch.runs.loop import drive
 
 
@@ -36,7 +37,7 @@ def test_the_switch_probability_follows_wilson_on_go_episodes_of_that_start():
             test = binomtest(successes[start], trials[start])
             low = test.proportion_ci(2 * norm.cdf(2.58) - 1, method="wilson").low
             expected = min(0.7 / low, 1.0)
-        assert outcome.statistics["switch_probability"] == pytest.approx(expected)
+        assert outcome.statistics["switch_probability"] == pytest.approx(expected, abs=2 * RESERVE)
         assert outcome.guarantee >= 0.7
         switched += expected < 1
         if outcome.mode == "go":
@@ -59,7 +60,7 @@ def test_anytime_needs_no_warm_up_and_begins_on_proof():
     scenario = short("learning.confidence=anytime")
     first = next(simulate(scenario))
     proved = Planner(scenario.problem).feasibility.bounds[scenario.problem.prior.index[0, 7]]
-    assert first.statistics["switch_probability"] == pytest.approx(0.7 / proved)
+    assert first.statistics["switch_probability"] == pytest.approx((0.7 + RESERVE) / proved)
     assert (first.basis, first.guarantee) == ("proof", 0.7)
 
 

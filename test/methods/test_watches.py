@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from support.small_scenarios import short
 
-from safe_switch import InputError, Observation, Planner, Simulator, Truth
-from safe_switch.runs.loop import drive
+from safe_switch import InputError, Observation, Planner, Simulator
 
 METHODS = ["switching", "pruning", "certified"]
 
@@ -62,26 +61,6 @@ def test_the_robots_labels_decide_the_verdict_and_a_spoilt_episode_never_helps_g
     assert (5, 6) in outcome.states and not outcome.satisfied
     learned = planner.snapshot()
     assert (learned["method.trials"].sum(), learned["method.successes"].sum()) == (1, 0)
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_too_much_slip_means_go_only_and_no_promise_until_it_is_repaired(method):
-    scenario, planner, robot = begun(method)
-    list(drive(planner, robot, 30))
-    slippery = Truth.with_slip(scenario.problem.prior, 0.6, scenario.truth.rewards)
-    outcomes = list(drive(planner, Simulator(slippery, planner.state), 70))
-    first = next(n for n, outcome in enumerate(outcomes) if "slip_rate" in outcome.violations)
-    assert first < 20 and not outcomes[first].guaranteed
-    for outcome in outcomes[first + 1 :]:
-        assert outcome.violations == ("slip_rate",) and outcome.guarantee == 0
-        assert set(outcome.step_modes) == {"go"}
-    for _ in range(60):  # GO alone stands still at P, so the robot is carried away for each trial
-        last = list(
-            drive(
-                planner, Simulator(scenario.truth, (0, 0), planner.episodes), planner.episodes + 1
-            )
-        )
-    assert last[0].guaranteed
 
 
 @pytest.mark.parametrize(

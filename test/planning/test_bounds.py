@@ -39,7 +39,7 @@ def test_closed_form_is_below_recursive_is_below_the_truth(first):
 def test_the_backup_solves_the_papers_linear_program(seed):
     prior = random_problem(seed).prior
     values = np.random.default_rng(seed).random(len(prior.states))
-    backup = WorstCase(prior.successors, prior.likely_count, prior.epsilon)
+    backup = WorstCase(prior.successors, prior.low, prior.high)
     ours = backup(values).reshape(prior.offered.shape)
     for state, action in np.argwhere(prior.offered):
         count, likely = prior.possible_count[state, action], prior.likely_count[state, action]
@@ -132,4 +132,4 @@ def test_go_breaks_ties_by_the_recursive_bound():
     prior = Prior.from_transitions(transitions, {"goal": ["g"]}, 0.2)
     go = GoPolicy(Problem(prior, "start", parse("[g]^[0,4]"), 0.5))
     assert prior.actions[go.action[go.problem.product.initial[0]]] == "safe"
-    assert go.problem.product.offered[np.arange(len(go.action)), go.action].all()
+    assert prior.offered[go.problem.product.state, go.action].all()

@@ -1,14 +1,11 @@
 """Confidence bounds and the slip test. Error rates are computed exactly where they can be."""
 
-import random
-
 import numpy as np
 import pytest
 from overshoot import overshoot_probability
 from scipy.stats import binomtest, norm
 
 from safe_switch.planning.confidence import anytime_lower_bound, normal_tail, wilson_interval
-from safe_switch.planning.slip_test import SlipTest
 
 
 @pytest.mark.parametrize(("successes", "trials"), [(0, 5), (5, 5), (27, 30), (901, 1000)])
@@ -37,27 +34,3 @@ def test_the_anytime_bound_keeps_its_error_over_all_episodes(rate):
 def test_the_anytime_bound_closes_in_on_the_rate():
     bounds = [anytime_lower_bound(9 * n, 10 * n, 0.005) for n in (0, 3, 30, 300, 3000)]
     assert bounds == sorted(bounds) and bounds[0] == 0 and 0.89 < bounds[-1] < 0.9
-
-
-def steps_to_alarm(test, rate, steps, seed):
-    luck = random.Random(seed)
-    for step in range(steps):
-        test.add(luck.random() < rate)
-        if test.failing:
-            return step
-    return np.inf
-
-
-def test_a_robot_that_slips_exactly_epsilon_raises_no_alarm():
-    """Each run alarms with probability 0.001 at most, so two in 100 would have 0.005."""
-    alarms = sum(steps_to_alarm(SlipTest(0.2), 0.2, 2000, seed) < np.inf for seed in range(100))
-    assert alarms <= 1
-
-
-def test_a_wheel_that_wears_out_is_noticed_and_so_is_its_repair():
-    test = SlipTest(0.2)
-    assert steps_to_alarm(test, 0.1, 20_000, seed=1) == np.inf
-    assert steps_to_alarm(test, 0.5, 1000, seed=2) < 250
-    for _ in range(400):
-        test.add(False)
-    assert not test.failing

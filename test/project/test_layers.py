@@ -19,6 +19,7 @@ LAYERS = [
     {"runs"},
     {"scenario"},
     {"methods", "robots"},
+    {"monitor"},
     {"planning", "learning"},
     {"model"},
     {"twtl"},
@@ -57,7 +58,7 @@ def test_the_table_is_complete():
 
 
 def test_methods_cannot_see_the_truth():
-    for folder in ("methods", "learning"):
+    for folder in ("methods", "monitor", "learning"):
         for path in (PACKAGE / folder).glob("*.py"):
             assert not any(name.endswith((".Truth", ".Scenario")) for name in imports(path)), path
 

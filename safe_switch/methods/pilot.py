@@ -1,0 +1,197 @@
+"""Who chooses each action of an episode, and how the promise is handed from one to the next."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+from random import Random
+
+from safe_switch.methods.method import NOTHING, PROBE, PROOF, TASK, Method, Promise, Step
+from safe_switch.model.states import Position
+from safe_switch.monitor.errand import Errand
+from safe_switch.monitor.monitor import Monitor
+from safe_switch.monitor.reserve import RESERVE, Reserve
+from safe_switch.planning.ground import Ground
+
+_PUSHES = 3  # at shut passages in one episode, where no other way is left
+_PROBING_SHARE = (
+    0.5  # of the best bound, what an episode keeps that probes with pr_des out of reach
+)
+
+
+class _Driver(Enum):
+    METHOD = auto()
+    SURVEY = auto()  # the errand, as far as the shield permits
+    SAFEST = auto()  # the best for the task alone
+
+
+class Pilot:
+    """The method drives, unless the world has changed. See docs/monitor.md for the proof.
+
+    An episode may first *survey*: it sets out to try what is in doubt, under the shield, and then
+    hands the level that it still owes to the method. The safest plan drives where the method
+    cannot keep a level, and after a passage has failed. Steps that owe nothing go to the errand.
+    """
+
+    def __init__(
+        self,
+        method: Method,
+        ground: Ground,
+        given: Ground,
+        monitor: Monitor,
+        start: Position,
+        episode: int,
+        exploration: float,
+        random: Random,
+    ) -> None:
+        self._method, self._monitor, self._errand = method, monitor, Errand(monitor, episode)
+        self.ground, self._given, self.promised_under = ground, given, ground.prior
+        self._exploration, self._random = exploration, random
+        self._driver = _Driver.METHOD
+        self._level = self._option = 0.0  # what a survey owes, and the Q of its last action
+        self._pushes = 0
+        self.own = False  # whether the method chose the last action
+
+        pr_des = ground.problem.pr_des
+        promise = self._begin(start, min(pr_des + RESERVE, 1.0))
+        stated = promise.guarantee
+        if pr_des <= stated <= pr_des + RESERVE < 1:
+            stated = pr_des
+        elif pr_des < stated < 1:
+            stated = max(stated - RESERVE, pr_des)
+        elif stated < pr_des:
+            stated = max(stated - RESERVE, 0.0)
+        self.reserve = Reserve(promise.guarantee - stated, start.left)
+        self.promise = promise._replace(guarantee=stated)
+
+    def choose(self, position: Position) -> tuple[int, str]:
+        """The next action, and a word for what chose it."""
+        self.own = False
+        if self._driver is _Driver.SURVEY:
+            action = self._survey(position)
+            if action is not None:
+                return action, PROBE
+            self._hand_over(position, self._level)
+        if self._driver is _Driver.SAFEST:
+            chosen = self._for_the_task(position)
+            if chosen is not None:
+                return chosen
+            self._hand_over(position, 0.0)
+        if self._errand.wanted and self._method.is_free(position):
+            action = self._errand.action(position.state)
+            if action is not None and self._is_careful(position, action):
+                return action, PROBE
+        action, mode = self._method.choose(position)
+        banned = self.ground.prior.banned
+        if banned is not None and banned.item(position.state, action):  # `pruning` knows no bans
+            return self._random.choice(self._usable(position.state)), mode
+        self.own = True
+        return action, mode
+
+    def expects(self, position: Position) -> int | None:
+        """The action that it would probably choose there. It changes nothing."""
+        if self._driver is _Driver.SURVEY:
+            return self._errand.action(position.state)
+        if self._driver is _Driver.SAFEST:
+            return self.ground.go.action_at(position)
+        return self._method.expects(position)
+
+    def arrived(self, step: Step, failed: bool, for_the_task: bool) -> None:
+        """Take in how the last action went."""
+        if self._driver is _Driver.SURVEY:
+            assert self.ground.shield is not None
+            self._level = self.ground.shield.level_after(self._level, self._option, step.after)
+        if not failed:
+            return
+        state, product = step.before.state, self.ground.problem.product
+        self._pushes += self.ground.shut.item(state, step.action)
+        lost = for_the_task and not product.done(step.after) and self._method.retries
+        if lost and (step.after.left == 0 or self._owes_nothing(step.after)):
+            self._monitor.suspect(state, step.action)
+
+    def change_to(self, ground: Ground, position: Position) -> bool:
+        """Go on under a weaker prior, if the reserve can pay for the safety that this gives up."""
+        owed = 0.0 if ground.problem.product.done(position) else self._owed(position)
+        if not self.reserve.pay(owed and owed - ground.go.safety_at(position)):
+            return False
+        still_trying = self._driver is not _Driver.METHOD or not self._method.is_free(position)
+        self.ground = ground
+        self._method.adopt(ground)
+        if still_trying:
+            self._driver = _Driver.SAFEST
+        else:
+            self._hand_over(position, 0.0)
+        return True
+
+    def _begin(self, start: Position, level: float) -> Promise:
+        ground = self.ground
+        sets_out = self._errand.overdue() and self._errand.action(start.state) is not None
+        if sets_out and ground.shield is not None:
+            best = ground.shield.value(start)
+            reachable = best >= ground.problem.pr_des
+            self._level = min(level, best) if reachable else best * _PROBING_SHARE
+            self._driver = _Driver.SURVEY
+            return Promise(PROBE, self._level, PROOF if best else NOTHING, {})
+        promise = self._method.begin(start, level, self._exploration, self._random)
+        if promise.guarantee >= ground.problem.pr_des or not ground.changed:
+            return promise
+        self._driver, best = _Driver.SAFEST, ground.go.safety_at(start)
+        return Promise(TASK, best, PROOF if best else NOTHING, {})
+
+    def _survey(self, position: Position) -> int | None:
+        action = self._errand.action(position.state)
+        if action is None:
+            return None
+        assert self.ground.shield is not None
+        self._option = self.ground.shield.options(position)[action]
+        if self._option < self._level:
+            self._errand.turn_back()
+            return None
+        return action
+
+    def _hand_over(self, position: Position, level: float) -> None:
+        """To the method, if it can keep the level. Short of pr_des, the task comes first."""
+        done = self.ground.problem.product.done(position)
+        unpromised = self.promise.guarantee < self.ground.problem.pr_des
+        if self._driver is _Driver.SURVEY and unpromised and not done:
+            self._driver = _Driver.SAFEST
+            return
+        promise = self._method.begin(
+            position, 0.0 if done else level, self._exploration, self._random
+        )
+        kept = done or promise.guarantee >= level
+        self._driver = _Driver.METHOD if kept else _Driver.SAFEST
+
+    def _for_the_task(self, position: Position) -> tuple[int, str] | None:
+        """The safest action; where nothing can be proved, what would be if nothing had changed."""
+        action = self.ground.go.action_at(position)
+        if action is not None:
+            return action, TASK
+        if self.ground.problem.product.done(position):
+            return None
+        action = self._errand.action(position.state, suspects_only=True)
+        if action is not None and self._is_careful(position, action):
+            return action, PROBE
+        action = self._given.go.action_at(position)
+        if action is None or not self._is_careful(position, action):
+            return None
+        tired = self._pushes >= _PUSHES and self.ground.shut[position.state, action]
+        return None if tired else (action, TASK)
+
+    def _owed(self, position: Position) -> float:
+        if self._driver is _Driver.SURVEY:
+            return self._level
+        if self._driver is _Driver.SAFEST:
+            return self.ground.go.safety_at(position)
+        return self._method.owes(position)
+
+    def _owes_nothing(self, position: Position) -> bool:
+        if self._driver is _Driver.METHOD:
+            return self._method.is_free(position)
+        return self._owed(position) == 0
+
+    def _is_careful(self, position: Position, action: int) -> bool:
+        return bool(self.ground.careful.undecided[position.left - 1][position.state, action])
+
+    def _usable(self, state: int) -> list[int]:
+        prior = self.ground.prior
+        return [action for action in prior.offers(state) if prior.usable[state, action]]

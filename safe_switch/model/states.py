@@ -1,0 +1,57 @@
+"""States, and what a robot reports of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+State: TypeAlias = tuple[int, int] | str  # a grid's (row, column), or the name of a place
+
+
+def show_state(state: State) -> str:
+    """A state as users write it."""
+    return state if isinstance(state, str) else f"[{state[0]}, {state[1]}]"
+
+
+def state_from_json(value: str | Sequence[int]) -> State:
+    """JSON has no tuples."""
+    return value if isinstance(value, str) else (value[0], value[1])
+
+
+class _Report(NamedTuple):
+    state: State
+    labels: frozenset[str]
+    reward: float
+
+
+class Observation(_Report):
+    """What a robot reports on arriving in a state. It unpacks into the first three.
+
+    `took` is the seconds since the previous observation, which a task with units needs. `blocked`
+    is the robot's word that the move which it has just tried is shut.
+    """
+
+    took: float | None = None
+    blocked: bool = False
+
+    def __new__(
+        cls,
+        state: State,
+        labels: frozenset[str],
+        reward: float,
+        *,
+        took: float | None = None,
+        blocked: bool = False,
+    ) -> Observation:
+        self = tuple.__new__(cls, (state, labels, reward))
+        if took is not None or blocked:
+            self.took, self.blocked = took, blocked
+        return self
+
+
+class Position(NamedTuple):
+    """How an episode stands."""
+
+    state: int  # an index into the prior's states
+    progress: int  # the state of the task's automaton, after reading that state's label
+    left: int  # ticks until the episode's end; without units, a tick is a step

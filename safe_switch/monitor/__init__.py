@@ -1,0 +1,1 @@
+"""The assumptions, the evidence against them, and the prior that is in force."""

@@ -1,0 +1,34 @@
+"""The actions that an operator's closed area rules out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from safe_switch.model.arrays import Bools
+from safe_switch.model.prior import Prior, steps_from
+
+
+def keep_out(prior: Prior, closed: Bools) -> tuple[Bools, Bools]:
+    """The banned actions `[state, action]`, and the states in which every action would be.
+
+    An action is banned if even a slip could take the robot into `closed[state]`, or to a state
+    from which it could not keep out. A robot that is inside already may only head for the outside.
+    """
+    inside = closed[prior.sites]
+    avoided = inside
+    while True:
+        banned = prior.entering(avoided).any(axis=2)
+        cornered = ~(prior.offered & ~banned).any(axis=1) & ~inside
+        if not (cornered & ~avoided).any():
+            break
+        avoided = avoided | cornered
+
+    origin, action = np.nonzero(prior.offered)
+    target = prior.successors[origin, action, 0]
+    depth = steps_from(np.flatnonzero(~avoided), target, origin, len(inside))
+    outward = prior.offered & (depth[prior.successors[..., 0]] < depth[:, None])
+    leaving = inside & outward.any(axis=1)
+    banned[leaving] = ~outward[leaving]
+    stuck = ~(prior.offered & ~banned).any(axis=1)
+    banned[stuck] = False  # plans need some action in every state, but these are never taken
+    return banned & prior.offered, stuck

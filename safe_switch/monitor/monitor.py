@@ -1,0 +1,307 @@
+"""Watches the moves, and keeps the prior in force as weak as they show that it must be."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from safe_switch.model.arrays import Arrays, Bools
+from safe_switch.model.prior import Prior
+from safe_switch.monitor.evidence import RIVALS, Alarm, Doubt, stake
+from safe_switch.monitor.keep_out import keep_out
+from safe_switch.monitor.passages import NO_PASSAGE, Passages
+
+ROBOT = NO_PASSAGE  # in place of a passage: all moves together
+_SUSPECT = 1 / 300  # the capital that a passage beside a shut one starts with
+_OPEN_DOOR = 0.9  # how reliable a passage that may close is taken to be while it is open
+_FEW_TRIES = 5  # in an episode: too few to show soon that the robot has recovered
+_LONGEST_REST = 3  # episodes between tries, so that a door that opens is in use again within ten
+
+
+class Monitor:
+    """An alarm rings for one move, one passage or the whole robot, and turns into a `Doubt`.
+
+    The prior in force gets weaker at once, and stronger only in `settle`, between episodes.
+    `version` counts its changes.
+    """
+
+    def __init__(self, given: Prior) -> None:
+        self.given, self.passages = given, Passages(given)
+        may_close = (given.likely_count > 0) & (given.reliability == 0)
+        self._assumed = np.where(may_close, _OPEN_DOOR, given.reliability)
+        self.doubted: dict[int, Doubt] = {}  # by passage
+        self.suspects: set[int] = set()  # passages that are worth trying before relying on them
+        self.closed = np.zeros(len(given.states), bool)  # by the operator
+        self.steps = self.slips = 0  # of the moves that could slip
+        self.version = 0
+        self.news: list[str] = []  # for whoever takes it
+        self._wanted_closed = self.closed
+        self._robot_alarm = Alarm()
+        self._alarms: dict[int, Alarm] = {}  # by passage, while it has failed lately
+        self._move_alarms: dict[tuple[int, int], Alarm] = {}
+        self._just_failed = NO_PASSAGE
+        self._built = 0, given, np.zeros(len(given.states), bool)
+
+    @property
+    def prior(self) -> Prior:
+        """The prior in force: the given one itself, while nothing is doubted or closed."""
+        return self._build()[1]
+
+    @property
+    def cornered(self) -> Bools:
+        """The states in which every action could enter the closed area."""
+        return self._build()[2]
+
+    @property
+    def shut(self) -> Bools:
+        """The moves that are not expected to work at all, `[state, action]`."""
+        untrusted = [n for n, doubt in self.doubted.items() if n != ROBOT and doubt.trust == 0]
+        return np.isin(self.passages.of, untrusted)
+
+    def doubts(self) -> list[dict[str, Any]]:
+        """What is distrusted or closed, as it stands in an episode line."""
+        found = [
+            {
+                "passage": self._name(passage),
+                "states": [] if passage == ROBOT else self.passages.states(passage),
+                "epsilon": round(1 - doubt.trust, 2),
+                "cause": doubt.cause,
+            }
+            for passage, doubt in sorted(self.doubted.items())
+        ]
+        if self.closed.any():
+            states = [self.given.states[state] for state in np.flatnonzero(self.closed)]
+            area = {"passage": "the closed area", "states": states}
+            found.append({**area, "epsilon": 1.0, "cause": "operator"})
+        return found
+
+    def add(self, state: int, action: int, failed: bool, episode: int) -> int | None:
+        """Count a move. Give the passage whose alarm it rings."""
+        passage, assumed = self.passages.of.item(state, action), self._assumed.item(state, action)
+        if failed or self.given.can_slip.item(state, action):
+            self.steps += 1
+            self.slips += failed
+        fresh, ringing = stake(self.steps), None
+        robot = self.doubted.get(ROBOT)
+        reliability = assumed if robot is None else min(assumed, robot.trust)
+        # Pushing at one door says little about the wheels, so only the first push counts for them.
+        typical = passage != self._just_failed and passage not in self.doubted
+        self._just_failed = passage if failed else NO_PASSAGE
+        if (typical or passage == NO_PASSAGE) and self._tests_the_robot(state, action):
+            if robot is not None:
+                robot.add(failed, assumed)
+            if self._robot_alarm.add(failed, reliability, fresh):
+                self._doubt_the_robot(self._robot_alarm.rival_rate(reliability), episode)
+                return ROBOT
+        if passage == NO_PASSAGE:
+            return None
+
+        doubt = self.doubted.get(passage)
+        if doubt is not None:
+            self._add_try(doubt, [state, action], failed, assumed, episode)
+            reliability = min(reliability, doubt.trust)
+        if not failed and self.suspects:
+            self.suspects.discard(passage)
+        alarms: Any
+        for alarms, key in ((self._alarms, passage), (self._move_alarms, (state, action))):
+            alarm = alarms.setdefault(key, Alarm()) if failed else alarms.get(key)
+            if alarm is None:
+                continue
+            if alarm.add(failed, reliability, fresh):
+                ringing = alarm
+            elif not failed and alarm.bets[1] < 10 * fresh:  # it is back to its stakes
+                del alarms[key]
+        if ringing is None:
+            return None
+        self._doubt(passage, Doubt("evidence", episode, ringing.rival_rate(reliability)))
+        self.doubted[passage].witnesses.append([state, action])
+        return passage
+
+    def blocked(self, state: int, action: int, episode: int) -> int | None:
+        """Take the robot's word that a move is shut. Give its passage, if that is news."""
+        passage = self.passages.of.item(state, action)
+        known = self.doubted.get(passage)
+        if known is not None and passage != NO_PASSAGE:
+            self._add_try(known, [state, action], True, self._assumed.item(state, action), episode)
+        if passage == NO_PASSAGE or (known is not None and known.trust == 0):
+            return None
+        self._doubt(passage, Doubt("robot", episode, RIVALS[-1], [[state, action]]))
+        return passage
+
+    def suspect(self, state: int, action: int) -> None:
+        """Have a move's passage tried until it works or is doubted."""
+        passage = self.passages.of.item(state, action)
+        if passage != NO_PASSAGE and passage not in self.doubted and not self._blind:
+            self.suspects.add(passage)
+
+    def close(self, area: Bools) -> bool:
+        """Set the operator's closed area, and tell whether it grew. It shrinks in `settle`."""
+        self._wanted_closed = area
+        grows = bool((area & ~self.closed).any())
+        if grows:
+            self.closed = self.closed | area
+            self._changed(f"The operator has closed an area of {_places(area.sum())}.")
+        return grows
+
+    def open(self) -> None:
+        """Between episodes: let go of what the operator no longer wants closed."""
+        if self.closed is not self._wanted_closed:
+            opened, self.closed = (self.closed & ~self._wanted_closed).sum(), self._wanted_closed
+            if opened:
+                self._changed(f"The operator has opened {_places(opened)} again.")
+
+    def settle(self, episode: int) -> None:
+        """Before an episode: rely again on what the evidence now supports."""
+        self.open()
+        for passage, doubt in list(self.doubted.items()):
+            name = "T" + self._name(passage)[1:]
+            rises = doubt.raise_trust()
+            if passage == ROBOT:  # one that stands still is sent out, and an unknown one kept busy
+                idle = doubt.tries - doubt.tries_before < _FEW_TRIES
+                doubt.due = episode + (-1 if idle else int(doubt.trust > 0))
+            doubt.tries_before = doubt.tries
+            if doubt.over or doubt.trust >= self._assumed[self._moves(passage)].max(initial=0):
+                del self.doubted[passage]
+                self._changed(f"{name} works as assumed again, and is relied on again.")
+                self._hasten_beside(passage)
+            elif rises:
+                self._changed(
+                    f"{name} is now taken to fail at most {1 - doubt.trust:.0%} of moves."
+                )
+
+    def snapshot(self) -> Arrays:
+        """All that it knows. Passages are named by their ends, so the prior's ε may change."""
+        record = {
+            "counts": [self.steps, self.slips, self._key(self._just_failed)],
+            "robot": self._robot_alarm.bets,
+            "passages": [[self._key(n), alarm.bets] for n, alarm in self._alarms.items()],
+            "moves": [[move, alarm.bets] for move, alarm in self._move_alarms.items()],
+            "doubts": [[self._key(n), asdict(doubt)] for n, doubt in self.doubted.items()],
+            "suspects": [self._key(passage) for passage in sorted(self.suspects)],
+            "closed": [np.flatnonzero(a).tolist() for a in (self.closed, self._wanted_closed)],
+            "news": self.news,
+        }
+        return {"record": np.frombuffer(json.dumps(record).encode(), np.uint8)}
+
+    def restore(self, arrays: Arrays) -> None:
+        record = json.loads(arrays["record"].tobytes())
+        number: dict[Any, int] = {
+            tuple(ends): n for n, ends in enumerate(self.passages.ends.tolist())
+        }
+        number[()] = ROBOT
+        self.steps, self.slips, just_failed = record["counts"]
+        self._just_failed = number[tuple(just_failed)]
+        self._robot_alarm = Alarm(record["robot"])
+        self._alarms = {number[tuple(key)]: Alarm(bets) for key, bets in record["passages"]}
+        self._move_alarms = {tuple(move): Alarm(bets) for move, bets in record["moves"]}
+        self.doubted = {number[tuple(key)]: Doubt(**doubt) for key, doubt in record["doubts"]}
+        self.suspects = {number[tuple(key)] for key in record["suspects"]}
+        states = np.arange(len(self.closed))
+        self.closed, self._wanted_closed = (np.isin(states, area) for area in record["closed"])
+        self.news = record["news"]
+        self.version += 1
+
+    def restore_slip_test(self, arrays: Arrays, episode: int) -> None:
+        """Go on from format 1, which kept one test over all moves."""
+        self.steps, self.slips, failing = arrays["counts"].tolist()
+        self._robot_alarm = Alarm((arrays["bets"] * 1e-3).tolist())  # that one rang at 1,000
+        if failing:
+            self._doubt_the_robot(self._robot_alarm.rival_rate(1 - self.given.epsilon), episode)
+
+    @property
+    def _blind(self) -> bool:
+        """While nothing is known of the robot's own failures, none can be laid at a passage."""
+        return ROBOT in self.doubted and self.doubted[ROBOT].trust == 0
+
+    def _tests_the_robot(self, state: int, action: int) -> bool:
+        given = self.given
+        return bool(given.can_slip.item(state, action) and given.reliability.item(state, action))
+
+    def _add_try(
+        self, doubt: Doubt, move: list[int], failed: bool, assumed: float, episode: int
+    ) -> None:
+        """Only the moves that have failed can clear a passage: a door may lie on one side of it."""
+        if failed and move not in doubt.witnesses:
+            doubt.witnesses.append(move)
+        if move in doubt.witnesses:
+            doubt.add(failed, assumed)
+            doubt.detours = 0
+        if failed and doubt.recovery < 10 and doubt.due <= episode:
+            doubt.rests += 1
+            doubt.due = episode + min(doubt.rests, _LONGEST_REST)
+
+    def _doubt(self, passage: int, doubt: Doubt) -> None:
+        doubt.due = doubt.since + 1
+        self.doubted[passage] = doubt
+        self.suspects.discard(passage)
+        self._alarms.pop(passage, None)
+        for move in [move for move in self._move_alarms if self.passages.of[move] == passage]:
+            del self._move_alarms[move]
+        name = self._name(passage)
+        if doubt.cause == "robot":
+            self._changed(f"The robot finds {name} blocked. It is no longer relied on.")
+        else:
+            seems = "seems to be shut" if doubt.rate > 0.9 else "fails more often than assumed"
+            self._changed(f"T{name[1:]} {seems}. It is no longer relied on.")
+        if doubt.rate > 0.9:
+            for other in set(self.passages.beside(passage)) - self.doubted.keys():
+                self.suspects.add(other)
+                bets = self._alarms.setdefault(other, Alarm()).bets
+                bets[-1] = max(bets[-1], _SUSPECT)
+
+    def _doubt_the_robot(self, rate: float, episode: int) -> None:
+        """That explains what has just been laid at passages."""
+        self.doubted = {
+            passage: doubt
+            for passage, doubt in self.doubted.items()
+            if doubt.cause == "robot" or doubt.since < episode - 1
+        }
+        self.doubted[ROBOT] = Doubt("evidence", episode, rate)
+        self._robot_alarm, self._alarms, self._move_alarms = Alarm(), {}, {}
+        self.suspects.clear()
+        self._changed("The robot slips more often than assumed. Its real rate is being measured.")
+
+    def _hasten_beside(self, passage: int) -> None:
+        """One door may have shut them all."""
+        others = self.doubted if passage == ROBOT else self.passages.beside(passage)
+        for other in others:
+            if other in self.doubted:
+                self.doubted[other].due = 0
+
+    def _changed(self, news: str) -> None:
+        self.version += 1
+        self.news.append(news)
+
+    def _moves(self, passage: int) -> Bools:
+        return self.given.can_slip if passage == ROBOT else self.passages.moves(passage)
+
+    def _name(self, passage: int) -> str:
+        return "the robot" if passage == ROBOT else self.passages.name(passage)
+
+    def _key(self, passage: int) -> list[int]:
+        return [] if passage == ROBOT else self.passages.ends[passage].tolist()
+
+    def _build(self) -> tuple[int, Prior, Bools]:
+        if self._built[0] != self.version:
+            prior, cornered = self.given, np.zeros_like(self.closed)
+            trust = np.ones(prior.offered.shape)
+            for passage, doubt in self.doubted.items():
+                if passage != ROBOT:
+                    trust[self._moves(passage)] = doubt.trust
+            if (trust < 1).any():
+                prior = prior.distrusting(trust)
+            if ROBOT in self.doubted:
+                trust = np.where(self.given.can_slip, self.doubted[ROBOT].trust, 1.0)
+                prior = prior.distrusting(trust, may_stay=False)
+            if self.closed.any():
+                banned, cornered = keep_out(prior, self.closed)
+                prior = replace(prior, banned=banned)
+            self._built = self.version, prior, cornered
+        return self._built
+
+
+def _places(count: int) -> str:
+    return "1 place" if count == 1 else f"{count} places"

@@ -1,0 +1,88 @@
+"""What an episode's plans stand on: the problem under the prior that is in force."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from safe_switch.model.arrays import Bools
+from safe_switch.model.prior import Prior
+from safe_switch.planning.feasibility import Feasibility
+from safe_switch.planning.go import Go
+from safe_switch.planning.plans import Allowed
+from safe_switch.planning.safest import HURRY, SafestPlan
+from safe_switch.planning.shield import Shield
+from safe_switch.planning.sweeps import Sweeps
+from safe_switch.planning.viability import find_viability
+
+
+class Ground:
+    """`prior` allows all that the `given` problem's does, and may ban actions.
+
+    `shut[state, action]` marks the moves that are not expected to work at all. Nothing is worked
+    out until it is asked for.
+    """
+
+    def __init__(
+        self, given: Feasibility, prior: Prior | None = None, shut: Bools | None = None
+    ) -> None:
+        self.given = given
+        self.prior = prior or given.problem.prior
+        self.changed = self.prior is not given.problem.prior
+        self.shut = np.zeros(self.prior.offered.shape, bool) if shut is None else shut
+        self.problem = given.problem.under(self.prior) if self.changed else given.problem
+        self._own = Feasibility(self.problem) if self.changed else given
+
+    @property
+    def sweeps(self) -> Sweeps:
+        return self._own.sweeps
+
+    @cached_property
+    def careful(self) -> Allowed:
+        """The actions that keep an episode from ending in a hazard of the given problem."""
+        usable = self.prior.usable
+        if not self.given.certified:
+            return Allowed.always(usable, self.problem.horizon)
+        allowed = self.given.viability.allowed
+        return Allowed(_within(allowed.undecided, usable), _within(allowed.decided, usable))
+
+    @cached_property
+    def allowed(self) -> Allowed:
+        """Those that also keep it from ending where this prior could not promise the next."""
+        if not (self.changed and self._own.can_sweep):
+            return self.careful
+        risk, step_risk = self.problem.stranding_risk, 0.0
+        if self.given.certified:
+            step_risk = self.given.viability.step_risk
+        step_risk = step_risk or risk / (self.problem.horizon + 1)
+        viability = find_viability(self.sweeps, (risk, step_risk))
+        return viability.allowed if viability.viable.any() else self.careful
+
+    @cached_property
+    def go(self) -> Go:
+        """The best that can be done for the task alone."""
+        if self.given.certified:
+            return SafestPlan(self.sweeps, self.careful, HURRY * self.changed)
+        return self._own.go
+
+    @cached_property
+    def shield(self) -> Shield | None:
+        """Over the `careful` actions; None where the problem is too large for one."""
+        if isinstance(self.go, SafestPlan):
+            return Shield(self.sweeps, self.go.plan)
+        if not self._own.can_sweep:
+            return None
+        return Shield(self.sweeps, SafestPlan(self.sweeps, self.careful).plan)
+
+
+def _within(masks: Sequence[Bools], usable: Bools) -> list[Bools]:
+    """A state that would be left with no action keeps all its usable ones."""
+    narrowed: list[Bools] = []
+    for number, mask in enumerate(masks):
+        if number == 0 or mask is not masks[number - 1]:
+            both = mask & usable
+            both = np.where(both.any(axis=1, keepdims=True), both, usable)
+        narrowed.append(both)
+    return narrowed

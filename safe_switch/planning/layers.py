@@ -1,0 +1,179 @@
+"""The product laid out in time: one layer of values for each number of ticks left.
+
+An automaton that counts the episode's own time, as for `H^400 !wet`, is in few of its states at any
+one moment. A layer holds only those, and moments whose transitions look alike share one `Stage`. So
+such a task costs no more than one that does not count.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from safe_switch import limits
+from safe_switch.model.arrays import Floats, Ints
+from safe_switch.model.problem import require_size
+from safe_switch.model.product import Product
+from safe_switch.model.states import Position
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The undecided pairs of one layer, and where in a `Window` their successors stand.
+
+    A block is the pairs with one progress. An arrival in state `s` stands at `rank[s]` past
+    `where[block, letter of the way, ticks − 1, letter of s]`.
+    """
+
+    states: Ints  # of each pair
+    blocks: Ints  # of each pair
+    where: Ints
+    where_safe: Ints  # the same, but a task that is done on the way counts from that tick
+
+
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    """Which pairs a layer has."""
+
+    number: int
+    progresses: Ints  # the undecided ones, in order
+    starts: Ints  # [block, letter]: the column at which the states with that letter begin
+    size: int
+
+
+class Layers:
+    """A layer is a row of `width` values: every state with the task done, every state with the
+    task lost, and then the undecided pairs. In each part, states come in the order of `by_letter`.
+    """
+
+    def __init__(self, product: Product, horizon: int) -> None:
+        self.product, self.horizon = product, horizon
+        automaton, timing = product.automaton, product.prior.timing
+        self.depth = 1 if timing is None else int(timing.most.max())  # the longest outcome
+        self.by_letter: Ints = np.argsort(product.letter, kind="stable")
+        self._counts = np.bincount(product.letter, minlength=product.after.shape[1])
+        self._letter_starts = np.cumsum(self._counts) - self._counts
+        self.rank: Ints = np.argsort(self.by_letter) - self._letter_starts[product.letter]
+        self.decided = 2 * len(product.letter)  # the column at which the undecided pairs begin
+        self._ends = [q for q in (automaton.accepting, automaton.rejecting) if q is not None]
+
+        self._layouts = self._lay_out()  # by the tick of the episode, and `depth` past its end
+        self.width = self.decided + max(layout.size for layout in self._layouts)
+        self.size = sum(layout.size for layout in self._layouts[:horizon])
+        self._blocks: dict[int, dict[int, list[int]]] = {}
+        self._stages = self._find_stages()
+
+    def stage(self, left: int) -> Stage:
+        return self._stages[self.horizon - left]
+
+    def states(self, left: int) -> Ints:
+        """The state of each undecided pair; `left` may be below 0, for a late arrival."""
+        return self._pairs(self._layouts[self.horizon - left])[1]
+
+    def column(self, position: Position) -> int | None:
+        """Where a position stands among its layer's undecided pairs; None if it is decided."""
+        state, progress, left = position
+        layout = self._layouts[self.horizon - left]
+        if layout.number not in self._blocks:
+            rows = zip(layout.progresses.tolist(), layout.starts.tolist(), strict=True)
+            self._blocks[layout.number] = dict(rows)
+        starts = self._blocks[layout.number].get(progress)
+        if starts is None:
+            return None
+        return int(starts[self.product.letter.item(state)] + self.rank.item(state))
+
+    def at_starts(self, done: Floats | float, lost: Floats | float, undecided: Floats) -> Floats:
+        """The values of the first layer, by the state in which an episode begins."""
+        product, layout = self.product, self._layouts[0]
+        progress = product.first_progress
+        values = np.where(progress == product.automaton.accepting, done, lost).astype(float)
+        live = ~np.isin(progress, self._ends)
+        blocks = layout.progresses.searchsorted(progress[live])
+        values[live] = undecided[layout.starts[blocks, product.letter[live]] + self.rank[live]]
+        return values
+
+    def _lay_out(self) -> list[_Layout]:
+        product = self.product
+        undecided = np.ones(product.automaton.size, bool)
+        undecided[self._ends] = False
+        pairs = product.fits @ self._counts  # of each progress
+        moments: list[Ints] = []
+        current, total = np.array([product.automaton.initial]), 0
+        while len(moments) < self.horizon + self.depth:
+            current = np.unique(product.after[current])
+            current = current[undecided[current]]
+            if moments and np.array_equal(current, moments[-1]):
+                # It stays so from here on. Earlier moments that have fewer may as well have these.
+                moments = [current if np.isin(each, current).all() else each for each in moments]
+                moments += [current] * (self.horizon + self.depth - len(moments))
+                break
+            moments.append(current)
+            total += int(pairs[current].sum()) * (len(moments) <= self.horizon)
+            require_size(total, limits.PLAN_STATE_STEPS, "planning over time")
+
+        known: dict[bytes, _Layout] = {}
+        for progresses in moments:
+            if progresses.tobytes() not in known:
+                sizes = product.fits[progresses] * self._counts
+                starts = np.cumsum(sizes).reshape(sizes.shape) - sizes
+                known[progresses.tobytes()] = _Layout(len(known), progresses, starts, sizes.sum())
+        layouts = [known[progresses.tobytes()] for progresses in moments]
+        total = sum(layout.size for layout in layouts[: self.horizon])
+        require_size(total, limits.PLAN_STATE_STEPS, "planning over time")
+        return layouts
+
+    def _pairs(self, layout: _Layout) -> tuple[Ints, Ints]:
+        """The block and the state of each undecided pair."""
+        fits = self.product.fits[layout.progresses]
+        blocks, ranks = np.nonzero(fits[:, self.product.letter[self.by_letter]])
+        return blocks, self.by_letter[ranks]
+
+    def _find_stages(self) -> list[Stage]:
+        product, size = self.product, self.product.automaton.size
+        # One sorted table of every layout's blocks, the decided ones included.
+        ends = {product.automaton.accepting: 0, product.automaton.rejecting: self.decided // 2}
+        keys, starts = [], []
+        for layout in dict.fromkeys(self._layouts):
+            keys.append(layout.number * size + np.append(layout.progresses, self._ends))
+            starts.append(self.decided + layout.starts)
+            starts += [[ends[q] + self._letter_starts] for q in self._ends]
+        order = np.argsort(np.concatenate(keys))
+        table = np.concatenate(keys)[order], np.concatenate(starts)[order]
+
+        ways = np.unique(product.way_letter)
+        along = np.empty((size, len(ways), self.depth), np.int32)  # after so many ticks on a way
+        along[..., 0] = np.arange(size)[:, None]
+        for ticks in range(1, self.depth):
+            along[..., ticks] = product.after[along[..., ticks - 1], ways]
+
+        numbers = [layout.number for layout in self._layouts]
+        by_layouts: dict[tuple[int, ...], Stage] = {}
+        by_shape: dict[bytes, Stage] = {}
+        pairs: dict[bytes, tuple[Ints, Ints]] = {}
+        stages = []
+        for tick, layout in enumerate(self._layouts[: self.horizon]):
+            ahead = tuple(numbers[tick : tick + self.depth + 1])
+            if ahead not in by_layouts:
+                where, where_safe = self._where(along[layout.progresses], ahead[1:], *table)
+                fits = product.fits[layout.progresses].tobytes()
+                if fits not in pairs:
+                    pairs[fits] = self._pairs(layout)
+                blocks, states = pairs[fits]
+                shape = fits + where.tobytes() + where_safe.tobytes()
+                stage = Stage(states, blocks, where, where_safe)
+                by_layouts[ahead] = by_shape.setdefault(shape, stage)
+            stages.append(by_layouts[ahead])
+        return stages
+
+    def _where(
+        self, along: Ints, layouts: tuple[int, ...], keys: Ints, starts: Ints
+    ) -> tuple[Ints, Ints]:
+        """`Stage.where` and `where_safe`, for blocks that read `along[block, way, ticks − 1]`."""
+        product = self.product
+        arrived = product.after[along] + np.array(layouts)[:, None] * product.automaton.size
+        layer = np.arange(self.depth)[:, None] * self.width
+        where = starts[keys.searchsorted(arrived), np.arange(len(self._counts))] + layer
+        done = along == product.automaton.accepting
+        first_done = (done.argmax(axis=2)[..., None, None] - 1) * self.width + self._letter_starts
+        return where.astype(np.int32), np.where(done[..., None], first_done, where).astype(np.int32)
