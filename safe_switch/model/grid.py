@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from safe_switch.model.arrays import Arrays, Bools
+from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.prior import Prior
 
 Cell: TypeAlias = tuple[int, int]
@@ -56,30 +56,31 @@ class Grid:
         targets = [padded[1 + r :, 1 + c :][:rows, :columns] for r, c in MOVES.values()]
         return cls(free, np.stack(targets, axis=2) & free[..., None], cell_size)
 
-    @classmethod
-    def from_record(cls, facts: Mapping[str, Any], arrays: Arrays) -> Grid:
-        """The grid that `record` gave."""
-        off_centre = {(row, column): (x, y) for row, column, x, y in facts.get("off_centre", ())}
-        bends = {
-            (tuple(cell), tuple(neighbour)): tuple((x, y) for x, y in corners)
-            for (cell, neighbour), corners in facts.get("bends", ())
-        }
-        size, origin = facts["cell_size"], tuple(facts["origin"])
-        return cls(arrays["free"], arrays["passable"], size, origin, off_centre, bends)
-
-    def record(self) -> tuple[dict[str, Any], Arrays]:
-        """The grid as JSON and arrays."""
-        facts = {
-            "cell_size": self.cell_size,
-            "origin": self.origin,
-            "off_centre": [(*cell, *point) for cell, point in self.off_centre.items()],
-            "bends": list(self.bends.items()),
-        }
-        return facts, {"free": self.free, "passable": self.passable}
-
     def waypoint(self, cell: Cell) -> Point:
         """Where in the map frame the robot stands when it is in a free cell."""
         return self.off_centre.get(cell) or self.to_map(*cell)
+
+    def waypoints(self, cells: Ints) -> Floats:
+        """`waypoint` for `[cell, (row, column)]`, as `[cell, (x, y)]`."""
+        points = np.stack(self.to_map(*cells.T), axis=1)
+        if self.off_centre:
+            for number, (row, column) in enumerate(cells.tolist()):
+                if (row, column) in self.off_centre:
+                    points[number] = self.off_centre[row, column]
+        return points
+
+    def move_lengths(self) -> Floats:
+        """The metres along each `path`, `[row, column, move]`; 0 where there is no move."""
+        steps = list(MOVES.values())
+        lengths = self.passable * np.hypot(*np.transpose(steps)) * self.cell_size
+        for row, column in {*self.off_centre, *(cell for cell, _ in self.bends)}:
+            for move in np.flatnonzero(self.passable[row, column]):
+                neighbour = row + steps[move][0], column + steps[move][1]
+                path = self.path((row, column), neighbour)
+                back = (move + len(steps) // 2) % len(steps)
+                length = sum(map(math.dist, path, path[1:]))
+                lengths[row, column, move] = lengths[(*neighbour, back)] = length
+        return lengths
 
     def path(self, cell: Cell, neighbour: Cell) -> list[Point]:
         """The points to drive through on a move, with the waypoints at both ends."""

@@ -14,7 +14,7 @@ class OccupancyMap:
     """`cells[row, column]` are int8 pixels as in `nav_msgs/OccupancyGrid`, but with row 0 north.
 
     `resolution` is a pixel's side in metres, and `origin` the pose (x, y, yaw) of the south-west
-    corner in the map frame.
+    corner in the map frame. A map that is read from a file has a yaw of 0.
     """
 
     cells: Ints

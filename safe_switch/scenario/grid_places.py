@@ -2,50 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.model.arrays import Bools
-from safe_switch.model.grid import Cell, Grid
+from safe_switch.model.arrays import Bools, Floats
+from safe_switch.model.grid import Cell, Grid, Point
 from safe_switch.model.prior import Prior, show_state
 from safe_switch.model.shapes import cells_in_polygon, free_cells_near
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
 
 _FORMS = "[row, column], {point: [x, y]}, {box: [x0, y0, x1, y1]} or {polygon: [[x, y], …]}"
+_LOST = "is on floor that is cut off from the start; 'safe-switch check --plot' marks it"
 
 
 class GridPlaces:
-    """`blocked` ends the sentence "the cell …" for one that is not free."""
+    """`blocked` ends the sentence "the cell …" for one that is not free.
 
-    def __init__(self, grid: Grid, blocked: str) -> None:
-        self.grid, self._blocked = grid, blocked
+    `cell_for` gives the cell that stands for a point, or None for a point on lost floor.
+    """
+
+    def __init__(
+        self, grid: Grid, blocked: str, cell_for: Callable[[Point], Cell | None] | None = None
+    ) -> None:
+        self.grid, self._blocked, self._cell_for = grid, blocked, cell_for
         self._covered = 0
 
     def state(self, entry: Entry) -> Cell:
         """The free cell that `[row, column]` or `{point: [x, y]}` names."""
-        if isinstance(entry.value, dict):
-            x, y = entry.section(schema.START_POINT)["point"].numbers("[x, y]", schema.POINT)
-            row, column = self.grid.cell_at(x, y)
-            shown = f"the point [{x:g}, {y:g}]"
-        else:
-            indices = entry.items("[row, column] or {point: [x, y]}", 2)
-            if any("." in index.text("a row or column") for index in indices):
-                raise entry.error(
-                    "a row and a column have no decimal point. For metres write {point: [x, y]}"
-                )
-            row, column = (index.whole() for index in indices)
-            shown = show_state((row, column))
-        rows, columns = self.grid.free.shape
-        if not (0 <= row < rows and 0 <= column < columns):
-            raise entry.error(f"{shown} is off the grid. {self._extent()}")
-        if not self.grid.free[row, column]:
-            raise entry.error(f"{shown} {self._blocked}. {self._nearest_free(row, column)}")
-        return row, column
+        point, shown = read_position(entry, self.grid)
+        cell = self.grid.cell_at(*point)
+        if self._cell_for and isinstance(entry.value, dict):
+            standing = self._cell_for(point)
+            if standing is None:
+                raise entry.error(f"{shown} {_LOST}. {self._nearest_free(*cell)}")
+            cell = standing
+        if not self.grid.free[cell]:
+            raise entry.error(f"{shown} {self._blocked}. {self._nearest_free(*cell)}")
+        return cell
 
     def states(self, entry: Entry) -> list[Cell]:
         """The free cells of a list of cells and shapes, or of one shape."""
@@ -65,14 +63,7 @@ class GridPlaces:
         return self.grid.prior(regions, epsilon)
 
     def _area(self, kind: str, entry: Entry) -> list[Cell]:
-        if kind == "box":
-            x0, y0, x1, y1 = entry.numbers("[x0, y0, x1, y1]", schema.BOX)
-            corners = np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])
-        else:
-            points = entry.items("a list of corners, [[x, y], …]")
-            if len(points) < 3:
-                raise entry.expected("at least 3 corners")
-            corners = np.array([point.numbers("[x, y]", schema.POINT) for point in points])
+        corners = read_corners(kind, entry)
         near = free_cells_near(self.grid, corners)
         self._covered += len(near) * len(corners)
         if self._covered > limits.SHAPE_CELL_CORNERS:
@@ -84,25 +75,48 @@ class GridPlaces:
         cells = cells_in_polygon(self.grid, near, corners)
         if not cells:
             raise entry.error(
-                f"this {kind} holds the centre of no cell that the robot can reach. "
-                f"Enlarge or move it, or give a point. {self._extent()}"
+                f"this {kind} holds the waypoint of no cell that the robot can reach. "
+                f"Enlarge or move it, or give a point. {_extent(self.grid)}"
             )
         return cells
-
-    def _extent(self) -> str:
-        rows, columns = self.grid.free.shape
-        corners = [self.grid.to_map(r - 0.5, c - 0.5) for r in (0, rows) for c in (0, columns)]
-        (x0, y0), (x1, y1) = np.min(corners, axis=0), np.max(corners, axis=0)
-        return (
-            f"The grid has rows 0 to {rows - 1} and columns 0 to {columns - 1}, "
-            f"within x {x0:.6g} to {x1:.6g} and y {y0:.6g} to {y1:.6g} m"
-        )
 
     def _nearest_free(self, row: int, column: int) -> str:
         free = np.argwhere(self.grid.free)
         nearest = free[np.argmin(((free - (row, column)) ** 2).sum(axis=1))].tolist()
-        x, y = self.grid.to_map(*nearest)
+        x, y = self.grid.waypoint(tuple(nearest))
         return f"The nearest cell that would do is {nearest}, at the point [{x:.6g}, {y:.6g}]"
+
+
+def read_position(entry: Entry, grid: Grid) -> tuple[Point, str]:
+    """The point on the grid that `[row, column]` or `{point: [x, y]}` names, and words for it."""
+    if isinstance(entry.value, dict):
+        x, y = entry.section(schema.START_POINT)["point"].numbers("[x, y]", schema.POINT)
+        row, column = grid.cell_at(x, y)
+        shown = f"the point [{x:g}, {y:g}]"
+    else:
+        indices = entry.items("[row, column] or {point: [x, y]}", 2)
+        if any("." in index.text("a row or column") for index in indices):
+            raise entry.error(
+                "a row and a column have no decimal point. For metres write {point: [x, y]}"
+            )
+        row, column = (index.whole() for index in indices)
+        x, y = grid.to_map(row, column)
+        shown = show_state((row, column))
+    rows, columns = grid.free.shape
+    if not (0 <= row < rows and 0 <= column < columns):
+        raise entry.error(f"{shown} is off the grid. {_extent(grid)}")
+    return (x, y), shown
+
+
+def read_corners(kind: str, entry: Entry) -> Floats:
+    """A `box` or a `polygon`, as `[corner, (x, y)]`."""
+    if kind == "box":
+        x0, y0, x1, y1 = entry.numbers("[x0, y0, x1, y1]", schema.BOX)
+        return np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])
+    points = entry.items("a list of corners, [[x, y], …]")
+    if len(points) < 3:
+        raise entry.expected("at least 3 corners")
+    return np.array([point.numbers("[x, y]", schema.POINT) for point in points])
 
 
 def require_few_states(free: Bools, entry: Entry) -> None:
@@ -113,3 +127,13 @@ def require_few_states(free: Bools, entry: Entry) -> None:
             "Use fewer, larger cells",
             LimitError,
         )
+
+
+def _extent(grid: Grid) -> str:
+    rows, columns = grid.free.shape
+    corners = [grid.to_map(r - 0.5, c - 0.5) for r in (0, rows) for c in (0, columns)]
+    (x0, y0), (x1, y1) = np.min(corners, axis=0), np.max(corners, axis=0)
+    return (
+        f"The grid has rows 0 to {rows - 1} and columns 0 to {columns - 1}, "
+        f"within x {x0:.6g} to {x1:.6g} and y {y0:.6g} to {y1:.6g} m"
+    )

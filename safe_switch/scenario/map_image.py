@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -20,8 +20,19 @@ _PGM_HEADER = re.compile(rb"(P[25])" + rb"(?:\s|#[^\r\n]*[\r\n])+(\d{1,9})\b" * 
 _CROP = "Crop the map, or save it at a coarser resolution"
 
 
-def read_shades(path: Path) -> tuple[Ints, Bools | None]:
-    """Each pixel's shade from 0 to 255, and which pixels are not wholly opaque (None: none)."""
+class Shades(NamedTuple):
+    """Each pixel's `grey` from 0 to 255, and which are `see_through`, or not wholly opaque.
+
+    An image with colour or transparency also gives its `channels`, as `[row, column, channel]`.
+    """
+
+    grey: Ints
+    see_through: Bools | None = None
+    channels: Ints | None = None
+
+
+def read_shades(path: Path) -> Shades:
+    """Colour counts by its brightness."""
     try:
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Pillow's, on size: ours is the lower limit
@@ -32,7 +43,7 @@ def read_shades(path: Path) -> tuple[Ints, Bools | None]:
                 # Pillow 9.0 reads no ASCII PGM, and scales none whose white is not 255.
                 if header[1] == b"P2" or white != 255:
                     file.seek(header.end())
-                    return _pgm_shades(file, header[1] == b"P2", (height, width), white), None
+                    return Shades(_pgm_shades(file, header[1] == b"P2", (height, width), white))
             file.seek(0)
             with Image.open(file, formats=_FORMATS) as image:
                 _require_size(path, *image.size)
@@ -55,15 +66,20 @@ def _require_size(path: Path, width: int, height: int) -> None:
         )
 
 
-def _image_shades(image: Image.Image) -> tuple[Ints, Bools | None]:
+def _image_shades(image: Image.Image) -> Shades:
     if image.mode.startswith("I"):  # 16 bits, which Pillow's conversion would clip
         values, see_through = np.asarray(image), image.info.get("transparency")
-        return _scaled(values, 65535), None if see_through is None else values == see_through
-    if "A" not in image.getbands() and "transparency" not in image.info:
-        return np.asarray(image.convert("L")), None
-    if image.mode not in ("RGBA", "LA"):
+        return Shades(
+            _scaled(values, 65535), None if see_through is None else values == see_through
+        )
+    if "A" in image.getbands() or "transparency" in image.info:
         image = image.convert("RGBA")
-    return np.asarray(image.convert("L")), np.asarray(image.getchannel("A")) < 255
+        channels = np.asarray(image)
+        return Shades(np.asarray(image.convert("L")), channels[..., 3] < 255, channels)
+    grey = np.asarray(image.convert("L"))
+    return Shades(
+        grey, None, None if image.mode in ("L", "1") else np.asarray(image.convert("RGB"))
+    )
 
 
 def _pgm_shades(file: BinaryIO, in_ascii: bool, shape: tuple[int, int], white: int) -> Ints:

@@ -1,21 +1,27 @@
-"""`world.map`: the grid that is laid over a map."""
+"""`world.map`: the floor of a Nav2 map and the grid laid over it, or a benchmark's grid."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
-from safe_switch.model.clearance import connected_part, lay_grid
-from safe_switch.model.grid import Cell
+from safe_switch.model.floor import Floor
+from safe_switch.model.grid import Cell, Grid
+from safe_switch.model.laying import LaidGrid, empty_grid, lay_grid
+from safe_switch.model.lost_floor import survey_grid
 from safe_switch.model.occupancy import FREE, OCCUPIED, OccupancyMap
 from safe_switch.scenario import schema
+from safe_switch.scenario.benchmark_map import is_benchmark_map, read_benchmark_map
 from safe_switch.scenario.entry import Entry
-from safe_switch.scenario.grid_places import GridPlaces, require_few_states
+from safe_switch.scenario.grid_places import GridPlaces, read_position, require_few_states
 from safe_switch.scenario.map_file import read_map
+
+_BLOCKED = "is cut off from the start, or in a cell where the robot does not fit"
 
 
 @dataclass(frozen=True)
 class MappedGrid:
-    """The grid is `places.grid`. It was cleared for a disc of `radius`."""
+    """The grid is `places.grid`. On a Nav2 map, it was cleared for a disc of `radius`."""
 
     places: GridPlaces
     start: Cell
@@ -25,32 +31,71 @@ class MappedGrid:
 
 
 def read_mapped_grid(keys: dict[str, Entry], start: Entry) -> MappedGrid:
-    """`keys` are those of the `world` section. Only what is connected to the start is kept."""
-    cell_size = keys["cell_size"].number(schema.CELL_SIZE)
-    radius = keys["robot_radius"].number(schema.ROBOT_RADIUS)
+    """`keys` are those of the `world` section."""
+    if is_benchmark_map(path := keys["map"].path()):
+        return _benchmark_grid(path, keys, start)
+    floor, notes = read_floor(keys)
+    laid = read_laid_grid(floor, keys, start)
+    require_few_states(laid.grid.free, keys["cell_size"])
+    places = GridPlaces(laid.grid, _BLOCKED, laid.cell_for)
+    cell = places.state(start)
+    return MappedGrid(
+        places, cell, floor.occupancy, floor.radius, (*notes, *survey_grid(laid).notes)
+    )
+
+
+def read_floor(keys: dict[str, Entry]) -> tuple[Floor, list[str]]:
+    """The Nav2 map with its keep-out mask and the robot's radius, and notes on their reading."""
     occupancy, notes = read_map(keys["map"])
+    radius = _needed(keys, "robot_radius").number(schema.ROBOT_RADIUS)
     keepout = None
     if "keepout" in keys:
         keepout, mask_notes = read_map(keys["keepout"], mask=True)
         notes += mask_notes + _keepout_notes(keepout, keys["keepout"])
+    return Floor(occupancy, radius, keepout), notes
+
+
+def read_laid_grid(floor: Floor, keys: dict[str, Entry], start: Entry) -> LaidGrid:
+    """The grid of what is connected to the start."""
+    cell_size = _needed(keys, "cell_size").number(schema.CELL_SIZE)
     with keys["cell_size"].blamed():
-        grid = lay_grid(occupancy, cell_size, radius, keepout)
-    if not grid.free.any():
+        empty = empty_grid(floor, cell_size)
+    point, _ = read_position(start, empty)
+    with keys["cell_size"].blamed():
+        laid = lay_grid(floor, empty, point)
+    if laid is None:
         raise keys["robot_radius"].error(
-            f"a disc of radius {radius:g} m fits at no cell's centre. Check that the radius and "
-            "cell_size are in metres, and the map's negate and thresholds"
+            f"a disc of radius {floor.radius:g} m fits at no place on the map. Check that the "
+            "radius and the map's resolution are in metres, and the map's negate and thresholds"
         )
-    cramped = "is in a cell where the robot does not fit"
-    cell = GridPlaces(grid, cramped).state(start)
-    grid, fitting = connected_part(grid, cell), grid.free.sum()
-    require_few_states(grid.free, keys["cell_size"])
-    if 2 * grid.free.sum() < fitting:
+    return laid
+
+
+def _benchmark_grid(path: Path, keys: dict[str, Entry], start: Entry) -> MappedGrid:
+    free = read_benchmark_map(path)
+    if "keepout" in keys:
+        raise keys["keepout"].error("has no meaning with a MovingAI map. Remove it")
+    if not free.any():
+        raise keys["map"].error("has no free cell. Draw free cells as '.'")
+    require_few_states(free, keys["map"])
+    cell_size, notes = 1.0, []
+    if "robot_radius" in keys:  # the keys were written for a Nav2 map
         notes.append(
-            f"Only {grid.free.sum():,} of the {fitting:,} cells where the robot fits are connected "
-            "to the start. If a door is missed, try another world.cell_size."
+            f"{path} is a grid already, with cells of 1 m: world.robot_radius is ignored, and with "
+            "it any world.cell_size. To scale the grid, give world.cell_size alone."
         )
-    places = GridPlaces(grid, f"{cramped}, or that is cut off from the start")
-    return MappedGrid(places, cell, occupancy, radius, tuple(notes))
+    elif "cell_size" in keys:
+        cell_size = keys["cell_size"].number(schema.CELL_SIZE)
+    places = GridPlaces(Grid.of_free_cells(free, cell_size), "is an obstacle")
+    return MappedGrid(places, places.state(start), None, None, tuple(notes))
+
+
+def _needed(keys: dict[str, Entry], key: str) -> Entry:
+    if key not in keys:
+        world = replace(keys["map"], key="world")
+        meaning = schema.WORLD["properties"][key]["description"]
+        raise world.error(f"a map needs '{key}'. Add it: {meaning}")
+    return keys[key]
 
 
 def _keepout_notes(mask: OccupancyMap, entry: Entry) -> list[str]:

@@ -1,8 +1,10 @@
+import itertools
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
+from floor_oracle import along
 from PIL import Image
 from support.scenario_files import MAP, ON_MAP, edited, load, refusal, write, write_map
 
@@ -96,11 +98,55 @@ def test_paths_are_relative_to_their_own_file_or_under_home(tmp_path, monkeypatc
     assert load(tmp_path, ON_MAP, "world.map=map.yaml").occupancy.resolution == 0.1
 
 
-def test_the_origins_yaw_turns_the_grid(tmp_path):
-    write_map(tmp_path, np.full((10, 20), 254), edited(MAP, "0.0, 0.0, 0.0", "3, 1, 1.5707963"))
-    scenario = load(tmp_path, ON_MAP, "start.point=[2.75, 2.75]", "regions.A={box: [2, 1, 3, 1.5]}")
+@pytest.mark.parametrize("yaw", ["1.5707963", "-0.1", "-nan", "NaN", ".nan", "-nan(ind)"])
+def test_the_origins_yaw_is_ignored_as_the_localiser_ignores_it(tmp_path, yaw):
+    write_map(tmp_path, np.full((10, 20), 254), edited(MAP, "0.0, 0.0, 0.0", f"3, 1, {yaw}"))
+    scenario = load(tmp_path, ON_MAP, "start.point=[4.75, 1.25]", "regions.A={box: [3, 1, 3.5, 2]}")
     assert scenario.problem.start == (1, 3)
     assert scenario.regions["A"] == [(0, 0), (1, 0)]
+    assert scenario.grid.origin == scenario.occupancy.origin == (3, 1, 0)
+    (note,) = scenario.notes
+    assert "map.yaml:3: the origin's yaw" in note and yaw in note
+
+
+@pytest.mark.parametrize(
+    "written", ["/home/user/maps/map.png", "C:\\maps\\map.png", "maps/map.png", "~/lab/map.png"]
+)
+def test_an_image_that_moved_with_its_yaml_is_found(tmp_path, written):
+    write_map(tmp_path, swatch(), edited(MAP, "map.png", written))
+    scenario = load(tmp_path, ON_MAP)
+    assert scenario.occupancy.cells[0].tolist() == TRINARY
+    (note,) = scenario.notes
+    assert written in note and str(tmp_path / "map.png") in note
+
+
+@pytest.mark.parametrize(
+    ("colour", "noted"),
+    [
+        ((0, 255, 0), True),  # 150 by brightness, 85 on average
+        ((255, 0, 0), False),  # occupied either way
+        ((255, 0, 0, 255), True),  # Humble counts the alpha channel too
+        ((0, 0, 0, 0), True),
+        ((0, 0, 0, 255), False),
+    ],
+)
+def test_a_mask_that_humble_reads_differently_earns_a_note(tmp_path, colour, noted):
+    write_map(tmp_path, np.full((10, 20), 254))
+    pixels = np.full((10, 20, len(colour)), 255, np.uint8)
+    pixels[0, -1, :3], pixels[0, -4:-1] = 0, colour
+    Image.fromarray(pixels).save(tmp_path / "mask.png")
+    mask = write(tmp_path / "mask.yaml", edited(MAP, "map.png", "mask.png"))
+    notes = load(tmp_path, ON_MAP, f"world.keepout={mask}").notes
+    assert ["3 coloured" in note and "Humble" in note for note in notes] == [True] * noted
+
+
+def test_a_point_goes_to_a_cell_on_its_own_side_of_a_wall(tmp_path):
+    pixels = np.full((30, 30), 254)
+    pixels[10:, 13] = 0  # x = 1.3 to 1.4, in the cells from 1 to 2
+    write_map(tmp_path, pixels)
+    changes = "world.cell_size=1", "world.robot_radius=0.05"
+    points = "regions={W: {point: [1.2, 0.5]}, E: {point: [1.6, 0.5]}}"
+    assert load(tmp_path, ON_MAP, *changes, points).regions == {"E": [(2, 1)], "W": [(2, 0)]}
 
 
 def test_only_what_is_connected_to_the_start_is_kept(tmp_path):
@@ -110,7 +156,7 @@ def test_only_what_is_connected_to_the_start_is_kept(tmp_path):
     write_map(tmp_path, pixels)
     scenario = load(tmp_path, ON_MAP)
     assert scenario.problem.prior.states == ((0, 0), (0, 1), (1, 0), (1, 1))
-    assert "Only 4 of the 10 cells" in scenario.notes[0]
+    assert "1.7 m² around [2.13, 0.50]" in scenario.notes[0]
     assert "regions.Far" in refusal(tmp_path, ON_MAP, "regions.Far={box: [2, 0, 3, 1]}")
     assert "cut off" in refusal(tmp_path, ON_MAP, "regions.Far={point: [2.2, 0.2]}")
     assert len(load(tmp_path, ON_MAP, "world.robot_radius=0.04").problem.prior.states) == 11
@@ -138,14 +184,18 @@ def test_other_keys_in_a_map_file_earn_a_note(tmp_path):
         ("map.png", "map.yaml", "not a PGM, PNG or BMP"),
         ("0.1\n", "0\n", "map.yaml:2: resolution: must be at least"),
         ("0.0, 0.0, 0.0", "0, 0", "map.yaml:3: origin: expected [x, y, yaw]"),
-        ("0.0, 0.0, 0.0", "0, 0, nan", "map.yaml:3: origin.2: expected a number"),
+        ("0.0, 0.0, 0.0", "nan, 0, 0", "map.yaml:3: origin.0: expected a number"),
         ("negate: 0\n", "", "'negate' is missing"),
         ("0.196", "0.7", "map.yaml:6: free_thresh: is above occupied_thresh"),
         ("0.196", "0.196\nmode: binary", "map.yaml:7: mode"),
         ("negate: 0", "negate: 1", "s.yaml:4: world.robot_radius: a disc of radius 0.2 m fits at"),
         ("map: map.yaml", "map: map.png", "s.yaml:2: world.map: this is an image"),
         ("  robot_radius: 0.2\n", "", "s.yaml:1: world: a map needs 'robot_radius'"),
-        ("0.25, 0.25", "0.25, 0.75", "does not fit. The nearest cell that would do is [1, 0]"),
+        (
+            "2\nstart: {point: [0.25, 0.25",
+            "25\nstart: {point: [0.25, 0.75",
+            "does not fit. The nearest cell that would do is [1, 0]",
+        ),
         ("0.25, 0.25", "5, 5", "within x 0 to 1 and y 0 to 1 m"),
     ],
 )
@@ -175,17 +225,24 @@ def test_depot_with_and_without_its_keepout(tmp_path):
     plain = on_nav2_map(tmp_path, "depot.yaml", [2, 8])
     mask = f"world.keepout={NAV2_MAPS / 'depot_keepout.yaml'}"
     masked = on_nav2_map(tmp_path, "depot.yaml", [2, 8], mask)
-    assert set(masked.problem.prior.states) < set(plain.problem.prior.states)
+    # A mask can narrow a passage so that it needs a waypoint off centre.
+    assert {*masked.problem.prior.states} - {*masked.grid.off_centre} < {
+        *plain.problem.prior.states
+    }
     assert len(masked.problem.prior.states) > 1000
     shades = np.asarray(Image.open(NAV2_MAPS / "depot.pgm"))
     assert np.array_equal(plain.occupancy.cells == 0, shades > 205)
     assert len(masked.notes) == 1 and "grey 205" in masked.notes[0]
 
 
-def test_tb3_sandbox_keeps_the_arena(tmp_path):
-    scenario = on_nav2_map(tmp_path, "tb3_sandbox.yaml", [-1.75, -0.25])
-    centres = np.array([scenario.grid.to_map(*cell) for cell in scenario.problem.prior.states])
-    assert len(centres) > 40 and np.hypot(*centres.T).max() < 3
+def test_tb3_sandbox_has_a_way_between_each_two_pillars(tmp_path):
+    scenario = on_nav2_map(tmp_path, "tb3_sandbox.yaml", [-1.75, -0.25], "world.robot_radius=0.24")
+    grid, cells = scenario.grid, scenario.problem.prior.states
+    paths = along(grid.path(cells[a], cells[b]) for a, b in scenario.geometry.edges)
+    assert np.hypot(*paths.T).max() < 3 and scenario.notes == ()
+    for across, between in itertools.product((-1.1, 0, 1.1), (-0.55, 0.55)):
+        for gap in ((across, between), (between, across)):
+            assert np.hypot(*(paths - gap).T).min() < 0.2
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,122 @@
+"""The floor on which the robot's disc fits, but which the model leaves out."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from safe_switch.model.arrays import Bools, Floats, Ints
+from safe_switch.model.floor import Floor, squared_distances
+from safe_switch.model.grid import Grid, Point
+from safe_switch.model.laying import LaidGrid
+from safe_switch.model.occupancy import FREE, OccupancyMap
+
+_LEAST_AREA = 0.05  # m²: less is a speck
+_LISTED = 5  # patches in a note
+_CAUSES = {
+    True: "the cells are too large for the way there (use a smaller world.cell_size)",
+    False: "no way from the start is wide enough for the robot",
+}
+
+
+@dataclass(frozen=True)
+class Patch:
+    """`area` is in m². The disc fits at `point`, and `box` is (x0, y0, x1, y1) around it all.
+
+    A patch is `reachable` if the disc can get there from the start, and only the model cannot.
+    """
+
+    area: float
+    point: Point
+    box: tuple[float, float, float, float]
+    reachable: bool
+
+    def __str__(self) -> str:
+        x, y = self.point
+        return f"{self.area:,.1f} m² around [{x:.2f}, {y:.2f}]"
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Which pixels of a map are `lost`, and their `patches`, largest first."""
+
+    occupancy: OccupancyMap
+    grid: Grid | None
+    lost: Bools
+    patches: tuple[Patch, ...] = ()
+
+    @property
+    def notes(self) -> list[str]:
+        """A sentence for each cause of loss."""
+        notes = []
+        for reachable, cause in _CAUSES.items():
+            patches = [patch for patch in self.patches if patch.reachable == reachable]
+            if patches:
+                places = ", ".join(map(str, patches[:_LISTED]))
+                if len(patches) > _LISTED:
+                    places += f" and {len(patches) - _LISTED:,} smaller patches"
+                notes.append(
+                    f"{sum(patch.area for patch in patches):,.1f} m² of floor are left out, as "
+                    f"{cause}: {places}. 'safe-switch check --plot FILE' marks them."
+                )
+        return notes
+
+
+def survey_grid(laid: LaidGrid) -> Survey:
+    """The floor for which no cell stands."""
+    pieces, standing = laid.pieces.of_spot, laid.cells[:, 0] >= 0
+    return _survey(laid.floor, laid.grid, standing[pieces], laid.reachable[pieces])
+
+
+def survey_from(floor: Floor, points: Floats) -> Survey:
+    """The floor that the disc can get to from none of the points, such as a roadmap's nodes."""
+    parts = ndimage.label(floor.lattice.fits)[0]
+    spots = floor.spot_at(points)
+    if (spots < 0).all():
+        return Survey(floor.occupancy, None, np.zeros(floor.occupancy.cells.shape, bool))
+    kept = np.isin(np.arange(parts.max() + 1), parts.flat[spots[spots >= 0]])[parts]
+    return _survey(floor, None, kept, kept)
+
+
+def _survey(floor: Floor, grid: Grid | None, kept: Bools, reachable: Bools) -> Survey:
+    """`kept` and `reachable` are spots of the floor's lattice.
+
+    A pixel is lost if the disc covers it from some spot, but from none that is kept.
+    """
+    lattice, occupancy = floor.lattice, floor.occupancy
+    lost, patches = np.zeros(occupancy.cells.shape, bool), []
+    labels = ndimage.label(lattice.fits & ~kept)[0]
+    reach = math.ceil(floor.radius / lattice.step) + 1
+    for label, extent in enumerate(ndimage.find_objects(labels), 1):
+        rows, columns = (slice(max(at.start - 2 * reach, 0), at.stop + 2 * reach) for at in extent)
+        own, spots = labels[rows, columns] == label, lattice.spots((rows, columns))
+        covered = squared_distances(own, reach) < reach**2
+        covered &= squared_distances(kept[rows, columns], reach) == reach**2
+        x, y = _pixels_under(floor, covered, lattice.points(spots[0, 0]))
+        new = (occupancy.cells[::-1][y, x] == FREE) & ~lost[y, x]
+        x, y = x[new], y[new]
+        area = len(x) * occupancy.resolution**2
+        if area < _LEAST_AREA:
+            continue
+        lost[y, x] = True
+        edges = np.array([x.min(), y.min(), x.max() + 1, y.max() + 1]) * occupancy.resolution
+        box = tuple((np.tile(occupancy.origin[:2], 2) + edges).tolist())
+        points = lattice.points(spots[own])
+        middle = points[np.hypot(*(points - points.mean(axis=0)).T).argmin()].tolist()
+        patches.append(Patch(area, tuple(middle), box, bool(reachable[rows, columns][own].any())))
+    return Survey(occupancy, grid, lost[::-1], tuple(sorted(patches, key=lambda at: -at.area)))
+
+
+def _pixels_under(floor: Floor, marked: Bools, corner: Floats) -> tuple[Ints, Ints]:
+    """The x and y of the pixels whose centres are nearest to marked spots, from `corner` on."""
+    occupancy, pixels, spots = floor.occupancy, [], []
+    for axis, offset in enumerate(corner - occupancy.origin[:2]):
+        centres = (np.arange(occupancy.cells.shape[1 - axis]) + 0.5) * occupancy.resolution
+        nearest = np.rint((centres - offset) / floor.lattice.step).astype(int)
+        pixels.append(np.flatnonzero((nearest >= 0) & (nearest < marked.shape[1 - axis])))
+        spots.append(nearest[pixels[-1]])
+    y, x = np.nonzero(marked[np.ix_(spots[1], spots[0])])
+    return pixels[0][x], pixels[1][y]
