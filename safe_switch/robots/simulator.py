@@ -4,53 +4,148 @@ from __future__ import annotations
 
 import random
 from bisect import bisect
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
 
 from safe_switch.errors import InputError
-from safe_switch.model.prior import Observation, State, show_state
-from safe_switch.model.truth import Truth
+from safe_switch.model.states import Observation, State, show_state
+from safe_switch.model.truth import Truth, slip_probabilities
 
 _BLOCK = 256  # moves that share one seeding
+_MILLISECONDS = 1000  # the clock counts whole ones, so that stored times restore it exactly
+
+
+class _Result(NamedTuple):
+    """One way in which an action can end."""
+
+    state: int
+    reward: float  # of the step itself
+    seconds: tuple[float, float] | None
 
 
 class Simulator:
     """Moves by the true probabilities, and pays the reward of the state that it arrives in.
 
     Its luck depends only on `seed` and the number of the move, so a simulator that begins with
-    `moves` already made goes on exactly as the one that made them would have.
+    `moves` already made, and is told to `recall` them, goes on exactly as the one that made them
+    would have.
     """
 
     def __init__(self, truth: Truth, start: State, seed: int = 0, moves: int = 0) -> None:
         if start not in truth.prior.index:
             raise InputError(f"the start {show_state(start)} is not a state of the model")
         self._truth, self._prior = truth, truth.prior
-        self._state = truth.prior.index[start]
         self._seed, self._moves = seed, moves
-        self._luck = self._draw_block()
-        self._outcomes: dict[tuple[int, str], tuple[list[int], list[float]]] = {}
-        self._reward = float(truth.rewards[self._state])
+        self._plain = truth.durations is None and truth.chance is None and truth.renews_in is None
+        self._draw_block()
+        self._events = truth.events[:0]  # those in force
+        self._probabilities = truth.probabilities
+        self._closed: set[int] = set()
+        self._barred: set[tuple[int, int]] = set()
+        self._results: dict[tuple[int, str], tuple[list[_Result], list[float]]] = {}
+        self._by_clock = truth.renews_by_clock
+        self._clock = 0  # what rewards renew by: steps, or milliseconds
+        self._taken: dict[int, int] = {}  # when each place's reward last was
+        self._put(start)
 
     def observe(self) -> Observation:
         """Report without moving."""
         state = self._state
         return Observation(self._prior.states[state], self._prior.labels[state], self._reward)
 
-    def step(self, action: str) -> Observation:
-        """Carry out one action."""
-        successors, thresholds = self._outcomes.get((self._state, action)) or self._look_up(action)
-        uniform, normal = self._luck[self._moves % _BLOCK]
-        self._moves += 1
-        if self._moves % _BLOCK == 0:
-            self._luck = self._draw_block()
-        self._state = successors[bisect(thresholds, uniform)]
-        self._reward = self._truth.rewards.item(self._state) + self._truth.reward_noise * normal
+    def begin_episode(self, number: int) -> Observation:
+        """Apply the events of an episode, put the robot back if the world resets, and report."""
+        events = tuple(event for event in self._truth.events if event.first <= number <= event.last)
+        if events != self._events:
+            self._events = events
+            self._apply_events()
+        if self._truth.resets_to:
+            self._put(random.Random(f"start/{self._seed}/{number}").choice(self._truth.resets_to))
         return self.observe()
 
-    def _draw_block(self) -> list[tuple[float, float]]:
-        stream = random.Random(f"robot/{self._seed}/{self._moves // _BLOCK}")
-        return [(stream.random(), stream.gauss(0, 1)) for _ in range(_BLOCK)]
+    def step(self, action: str) -> Observation:
+        """Carry out one action. Where moves take seconds, the report says how many."""
+        results, thresholds = self._results.get((self._state, action)) or self._look_up(action)
+        number = self._moves % _BLOCK
+        uniform, normal = self._luck[number]
+        state, step_reward, seconds = results[bisect(thresholds, uniform)]
+        reward, took = self._truth.rewards.item(state), None
+        if not self._plain:
+            pace, payout = self._more_luck[number]
+            took = None if seconds is None else _duration(*seconds, pace)
+            self._clock += round(took * _MILLISECONDS) if took and self._by_clock else 1
+            reward = self._collect(state, payout)
+        self._moves += 1
+        if number == _BLOCK - 1:
+            self._draw_block()
+        self._state, self._reward = state, reward + step_reward + self._truth.reward_noise * normal
+        prior = self._prior
+        return Observation(prior.states[state], prior.labels[state], self._reward, took=took)
 
-    def _look_up(self, action: str) -> tuple[list[int], list[float]]:
+    def recall(self, episodes: Iterable[tuple[Sequence[State], Sequence[float] | None]]) -> None:
+        """Before the first step, take in the `states` and `times` of past episodes, latest first.
+
+        Only rewards that renew depend on them, and no more are read than those need.
+        """
+        if self._truth.renews_in is None:
+            return
+        memory = self._truth.renews_in.max() * (_MILLISECONDS if self._by_clock else 1)
+        began = self._clock
+        for states, times in episodes:
+            if times and self._by_clock:
+                clock = [round(seconds * _MILLISECONDS) for seconds in times]
+            else:
+                clock = list(range(len(states)))
+            began -= clock[-1]
+            for state, when in zip(states[:0:-1], clock[:0:-1], strict=True):
+                site = self._prior.sites.item(self._prior.index[state])
+                self._taken.setdefault(site, began + when)
+            if self._clock - began >= memory:
+                return
+
+    def _put(self, state: State) -> None:
+        self._state = self._prior.index[state]
+        self._reward = float(self._truth.rewards[self._state])
+
+    def _draw_block(self) -> None:
+        """The luck of the next moves: for outcome and noise, and for duration and payout."""
+        stream = random.Random(f"robot/{self._seed}/{self._moves // _BLOCK}")
+        self._luck = [(stream.random(), stream.gauss(0, 1)) for _ in range(_BLOCK)]
+        more = 0 if self._plain else _BLOCK
+        self._more_luck = [(stream.random(), stream.random()) for _ in range(more)]
+
+    def _collect(self, state: int, luck: float) -> float:
+        """The reward for arriving in a state now."""
+        truth = self._truth
+        reward = truth.rewards.item(state)
+        if truth.renews_in is not None and (period := truth.renews_in.item(state)):
+            site = self._prior.sites.item(state)
+            if site in self._taken:
+                since = (self._clock - self._taken[site]) / (_MILLISECONDS if self._by_clock else 1)
+                reward *= min(since / period, 1.0)
+            self._taken[site] = self._clock
+        if truth.chance is not None:
+            chance = truth.chance.item(state)
+            reward = reward / chance if luck < chance else 0.0
+        return reward
+
+    def _apply_events(self) -> None:
+        prior, index = self._prior, self._prior.index
+        self._closed = {index[state] for event in self._events for state in event.closed}
+        self._barred = {(index[a], index[b]) for event in self._events for a, b in event.barred}
+        self._probabilities = self._truth.probabilities
+        slips = [event.slip for event in self._events if event.slip is not None]
+        if slips:
+            is_job = prior.sites[prior.successors[..., :1]] != prior.successors[..., :1]
+            slipping = prior.can_slip[..., None] & ~is_job
+            wet = slip_probabilities(prior, max(slips))
+            self._probabilities = np.where(slipping, wet, self._probabilities)
+        self._results.clear()
+
+    def _look_up(self, action: str) -> tuple[list[_Result], list[float]]:
         prior, state = self._prior, self._state
         offered = {prior.actions[number]: number for number in prior.offers(state)}
         if action not in offered:
@@ -60,6 +155,28 @@ class Simulator:
             )
         pair = state, offered[action]
         count = prior.possible_count[pair]
-        thresholds = list(accumulate(self._truth.probabilities[pair][: count - 1].tolist()))
-        self._outcomes[state, action] = prior.successors[pair][:count].tolist(), thresholds
-        return self._outcomes[state, action]
+        results = [self._result((*pair, outcome)) for outcome in range(count)]
+        here = prior.sites.item(state)
+        stays = [result for result in results if result.state == here]
+        for outcome, result in enumerate(results):
+            there = prior.sites.item(result.state)
+            if there != here and (there in self._closed or (here, there) in self._barred):
+                results[outcome] = stays[0] if stays else result._replace(state=here)
+        thresholds = list(accumulate(self._probabilities[pair][: count - 1].tolist()))
+        self._results[state, action] = results, thresholds
+        return results, thresholds
+
+    def _result(self, outcome: tuple[int, int, int]) -> _Result:
+        truth, timing, seconds = self._truth, self._prior.timing, None
+        if timing is not None and truth.durations is not None:
+            shortest, longest = (max(table.item(outcome), timing.tick) for table in truth.durations)
+            seconds = shortest, longest
+        reward = 0.0 if truth.step_rewards is None else truth.step_rewards.item(outcome)
+        return _Result(self._prior.successors.item(outcome), reward, seconds)
+
+
+def _duration(shortest: float, longest: float, share: float) -> float:
+    """A time in the range, in whole milliseconds where the range holds any."""
+    took = round((shortest + share * (longest - shortest)) * _MILLISECONDS)
+    took += (took < shortest * _MILLISECONDS) - (took > longest * _MILLISECONDS)
+    return min(max(took / _MILLISECONDS, shortest), longest)
