@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
-from safe_switch.model.arrays import Arrays, Floats, Ints
-from safe_switch.model.grid import Grid
-from safe_switch.model.prior import Prior, State
-
-Point: TypeAlias = tuple[float, float]
+from safe_switch.model.arrays import Floats, Ints
+from safe_switch.model.grid import Cell, Grid, Point
+from safe_switch.model.prior import Prior
+from safe_switch.model.states import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +19,7 @@ class Geometry:
     """`points[state]` is (x, y) in the map frame: one form for grids, maps, routes and drawings.
 
     `speed_limits[state, action]` are in m/s. A drawing that is not `to_scale` serves for pictures,
-    but no robot can drive by it.
+    but no robot can drive by it. The states in `cuts` were put into an edge of a route graph.
     """
 
     prior: Prior
@@ -29,29 +27,33 @@ class Geometry:
     grid: Grid | None = None
     speed_limits: Floats | None = None
     to_scale: bool = True
+    cuts: frozenset[str] = frozenset()
 
     @classmethod
     def of_grid(cls, prior: Prior, grid: Grid) -> Geometry:
         """Each state is at its cell's waypoint."""
-        points = [grid.to_map(*prior.states[site]) for site in np.arange(len(prior.states))]
+        points = [grid.waypoint(_cell(prior.states[site])) for site in prior.sites.tolist()]
         return cls(prior, np.array(points), grid)
 
-    @cached_property
-    def sites(self) -> Ints:
-        """The place of each state: itself, or for a job that was just done, where it was done."""
-        return np.arange(len(self.prior.states))
+    def under(self, prior: Prior) -> Geometry:
+        """The same places under a prior that may have gained the states and actions of jobs."""
+        limits = self.speed_limits
+        if limits is not None:
+            gained = len(prior.actions) - limits.shape[1]
+            limits = np.pad(limits[prior.sites], ((0, 0), (0, gained)), constant_values=np.inf)
+        return replace(self, prior=prior, points=self.points[prior.sites], speed_limits=limits)
 
     @cached_property
     def targets(self) -> Ints:
         """The place that each move makes for, `[state, action]`; −1 for what is no move."""
-        first = self.sites[self.prior.successors[..., 0]]
-        return np.where(self.prior.offered & (first != self.sites[:, None]), first, -1)
+        return move_targets(self.prior)
 
     @cached_property
     def edges(self) -> Ints:
         """The pairs of places (from, to) that a move joins, as state numbers."""
         tails, actions = np.nonzero(self.targets >= 0)
-        return np.unique(np.stack([self.sites[tails], self.targets[tails, actions]], 1), axis=0)
+        pairs = np.stack([self.prior.sites[tails], self.targets[tails, actions]], axis=1)
+        return np.unique(pairs, axis=0)
 
     def position(self, state: State) -> Point:
         """Where the robot stands in a state."""
@@ -60,7 +62,7 @@ class Geometry:
 
     def place(self, state: State) -> State:
         """The state itself, or for a job that was just done, where it was done."""
-        return self.prior.states[self.sites[self.prior.index[state]]]
+        return self.prior.states[self.prior.sites[self.prior.index[state]]]
 
     def target(self, state: State, action: str) -> State | None:
         """The place that an action makes for; None for a wait or a job."""
@@ -72,7 +74,9 @@ class Geometry:
         target = self.target(state, action)
         if target is None:
             return [self.position(state)]
-        return [self.position(state), self.position(target)]
+        if self.grid is None:
+            return [self.position(state), self.position(target)]
+        return self.grid.path(_cell(self.place(state)), _cell(target))
 
     def speed_limit(self, state: State, action: str) -> float:
         """In m/s; infinite where the move has no limit of its own."""
@@ -81,29 +85,24 @@ class Geometry:
         return self.speed_limits.item(self._pair(state, action))
 
     def state_at(self, x: float, y: float) -> State | None:
-        """On a grid the cell that holds a point, or None if it is not free; else the nearest."""
-        if self.grid is None:
-            return self.nearest(x, y)
-        cell = self.grid.cell_at(x, y)
-        return cell if cell in self.prior.index else None
+        """On a grid the free cell that holds a point, if any does; elsewhere the nearest place."""
+        return self.nearest(x, y) if self.grid is None else self.grid.locate(x, y)
 
     def nearest(self, x: float, y: float) -> State:
         """The place that is nearest to a point, as the crow flies."""
         closest = np.argmin(((self.points - (x, y)) ** 2).sum(axis=1))
-        return self.prior.states[self.sites[closest]]
-
-    def record(self) -> Arrays:
-        """What `from_record` needs besides the prior and the grid."""
-        arrays: Arrays = {"points": self.points, "to_scale": np.array(self.to_scale)}
-        return arrays if self.speed_limits is None else arrays | {"speed_limits": self.speed_limits}
-
-    @classmethod
-    def from_record(cls, prior: Prior, grid: Grid | None, arrays: Arrays) -> Geometry | None:
-        """None for an empty record."""
-        if not arrays:
-            return None
-        limits, to_scale = arrays.get("speed_limits"), bool(arrays["to_scale"])
-        return cls(prior, arrays["points"], grid, limits, to_scale)
+        return self.prior.states[self.prior.sites[closest]]
 
     def _pair(self, state: State, action: str) -> tuple[int, int]:
         return self.prior.index[state], self.prior.actions.index(action)
+
+
+def move_targets(prior: Prior) -> Ints:
+    """The place of each action's first outcome, `[state, action]`; −1 if that is where it began."""
+    first = prior.sites[prior.successors[..., 0]]
+    return np.where(prior.offered & (first != prior.sites[:, None]), first, -1)
+
+
+def _cell(state: State) -> Cell:
+    assert not isinstance(state, str)
+    return state

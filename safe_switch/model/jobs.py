@@ -2,10 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from safe_switch.model.prior import State, show_state, state_from_json
+import numpy as np
+
+from safe_switch.model.arrays import Bools
+from safe_switch.model.prior import Prior
+from safe_switch.model.states import State, show_state
+from safe_switch.model.table import require_table_size
+
+SETTLING = 2.0  # seconds for the robot to come to rest, and for the call to go there and back
 
 
 @dataclass(frozen=True)
@@ -32,10 +40,75 @@ class Job:
         """The state that success at a place leads to. A failure leads to the place itself."""
         return f"{self.name} at {show_state(place)}"
 
-    def record(self) -> dict[str, Any]:
-        """The job as JSON."""
-        return asdict(self)
 
-    @classmethod
-    def from_record(cls, record: dict[str, Any]) -> Job:
-        return cls(**{**record, "places": tuple(map(state_from_json, record["places"]))})
+def job_actions(prior: Prior) -> Bools:
+    """Which actions try a job, `[state, action]`."""
+    first = prior.successors[..., 0]
+    return prior.offered & (prior.sites[first] != first)
+
+
+def with_jobs(prior: Prior, jobs: Sequence[Job]) -> Prior:
+    """The prior with an action for each job, and a state for its success at each of its places.
+
+    Such a state has the job's label beside those of its place, and the place's own outcomes.
+    """
+    if not jobs:
+        return prior
+    timing, (size, actions, outcomes) = prior.timing, prior.successors.shape
+    done = [(job, place) for job in jobs for place in job.places]
+    hosts = np.array([*range(size), *(prior.index[place] for _, place in done)])
+    width = max(outcomes, 2 if timing is None else 3)
+    require_table_size(len(hosts), actions + len(jobs), width)
+
+    def grown(table: np.ndarray, blank: Any) -> np.ndarray:
+        """A table of the places, with more outcomes as padding and the jobs' actions blank."""
+        wider = np.empty((size, actions + len(jobs), width), table.dtype)
+        wider[:, actions:], wider[:, :actions] = blank, table[..., :1]
+        wider[:, :actions, :outcomes] = table
+        return wider
+
+    def row(success: Any, late: Any, failure: Any) -> list[Any]:
+        listed = [success, failure] if timing is None else [success, late, failure]
+        return listed + [success] * (width - len(listed))
+
+    floors = np.full(prior.successors.shape, np.nan) if prior.floors is None else prior.floors
+    tables = {
+        "successors": grown(prior.successors, np.arange(size)[:, None, None]),
+        "possible_count": np.pad(prior.possible_count, ((0, 0), (0, len(jobs)))),
+        "likely_count": np.pad(prior.likely_count, ((0, 0), (0, len(jobs)))),
+        "floors": grown(floors, np.nan),
+    }
+    if prior.ceilings is not None:
+        tables["ceilings"] = grown(prior.ceilings, 1.0)
+    times, ways = {}, {}
+    if timing is not None:
+        ways = {labels: number for number, labels in enumerate(timing.ways)}
+        times = {
+            name: grown(getattr(timing, name), timing.tick) for name in ("shortest", "longest")
+        }
+        times["passing"] = grown(timing.passing, 0)
+
+    for number, (job, place) in enumerate(done, size):
+        pair = here, _ = prior.index[place], actions + jobs.index(job)
+        tables["successors"][pair] = row(number, number, here)
+        tables["possible_count"][pair] = 2 if timing is None else 3
+        tables["likely_count"][pair] = 1
+        tables["floors"][pair] = row(1 - job.epsilon, 0.0, 0.0)
+        if timing is not None:
+            within, timeout = job.takes + SETTLING, job.timeout + SETTLING
+            times["shortest"][pair] = row(0.0, within, 0.0)
+            times["longest"][pair] = row(within, timeout, timeout)
+            times["passing"][pair] = ways.setdefault(prior.labels[here], len(ways))
+
+    if timing is not None:
+        timing = replace(timing, ways=tuple(ways), **{n: t[hosts] for n, t in times.items()})
+    return replace(
+        prior,
+        states=(*prior.states, *(job.done_state(place) for job, place in done)),
+        actions=(*prior.actions, *(job.action for job in jobs)),
+        labels=(*prior.labels, *(prior.labels[prior.index[p]] | {job.name} for job, p in done)),
+        timing=timing,
+        ends=None if prior.ends is None else prior.ends[hosts],
+        hosts=hosts,
+        **{name: table[hosts] for name, table in tables.items()},
+    )

@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from safe_switch.model.arrays import Floats, Ints
+from safe_switch.model.arrays import Bools, Floats, Ints
+from safe_switch.model.grid import STAY
+from safe_switch.model.prior import Prior
+from safe_switch.model.table import require_table_size
+
+
+def edge_action(number: int) -> str:
+    """The action that takes an edge out of a place; the first has the number 0.
+
+    Places share these names, since the planner's tables have a column for each name.
+    """
+    return f"Edge{number + 1}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +44,49 @@ class RouteGraph:
         names = tuple(map(str, range(len(points))))
         return cls(names, np.array(points, float), edges, np.full(len(edges), np.inf))
 
-    @property
+    @cached_property
+    def ends(self) -> tuple[Floats, Floats]:
+        """The points at which the edges begin, and those at which they end."""
+        return self.points[self.edges[:, 0]], self.points[self.edges[:, 1]]
+
+    @cached_property
     def lengths(self) -> Floats:
         """Each edge's length in metres."""
-        return np.hypot(*(self.points[self.edges[:, 1]] - self.points[self.edges[:, 0]]).T)
+        starts, ends = self.ends
+        return np.hypot(*(ends - starts).T)
+
+    @cached_property
+    def moves(self) -> tuple[Ints, Ints]:
+        """The state and the action of each edge in `prior`."""
+        tails = self.edges[:, 0]
+        order = np.argsort(tails, kind="stable")
+        actions = np.empty(len(tails), int)
+        actions[order] = np.arange(len(tails)) - np.searchsorted(tails[order], tails[order])
+        return tails, actions
+
+    def keeping(self, edges: Bools) -> RouteGraph:
+        """The graph with only some of its edges."""
+        return replace(self, edges=self.edges[edges], speed_limits=self.speed_limits[edges])
+
+    def prior(self, regions: Mapping[str, Iterable[str]], epsilon: float) -> Prior:
+        """A move along an edge likely arrives, and may end where it began. `Stay` is certain."""
+        size, most = len(self.names), int(self.moves[1].max(initial=-1)) + 1
+        require_table_size(size, most + 1, 2)
+        successors = np.empty((size, most + 1, 2), np.int32)
+        successors[:] = np.arange(size)[:, None, None]
+        successors[(*self.moves, 0)] = self.edges[:, 1]
+        possible_count = np.zeros((size, most + 1), np.int32)
+        possible_count[self.moves], possible_count[:, -1] = 2, 1
+        labels: dict[str, frozenset[str]] = dict.fromkeys(self.names, frozenset())
+        for region, members in regions.items():
+            for name in members:
+                labels[name] |= {region}
+        return Prior(
+            states=self.names,
+            actions=(*map(edge_action, range(most)), STAY),
+            labels=tuple(labels.values()),
+            successors=successors,
+            possible_count=possible_count,
+            likely_count=np.minimum(possible_count, 1),
+            epsilon=epsilon,
+        )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from safe_switch.errors import InputError
+from safe_switch.model.jobs import job_actions
 from safe_switch.model.states import Observation, State, show_state
 from safe_switch.model.truth import Truth, slip_probabilities
 
@@ -139,8 +140,7 @@ class Simulator:
         self._probabilities = self._truth.probabilities
         slips = [event.slip for event in self._events if event.slip is not None]
         if slips:
-            is_job = prior.sites[prior.successors[..., :1]] != prior.successors[..., :1]
-            slipping = prior.can_slip[..., None] & ~is_job
+            slipping = (prior.can_slip & ~job_actions(prior))[..., None]
             wet = slip_probabilities(prior, max(slips))
             self._probabilities = np.where(slipping, wet, self._probabilities)
         self._results.clear()

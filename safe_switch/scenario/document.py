@@ -22,6 +22,17 @@ _SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": N
 _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
 _TAB_WIDTHS = (2, 4, 8)
 _TOO_DEEP = f"nested deeper than the limit of {limits.YAML_NESTING}. Check the brackets"
+# By the words of PyYAML's and libyaml's messages; the first that fits counts.
+_SYNTAX_REMEDIES = (
+    ("escape|hexdecimal|hexadecimal", "Use single quotes, in which a backslash is plain text"),
+    ("quoted scalar", "Close the quotation mark"),
+    ("flow ", "Close each bracket, and put a comma between the items in it"),
+    ("simple key", "Give each key a colon, with a space after it"),
+    ("mapping values", "Indent the keys of one section alike, and quote a value that has ': '"),
+    ("any token|anchor|alias|tag|block scalar", "Put the value in quotes"),
+    ("directive", "Remove the line that begins with '%'"),
+    ("", "Indent the keys of one section alike, and put nothing after a closing quote or bracket"),
+)
 
 # Put before a formula, this makes YAML read it as plain text and not as a list, tag or string.
 _PLAIN = "\ue000"
@@ -99,10 +110,9 @@ def _syntax_error(error: yaml.MarkedYAMLError, source: Source) -> InputError:
     context = ""
     if error.context_mark and error.context_mark.line + 1 != line and source.lines:
         context = f" {error.context} that begins on line {error.context_mark.line + 1}"
-    return InputError(
-        f"{source.place(line)}: not valid YAML: {error.problem}{context}. Check the indentation "
-        "and the brackets, put a space after each key's colon, and put formulas in quotes"
-    )
+    words = f"{error.context} {error.problem}"
+    remedy = next(remedy for cause, remedy in _SYNTAX_REMEDIES if re.search(cause, words))
+    return InputError(f"{source.place(line)}: not valid YAML: {error.problem}{context}. {remedy}")
 
 
 def _outline(entry: Entry) -> Any:

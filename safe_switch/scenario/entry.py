@@ -13,7 +13,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -27,6 +27,9 @@ _FLAGS = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),
     **dict.fromkeys(("false", "no", "off", "0"), False),
 }
+_TIME = re.compile(r"(.*?)\s*([^\W\d_]*)", re.DOTALL)
+_UNITS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}
+_LONGEST_TIME = 1e7  # seconds; in ticks of 10 ms it still fits 32 bits
 _BOUNDS = (
     ("minimum", "at least", operator.ge),
     ("exclusiveMinimum", "above", operator.gt),
@@ -109,10 +112,10 @@ class Entry:
             if key not in known:
                 raise entry.error(f"unknown key. {suggest(key, known)}")
             if entry.empty and not entry.value and known[key].get("type") != "object":
-                raise entry.error(
-                    "has no value. Give one, or remove the key (a '#' begins a comment, "
-                    "except in quotes or under 'key: |')"
-                )
+                nearby = entry.source.lines[entry.line - 1 : entry.line + 1]
+                aside = " (a '#' begins a comment, except in quotes or under 'key: |')"
+                commented = any("#" in line for line in nearby)
+                raise entry.error("has no value. Give one, or remove the key" + aside * commented)
         for key in required:
             if key not in entries:
                 raise self.error(f"'{key}' is missing. Add it: {known[key]['description']}")
@@ -138,9 +141,14 @@ class Entry:
             path = self.source.folder / written.expanduser()
             if path.is_file():
                 return path
+            if path.is_dir():
+                raise self.error(f"{path} is a folder. Name a file in it")
         except (OSError, RuntimeError, ValueError):
             path = written
-        raise self.error(f"there is no file {path}. A relative path starts at {self.source.folder}")
+        remedy = f"A relative path starts at {self.source.folder}"
+        if written.is_absolute() or str(written).startswith("~"):
+            remedy = "Check the path"
+        raise self.error(f"there is no file {path}. {remedy}")
 
     def choice(self, options: Collection[str]) -> str:
         """One of some lower-case words."""
@@ -164,8 +172,7 @@ class Entry:
         percent = share and text.endswith("%")
         digits = text[:-1].rstrip() if percent else text
         if len(digits) > 100 or not _NUMBER.fullmatch(digits):
-            advice = " with a decimal point and no commas" if "," in text else " with no unit"
-            raise self.expected("a number" + advice * text[0].isdigit())
+            raise self.expected("a number" + _number_advice(text))
         # Through Decimal, so that 90.1% is the same float as 0.901.
         number = float(Decimal(digits).scaleb(-2) if percent else digits)
         if not math.isfinite(number):
@@ -185,9 +192,40 @@ class Entry:
             raise self.expected("a whole number of at most 15 digits")
         return int(number)
 
+    @property
+    def has_unit(self) -> bool:
+        """Whether a scalar ends in letters, as `20s` does."""
+        return self.text("a number, or a time such as 20s")[-1].isalpha()
+
+    def seconds(self, zero_allowed: bool = False) -> float:
+        """A time such as `20s` or `1.5 min`. A bare number is in seconds."""
+        parts = _TIME.fullmatch(self.text("a time, such as 20s"))
+        assert parts is not None
+        digits, unit = parts.groups()
+        if not digits or re.search(r"[^\W\deE_]|:", digits):
+            raise self.expected("a time with one number and one unit, such as 90s or 1.5min")
+        if unit and unit not in _UNITS:
+            raise self.error(f"{shorten(unit)!r} is no unit of time. Use {', '.join(_UNITS)}")
+        seconds = replace(self, value=digits).number() * _UNITS.get(unit, 1.0)
+        if seconds < 0 or (seconds == 0 and not zero_allowed) or seconds > _LONGEST_TIME:
+            least = "at least 0" if zero_allowed else "above 0"
+            raise self.expected(f"a time {least} and at most {_LONGEST_TIME:,.0f} s")
+        return seconds
+
     def numbers(self, form: str, rules: Rules) -> list[float]:
         """A list of fixed length; `form` shows it, as in `[x, y]`."""
         return [item.number(rules["items"]) for item in self.items(form, rules["maxItems"])]
+
+
+def _number_advice(text: str) -> str:
+    """What keeps a text from being a number, if that can be told."""
+    if re.fullmatch(r"[-+]?[\d.]*,[\d.,]+ ?%?", text):
+        return " with a decimal point and no commas"
+    if re.fullmatch(r"[-+]?\d+(\.\d*)? ?%", text):
+        return " that is no percentage"
+    if re.fullmatch(r"[-+]?\d+(\.\d*)? ?[^\W\d_][^\d]*", text):
+        return " with no unit"
+    return " in decimals" if re.fullmatch(r"\d+ ?/ ?\d+|0[xob]\w+", text) else ""
 
 
 def clean_name(text: str) -> str:

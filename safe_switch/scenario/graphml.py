@@ -2,57 +2,157 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from xml.parsers import expat
-
-import networkx as nx
 
 from safe_switch import limits
-from safe_switch.errors import LimitError
+from safe_switch.model.grid import STAY, Point
+from safe_switch.model.routes import edge_action
 from safe_switch.scenario.entry import Entry, Source, clean_name, shorten
-from safe_switch.scenario.text import read_text, require_decoded
+from safe_switch.scenario.graph_places import GraphPlaces
+from safe_switch.scenario.graphml_outline import Element, Outline
+from safe_switch.scenario.text import read_text
+
+_Actions = dict[str, dict[str, list[Entry]]]  # of one place: each one's likely and other successors
+_PIXELS = 50.0  # of a drawing to one metre of a picture, so that a node of yEd's is a robot's size
 
 
-def read_graphml(path: Path) -> Entry:
-    """Node ids name the places. Each edge has an `action`, and may be `likely`."""
+def read_graphml(path: Path) -> GraphPlaces:
+    """Either each edge has an `action` and is one of its successors, or each edge is a move."""
     text = read_text(path).rstrip()
-    outline = _Outline(text, Source(str(path), path.parent, tuple(text.split("\n"))))
+    outline = Outline(text, Source(str(path), path.parent, tuple(text.split("\n"))))
+    for edge in outline.edges:
+        for end in _ends(edge):
+            if end not in outline.nodes:
+                raise edge.entry.error(
+                    f"this edge names '{shorten(end)}', which is no node. Add it"
+                )
+    if outline.edge_defaults.get("action") or any(e.data.get("action") for e in outline.edges):
+        names = {node: node for node in outline.nodes}
+        places = _stated_actions(text, outline)
+    else:
+        names = _names(outline)
+        places = _plain_moves(outline, names)
+    nodes = {name: outline.nodes[node] for node, name in names.items()}
+    tree = {name: _tree(places[name], replace(n.entry, key=name)) for name, n in nodes.items()}
+    points = [point for node in nodes.values() if (point := _position(node))]
+    drawn = len(points) == len(nodes) and len(set(points)) > 1
+    return GraphPlaces(replace(outline.root, value=tree), names, points if drawn else None)
+
+
+def _ends(edge: Element) -> tuple[str, str]:
+    return clean_name(edge.attributes["source"]), clean_name(edge.attributes["target"])
+
+
+def _names(outline: Outline) -> dict[str, str]:
+    """The name of each node that is a place, by its id: its label, if it has one."""
+    nodes = {node: each for node, each in outline.nodes.items() if not each.is_group}
+    labels = {node: each.label for node, each in nodes.items()}
+    if not any(labels.values()) and all(re.fullmatch(r"n?\d+", node) for node in nodes):
+        # Gephi and igraph number their nodes, and keep the names as data.
+        labels = {n: e.data.get("name") or e.data.get("label", "") for n, e in nodes.items()}
+        if len(set(labels.values())) < len(labels):
+            labels = dict.fromkeys(nodes, "")
+    owners: dict[str, str] = {}
+    for node, label in labels.items():
+        name = clean_name(" ".join(label.split())) or node
+        if owners.setdefault(name, node) != node:
+            raise nodes[node].entry.error(
+                f"this node and the one at {nodes[owners[name]].entry.place} are both called "
+                f"'{shorten(name)}'. Give each its own label"
+            )
+    return {node: name for name, node in owners.items()}
+
+
+def _plain_moves(outline: Outline, names: dict[str, str]) -> dict[str, _Actions]:
+    """An edge is a move that may fail and stay, and the robot may wait anywhere."""
+    neighbours: dict[str, dict[str, Entry]] = {name: {} for name in names.values()}
+    for edge in outline.edges:
+        if not all(end in names for end in _ends(edge)):
+            raise edge.entry.error("this edge ends at a group. Join it to a node in the group")
+        for tail, head in _directions(edge, bool(outline.directed)):
+            if tail != head:
+                neighbours[names[tail]].setdefault(names[head], edge.entry)
+    places: dict[str, _Actions] = {}
+    for node, name in names.items():
+        here = replace(outline.nodes[node].entry, value=name)
+        places[name] = {STAY: {"likely": [here]}}
+        for number, (there, entry) in enumerate(neighbours[name].items()):
+            move = {"likely": [replace(entry, value=there)], "other": [here]}
+            places[name][edge_action(number)] = move
+    return places
+
+
+def _directions(edge: Element, directed: bool) -> list[tuple[str, str]]:
+    """yEd calls every graph directed, so there the arrowheads say which way an edge goes."""
+    forth = _ends(edge)
+    back = forth[1], forth[0]
+    if not edge.attributes.get("directed", str(directed)).lower().startswith(("t", "1")):
+        return [forth, back]
+    if not edge.arrows:
+        return [forth]
+    at_source, at_target = (edge.arrows.get(end, "none") != "none" for end in ("source", "target"))
+    return [forth, back] if at_source == at_target else [back if at_source else forth]
+
+
+def _stated_actions(text: str, outline: Outline) -> dict[str, _Actions]:
+    import networkx as nx  # it is slow to import
+
+    for node in outline.nodes.values():
+        if node.is_group:
+            raise node.entry.error(
+                "a graph whose edges have actions can have no groups. Ungroup it"
+            )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # on ports and untyped keys, which change nothing
             graph = nx.parse_graphml(text.lstrip())
     except Exception as error:  # NetworkX lets whatever a bad value causes escape
+        remedy = "Check that each <data> has a <key>, and a value of that key's type"
+        if "directed" in str(error):
+            remedy = "Make all edges directed, or none"
         raise outline.root.error(
-            f"not valid GraphML ({type(error).__name__}: {shorten(str(error))}). "
-            "Check that each <data> has a <key>, and a value of that key's type"
+            f"not valid GraphML ({type(error).__name__}: {shorten(str(error))}). {remedy}"
         ) from None
-    if graph.number_of_edges() != outline.edge_count:
+    if graph.number_of_edges() != len(outline.edges):
         raise outline.root.error("two edges between the same nodes share an id. Give each its own")
 
-    places: dict[str, dict[str, dict[str, list[Entry]]]] = {name: {} for name in outline.nodes}
-    for tail, head, data in graph.edges(data=True):
-        edge = outline.edges.get((tail, head)) or outline.edges[head, tail]
+    lines = {_ends(edge): edge.entry for edge in reversed(outline.edges)}
+    places: dict[str, _Actions] = {name: {} for name in outline.nodes}
+    for *ends, data in graph.edges(data=True):
+        tail, head = map(clean_name, ends)
+        edge = lines.get((tail, head)) or lines[head, tail]
         action, kind = _action_and_kind({**outline.edge_defaults, **data}, edge)
-        tail, head = clean_name(tail), clean_name(head)
-        for end in (tail, head):
-            if end not in places:
-                raise edge.error(f"this edge names '{shorten(end)}', which is no node. Add it")
         for here, there in [(tail, head), (head, tail)][: 1 if graph.is_directed() else 2]:
             successors = places[here].setdefault(action, {}).setdefault(kind, [])
             successors.append(replace(edge, value=there))
-    tree = {name: _tree(actions, outline.nodes[name]) for name, actions in places.items()}
-    return replace(outline.root, value=tree)
+    return places
 
 
 def _action_and_kind(data: dict[str, Any], edge: Entry) -> tuple[str, str]:
     action = clean_name(str(data.get("action", "")))
     if not action:
-        raise edge.error("this edge has no 'action' attribute. Give each edge its action's name")
+        raise edge.error(
+            "this edge has no 'action' attribute, though others have. Give it one, or remove them all"
+        )
     likely = replace(edge, key="likely", value=str(data.get("likely", False))).flag()
     return action, "likely" if likely else "other"
+
+
+def _position(node: Element) -> Point | None:
+    """The middle of a node's box in a drawing, whose y points down; or else its `x` and `y`."""
+    try:
+        if node.box:
+            x, y, width, height = (float(node.box.get(k, 0)) for k in ("x", "y", "width", "height"))
+            point = (x + width / 2) / _PIXELS, -(y + height / 2) / _PIXELS
+        else:
+            point = float(node.data["x"]), float(node.data["y"])
+    except (KeyError, ValueError):
+        return None
+    return point if all(abs(metres) <= limits.METRES for metres in point) else None
 
 
 def _tree(value: Any, node: Entry) -> Entry:
@@ -62,76 +162,3 @@ def _tree(value: Any, node: Entry) -> Entry:
             for key, child in value.items()
         }
     return replace(node, value=value)
-
-
-class _Outline:
-    """A first pass. It finds the lines of nodes and edges, which NetworkX forgets, and stops at
-    what NetworkX would expand, drop or merge without a word. It also reads the keys' defaults, as
-    NetworkX 2.4 takes a default of "false" for true."""
-
-    def __init__(self, text: str, source: Source) -> None:
-        self.root = Entry("", source, 1)
-        self.nodes: dict[str, Entry] = {}
-        self.edges: dict[tuple[str, str], Entry] = {}
-        self.edge_defaults: dict[str, str] = {}
-        self._key: dict[str, str] = {}
-        self._text: list[str] = []
-        self.edge_count = self._graphs = self._depth = 0
-        self._skipped = text[: len(text) - len(text.lstrip())].count("\n")
-        self._parser = expat.ParserCreate()
-        self._parser.EntityDeclHandler = self._refuse_declaration
-        self._parser.AttlistDeclHandler = self._refuse_declaration
-        self._parser.StartElementHandler = self._open
-        self._parser.EndElementHandler = self._close
-        self._parser.CharacterDataHandler = self._read
-        try:
-            self._parser.Parse(text.lstrip(), True)
-        except expat.ExpatError as error:
-            raise self._here().error(
-                f"not valid XML: {expat.ErrorString(error.code)}. Export the graph again as GraphML"
-            ) from None
-
-    def _here(self, key: str = "") -> Entry:
-        line = self._parser.CurrentLineNumber + self._skipped
-        return Entry("", self.root.source, line, shorten(key), style='"')
-
-    def _refuse_declaration(self, *_: object) -> None:
-        raise self._here().error(
-            "XML entities and attribute defaults are not expanded. "
-            "Remove the <!DOCTYPE>, and write the values out"
-        )
-
-    def _open(self, tag: str, attributes: dict[str, str]) -> None:
-        tag, here = tag.rpartition(":")[2], self._here()
-        require_decoded(" ".join(attributes.values()), here)
-        self._depth += 1
-        self._graphs += tag == "graph"
-        if self._depth > limits.YAML_NESTING:
-            raise here.error(
-                f"nested deeper than the limit of {limits.YAML_NESTING}. Check the closing tags",
-                LimitError,
-            )
-        if self._graphs > 1:
-            raise here.error("a second or nested <graph> begins here. Keep one, with no groups")
-        self._text = []
-        if tag == "key":
-            self._key = attributes
-        elif tag == "node":
-            name = clean_name(attributes.get("id", ""))
-            if not name or name in self.nodes:
-                raise here.error("this node's id is missing or was used before. Give it its own")
-            self.nodes[name] = self._here(name)
-        elif tag == "edge":
-            if not {"source", "target"} <= attributes.keys():
-                raise here.error("this edge lacks its source or its target. Give both")
-            self.edges.setdefault((attributes["source"], attributes["target"]), here)
-            self.edge_count += 1
-
-    def _read(self, text: str) -> None:
-        require_decoded(text, self._here())
-        self._text.append(text)
-
-    def _close(self, tag: str) -> None:
-        self._depth -= 1
-        if tag.rpartition(":")[2] == "default" and self._key.get("for", "all") in ("edge", "all"):
-            self.edge_defaults[self._key.get("attr.name", "")] = "".join(self._text).strip()

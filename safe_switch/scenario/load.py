@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
 from safe_switch.methods.settings import Settings, setting_fault
+from safe_switch.model.jobs import job_actions
+from safe_switch.model.prior import Prior
 from safe_switch.model.problem import Problem
 from safe_switch.scenario import schema
+from safe_switch.scenario.assembly import Model, read_model
 from safe_switch.scenario.document import parse_file
 from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.overrides import apply_override
 from safe_switch.scenario.scenario import Scenario
-from safe_switch.scenario.simulation import read_truth, truth_notes
+from safe_switch.scenario.simulation import read_slip, read_truth, truth_notes
 from safe_switch.scenario.text import read_text
-from safe_switch.scenario.world import World, read_world
-from safe_switch.twtl import parse
+from safe_switch.twtl import Formula, parse
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+
+# The keys that give away a file which a scenario should name, with what it is and the key for it.
+_PARTS = (({"image", "resolution"}, "a map", "map"), ({"features"}, "a route graph", "routes"))
 
 
 def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ()) -> Scenario:
@@ -29,26 +34,19 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
 
     Each of `overrides` is `KEY.PATH=VALUE`. Any fault raises an `InputError` that names its place.
     """
-    file = EXAMPLES / "pickup_delivery.yaml" if path is None else _find(str(path))
+    file = _find(path)
     text = read_text(file)
-    root = parse_file(text, file)
-    if isinstance(root.value, dict) and {"image", "resolution"} <= root.value.keys():
-        raise root.error("this is a map, not a scenario. Name it in a scenario, as 'world.map'")
-    for override in overrides:
-        root = apply_override(root, override)
-    version = root.value.get("version") if isinstance(root.value, dict) else None
-    if version and version.whole() != schema.VERSION:  # first: a newer format has other keys
-        raise version.error(
-            f"this release reads version {schema.VERSION} only. Upgrade safe_switch, or change it"
-        )
-    keys = root.section(schema.SCENARIO)
+    keys = _parse(text, file, overrides).section(schema.SCENARIO)
     settings = _read_settings(keys["learning"]) if "learning" in keys else Settings()
-    world = read_world(keys["world"], keys["start"])
-    problem = _read_problem(keys, world)
-    truth, notes = None, list(world.notes)
-    if "simulation" in keys:
-        truth = read_truth(keys["simulation"], problem.prior, world.places.states)
-        notes += truth_notes(truth)
+    task = keys["task"].section(schema.TASK)
+    formula_text = task["formula"].text("a formula, in quotes")
+    with task["formula"].blamed():
+        formula = parse(formula_text)
+    model = read_model(keys, task, formula)
+    problem, world = _read_problem(task, formula, model), model.world
+    truth = read_truth(keys["simulation"], model) if "simulation" in keys else None
+    notes = model.notes + _slip_notes(model.prior, read_slip(keys.get("simulation")))
+    notes += truth_notes(truth) if truth else []
     return Scenario(
         str(file),
         problem,
@@ -59,10 +57,22 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
         text,
         tuple(notes),
         world.robot_radius,
+        model.geometry,
+        model.speed,
+        model.jobs,
     )
 
 
-def _find(name: str) -> Path:
+def read_document(path: str | Path | None = None, overrides: Sequence[str] = ()) -> Entry:
+    """The tree of the scenario that `load_scenario` would check, with the overrides applied."""
+    file = _find(path)
+    return _parse(read_text(file), file, overrides)
+
+
+def _find(path: str | Path | None) -> Path:
+    if path is None:
+        return EXAMPLES / "pickup_delivery.yaml"
+    name = str(path)
     file = os.path.expanduser(name) if "\0" not in name else name
     if os.path.isfile(file):
         return Path(file)
@@ -81,32 +91,54 @@ def _find(name: str) -> Path:
     )
 
 
-def _read_problem(keys: dict[str, Entry], world: World) -> Problem:
-    task = keys["task"].section(schema.TASK)
-    pr_des = task["pr_des"].number(schema.PR_DES)
-    epsilon = task["epsilon"].number(schema.EPSILON)
-    strict = "deadlines" in task and task["deadlines"].choice(schema.DEADLINES) == "strict"
-    formula_text = task["formula"].text("a formula, in quotes")
-    with task["formula"].blamed():
-        formula = parse(formula_text)
-
-    named = keys["regions"].named("names, each with its places") if "regions" in keys else {}
-    if len(named) > limits.REGIONS:
-        raise keys["regions"].error(
-            f"more regions than the limit of {limits.REGIONS:,}. Keep those that the formula uses",
-            LimitError,
+def _parse(text: str, file: Path, overrides: Sequence[str]) -> Entry:
+    if "<graphml" in text and text.lstrip().startswith("<"):
+        raise InputError(
+            f"{file}:1: this is a graph, not a scenario. Name it in a scenario, as 'world.graph'"
         )
-    regions = {name: world.places.states(entry) for name, entry in named.items()}
-    prior = world.places.prior(regions, epsilon)
-    reachable = {prior.states[s] for s in prior.reachable_from(prior.index[world.start]).tolist()}
-    for name, states in regions.items():
-        if reachable.isdisjoint(states):
-            raise named[name].error(
-                "the robot can reach no part of this region from the start. "
-                "Move the region, or open a way to it"
+    root = parse_file(text, file)
+    for telling, what, key in _PARTS:
+        if isinstance(root.value, dict) and telling <= root.value.keys():
+            raise root.error(
+                f"this is {what}, not a scenario. Name it in a scenario, as 'world.{key}'"
             )
+    for override in overrides:
+        root = apply_override(root, override)
+    version = root.value.get("version") if isinstance(root.value, dict) else None
+    if version and version.whole() != schema.VERSION:  # first: a newer format has other keys
+        remedy = "Upgrade safe_switch" if version.whole() > schema.VERSION else "Change it"
+        raise version.error(f"this release reads version {schema.VERSION} only. {remedy}")
+    return root
+
+
+def _read_problem(task: Mapping[str, Entry], formula: Formula, model: Model) -> Problem:
+    pr_des = task["pr_des"].number(schema.PR_DES)
+    strict = "deadlines" in task and task["deadlines"].choice(schema.DEADLINES) == "strict"
+    can_end = bool(model.prior.terminal.any())
+    resets = task["resets"].flag() if "resets" in task else can_end
+    if can_end and not resets:
+        raise task["resets"].error(
+            "the robot cannot leave the places in world.terminal by itself. Set this to true"
+        )
+    risk = Problem.stranding_risk
+    if "stranding_risk" in task:
+        risk = task["stranding_risk"].number(schema.STRANDING_RISK)
     with task["formula"].blamed():
-        return Problem(prior, world.start, formula, pr_des, strict)
+        return Problem(model.prior, model.world.start, formula, pr_des, strict, resets, risk)
+
+
+def _slip_notes(prior: Prior, slip: float) -> list[str]:
+    """A warning if the scenario gives rates of slipping, but no move that could slip."""
+    rates = {"task.epsilon": prior.epsilon, "simulation.slip": slip}
+    idle = [key for key, rate in rates.items() if rate]
+    uncertain = prior.can_slip | (prior.likely_count > 1)
+    if not idle or (uncertain & ~job_actions(prior)).any():
+        return []
+    return [
+        f"{' and '.join(idle)} {'applies' if len(idle) == 1 else 'apply'} to no move here, since "
+        "no action lists both a likely successor and another. To let a move slip, say where else "
+        "it may end, as in Go: {likely: Hall, other: [Home]}."
+    ]
 
 
 def _read_settings(entry: Entry) -> Settings:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -27,8 +27,8 @@ class Scenario:
     problem: Problem
     settings: Settings
     truth: Truth | None = None  # None without a `simulation` section
-    grid: Grid | None = None  # None on a graph
-    occupancy: OccupancyMap | None = None  # the map that the grid was laid over
+    grid: Grid | None = None  # None on routes and on a graph
+    occupancy: OccupancyMap | None = None  # the map that the grid or the routes lie on
     text: str = ""  # the file as it was read
     notes: tuple[str, ...] = ()  # what the user should hear about how it was read
     robot_radius: float | None = None  # of the disc that the map was cleared for
@@ -39,6 +39,9 @@ class Scenario:
     def __post_init__(self) -> None:
         if self.geometry is None and self.grid is not None:
             object.__setattr__(self, "geometry", Geometry.of_grid(self.problem.prior, self.grid))
+        if self.truth is not None and self.problem.resets and not self.truth.resets_to:
+            starts = self.problem.start, *self.problem.other_starts
+            object.__setattr__(self, "truth", replace(self.truth, resets_to=starts))
 
     @cached_property
     def regions(self) -> dict[str, list[State]]:

@@ -43,6 +43,14 @@ def _either(description: str, *forms: Table) -> Table:
     return {"description": description, "anyOf": list(forms)}
 
 
+def _time(description: str) -> Table:
+    return {"description": f"{description} A time, such as 20s.", "type": ["string", "number"]}
+
+
+def _flag(description: str, **rules: Any) -> Table:
+    return {"description": description, "type": "boolean", **rules}
+
+
 def _setting(default: Any, rules: Table) -> Table:
     kind = {bool: "boolean", int: "integer", float: "number", str: "string"}[type(default)]
     options = {"enum": list(rules["enum"])} if "enum" in rules else {}
@@ -50,9 +58,10 @@ def _setting(default: Any, rules: Table) -> Table:
 
 
 METRES = _number("Metres in the map frame.", minimum=-limits.METRES, maximum=limits.METRES)
+PROBABILITY = _number("A probability.", minimum=0, maximum=1)
 POINT = _list("[x, y] in metres, in the map frame.", METRES, 2)
-BOX = _list("Opposite corners, [x0, y0, x1, y1]: the cells whose centres it holds.", METRES, 4)
-POLYGON = {**_list("Corners, [[x, y], …]: the cells whose centres it holds.", POINT), "minItems": 3}
+BOX = _list("Opposite corners, [x0, y0, x1, y1]: the places that it holds.", METRES, 4)
+POLYGON = {**_list("Corners, [[x, y], …]: the places that it holds.", POINT), "minItems": 3}
 SHAPE = {
     **_section("A place in metres.", point=POINT, box=BOX, polygon=POLYGON),
     "minProperties": 1,
@@ -60,10 +69,11 @@ SHAPE = {
 }
 START_POINT = _section("A place in metres.", ("point",), point=POINT)
 _CELL = _list("[row, column]; row 0 is the north edge.", {"type": "integer", "minimum": 0}, 2)
-_PLACE = {"description": "The name of a place in the graph.", "type": ["string", "number"]}
+_PLACE = {"description": "The name of a place, or the id of a node.", "type": ["string", "number"]}
 _NAMES = _either("One place, or a list of them.", _PLACE, _list("Places.", _PLACE))
+_STATE = _either("[row, column], {point: [x, y]} or a place's name.", _CELL, START_POINT, _PLACE)
 _STATES = _either(
-    "A list of [row, column], {point: …}, {box: …} or {polygon: …}; on a graph, of place names.",
+    "A list of [row, column], {point: …}, {box: …}, {polygon: …} or names of places.",
     _list("Cells, shapes or places.", _either("A cell, shape or place.", _CELL, SHAPE, _PLACE)),
     SHAPE,
     _PLACE,
@@ -73,26 +83,52 @@ SUCCESSORS = _section(
     "Where an action leads.",
     likely={**_NAMES, "description": "Each has a probability of at least 1 − epsilon."},
     other={**_NAMES, "description": "Where else the action may end."},
+    epsilon={**PROBABILITY, "description": "Replaces task.epsilon for this action."},
+    successors=_named(
+        "In place of the other keys: each successor, with bounds on its probability.",
+        _either("[low, high], or one number.", _list("[low, high].", PROBABILITY, 2), PROBABILITY),
+    ),
+)
+ZONE = _section(
+    "Places, and how the moves into them differ from others.",
+    ("cells",),
+    cells=_STATES,
+    epsilon={**PROBABILITY, "description": "Replaces task.epsilon for the moves into them."},
+    may_close=_flag("They may be shut at any time, so no promise relies on them."),
+)
+SPEED = _number("The robot's top speed, in m/s.", minimum=0.001, maximum=1000)
+MOVE_TIME = _section(
+    "How long one move takes.",
+    ("from", "to", "within"),
+    **{"from": _STATE},
+    to=_STATE,
+    within=_time("The move is over by then, with probability 1 − epsilon."),
+    timeout=_time("The move is over by then, whatever happens."),
 )
 CELL_SIZE = _number("A cell's side, in metres.", minimum=0.001, maximum=1000)
 ROBOT_RADIUS = _number(
     "The radius of a disc that covers the robot, in metres.", minimum=0, maximum=1000
 )
 # Each kind of world, with the keys that it needs and those that it may have.
+_ANYWHERE = ("zones", "terminal")
+PACE_KEYS = ("speed", "allowance", "patience", "tick", "times")
+MAP_KEYS = ("cell_size", "robot_radius", "keepout")
 WORLD_KINDS = {
-    "grid": ((), ("cell_size",)),
-    "map": (("cell_size", "robot_radius"), ("keepout",)),
-    "graph": ((), ()),
+    "routes": (("speed",), ("map", "frame", *MAP_KEYS, *PACE_KEYS[1:], *_ANYWHERE)),
+    "grid": ((), ("cell_size", *PACE_KEYS, *_ANYWHERE)),
+    "map": ((), (*MAP_KEYS, *PACE_KEYS, *_ANYWHERE)),
+    "graph": ((), _ANYWHERE),
 }
 WORLD = {
     **_section(
-        "Where the robot moves: one of grid, map and graph.",
+        "Where the robot moves: one of grid, map, routes and graph.",
         grid=_either(
             "Rows of '.' (free) and '#' (obstacle), north first, under 'grid: |'.",
             _text("One row a line."),
             _list("Rows in quotes.", _text("A row.")),
         ),
-        map=_text("The YAML file of a Nav2 map."),
+        map=_text("The YAML file of a Nav2 map, or a MovingAI .map file."),
+        routes=_text("A Nav2 route graph (GeoJSON), or 'auto' to make one from the map."),
         graph=_either(
             "Places and their actions, or a GraphML file.",
             _named("Places.", _named("Actions.", _either("An action.", _PLACE, SUCCESSORS))),
@@ -101,6 +137,14 @@ WORLD = {
         cell_size=CELL_SIZE,
         robot_radius=ROBOT_RADIUS,
         keepout=_text("The YAML file of a Nav2 keep-out mask."),
+        frame={**_text("The frame in which the robot is localised."), "default": "map"},
+        speed=SPEED,
+        allowance=_time("What a move may take for turning, speeding up and braking."),
+        patience=_time("What a move may take for waiting at an obstacle."),
+        tick=_time("The unit in which the planner counts time."),
+        times=_list("The times of single moves.", MOVE_TIME),
+        zones=_list("Places that are harder or easier to enter than others.", ZONE),
+        terminal={**_STATES, "description": "Places on reaching which an episode ends."},
     ),
     "oneOf": [
         {"required": [kind, *required], "propertyNames": {"enum": [kind, *required, *optional]}}
@@ -117,6 +161,11 @@ EPSILON = _number(
     minimum=0,
     exclusiveMaximum=1,
 )
+STRANDING_RISK = _number(
+    "The chance, per episode, of ending where the next cannot be promised.",
+    minimum=0,
+    exclusiveMaximum=1,
+)
 TASK = _section(
     "The formula, pr_des and epsilon.",
     ("formula", "pr_des", "epsilon"),
@@ -128,6 +177,18 @@ TASK = _section(
     },
     pr_des=PR_DES,
     epsilon=EPSILON,
+    resets=_flag("Something puts the robot back at the start after each episode.", default=False),
+    stranding_risk=STRANDING_RISK,
+)
+
+JOB = _section(
+    "Work at a place. Its name holds, as a label, when it has just succeeded.",
+    ("at",),
+    at={**_STATES, "description": "The places where it can be done."},
+    service=_text("The std_srvs/Trigger service that does it."),
+    takes=_time("It succeeds within this, with probability 1 − epsilon."),
+    timeout=_time("The robot gives up after this."),
+    epsilon={**EPSILON, "description": "An upper bound on how often it fails or is late."},
 )
 
 LEARNING = _section(
@@ -135,15 +196,36 @@ LEARNING = _section(
     **{field.name: _setting(field.default, dict(field.metadata)) for field in fields(Settings)},
 )
 
-PROBABILITY = _number("A probability.", minimum=0, maximum=1)
 REWARD_VALUE = _number(
-    "The mean reward for arriving there.", minimum=-limits.REWARD, maximum=limits.REWARD
+    "The reward for arriving there, or for the step.", minimum=-limits.REWARD, maximum=limits.REWARD
 )
+REWARD_CHANCE = _number("How often it is paid; else 0 is.", minimum=1e-9, maximum=1)
 REWARD_NOISE = _number(
     "The standard deviation of Gaussian noise on each reward.", minimum=0, maximum=limits.REWARD
 )
+PLACE_REWARD_KEYS = ("cells", "chance", "renews_in")
+STEP_REWARD_KEYS = ("actions", "from", "to")
 REWARD = _section(
-    "A reward and where it is.", ("value", "cells"), value=REWARD_VALUE, cells=_STATES
+    "A reward for arriving in 'cells', or for the steps that fit 'actions', 'from' and 'to'.",
+    ("value",),
+    value=REWARD_VALUE,
+    cells=_STATES,
+    chance=REWARD_CHANCE,
+    renews_in={
+        "description": "A visit takes it, and it grows back over so many steps, or this time.",
+        "type": ["string", "number"],
+    },
+    actions={**_NAMES, "description": "The names of actions, or 'moving' for all moves."},
+    **{"from": _STATES},
+    to=_STATES,
+)
+_EPISODE = {"type": "integer", "minimum": 0}
+EVENT = _section(
+    "How the world differs for some episodes.",
+    ("episodes",),
+    episodes=_list("[first, last], counted from 0; both are included.", _EPISODE, 2),
+    close={**_STATES, "description": "Places that cannot be entered."},
+    slip={**PROBABILITY, "description": "How often every move slips."},
 )
 SIMULATION = _section(
     "The truth, which only the simulated robot reads.",
@@ -154,6 +236,9 @@ SIMULATION = _section(
     ),
     rewards=_list("Rewards; 0 elsewhere.", REWARD),
     reward_noise=REWARD_NOISE,
+    events=_list("Doors that shut, and floors that get wet.", EVENT),
+    jobs=_named("How often each job really fails; by default as its epsilon.", PROBABILITY),
+    speed={**SPEED, "description": "The robot's true speed in m/s; by default world.speed."},
 )
 
 VERSION = 1
@@ -162,13 +247,9 @@ SCENARIO = _section(
     ("world", "start", "task"),
     version={"description": "The version of this format.", "const": VERSION},
     world=WORLD,
-    start=_either(
-        "Where the first episode begins: [row, column], {point: [x, y]} or a place's name.",
-        _CELL,
-        START_POINT,
-        _PLACE,
-    ),
+    start={**_STATE, "description": f"Where the first episode begins: {_STATE['description']}"},
     regions=_named("The names that the formula uses, and where each holds.", _STATES),
+    jobs=_named("Work that the formula can name.", JOB),
     task=TASK,
     learning=LEARNING,
     simulation=SIMULATION,

@@ -2,62 +2,144 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 
 from safe_switch.model.arrays import Floats
-from safe_switch.model.prior import Prior, State, show_state
-from safe_switch.model.truth import Truth, slip_probabilities
+from safe_switch.model.geometry import move_targets
+from safe_switch.model.prior import Prior
+from safe_switch.model.states import State, show_state
+from safe_switch.model.truth import Event, Truth, outside_prior, slip_probabilities
 from safe_switch.scenario import schema
+from safe_switch.scenario.assembly import Model
 from safe_switch.scenario.entry import Entry, suggest
+from safe_switch.scenario.graph_places import GraphPlaces
+from safe_switch.scenario.rewards import read_rewards
+from safe_switch.scenario.route_places import RoutePlaces
+from safe_switch.scenario.world import Places
+from safe_switch.scenario.zones import some_states
 
 _ROUNDING = 1.5e-3  # three times 0.333 is meant as 1
+_OUTSIDE = "The simulation is outside the prior, so the guarantee does not hold in it: "
 
 
-def read_truth(entry: Entry, prior: Prior, states: Callable[[Entry], Sequence[State]]) -> Truth:
-    """`states` reads a list of places in the scenario's world."""
-    keys = entry.section(schema.SIMULATION)
-    slip = keys["slip"].number(schema.PROBABILITY) if "slip" in keys else 0.0
-    probabilities = slip_probabilities(prior, slip)
+def read_truth(entry: Entry, model: Model) -> Truth:
+    """How the simulated robot really moves in a model, and what it earns."""
+    keys, prior, places = entry.section(schema.SIMULATION), model.prior, model.world.places
+    probabilities = _slipping(prior, read_slip(entry))
+    _set_job_failures(keys.get("jobs"), model, probabilities)
     if "probabilities" in keys:
+        if not isinstance(places, GraphPlaces):
+            raise keys["probabilities"].error("is for a graph. In any other world, give 'slip'")
         _set_probabilities(keys["probabilities"], prior, probabilities)
-    rewards = np.zeros(len(prior.states))
-    given: dict[State, tuple[float, Entry]] = {}
-    for item in keys["rewards"].items("a list of {value, cells}") if "rewards" in keys else ():
-        reward = item.section(schema.REWARD)
-        value = reward["value"].number(schema.REWARD_VALUE)
-        for state in states(reward["cells"]):
-            earlier, other = given.setdefault(state, (value, item))
-            if earlier != value:
-                raise item.error(
-                    f"{show_state(state)} gets the reward {value:g} here and {earlier:g} at "
-                    f"{other.place}. Rewards do not add up: give it one"
-                )
-            rewards[prior.index[state]] = value
+    paying = keys["rewards"].items("a list of {value, cells}") if "rewards" in keys else []
+    rewards = read_rewards(paying, prior, places)
     noise = keys["reward_noise"].number(schema.REWARD_NOISE) if "reward_noise" in keys else 0.0
+    form = "a list of {episodes, close} or {episodes, slip}"
+    listed = keys["events"].items(form) if "events" in keys else []
+    events = tuple(_event(item, places) for item in listed)
+    seconds = _seconds(model, keys.get("speed"))
     with entry.blamed():
-        return Truth(prior, probabilities, rewards, noise)
+        return Truth(
+            prior, probabilities, reward_noise=noise, seconds=seconds, events=events, **rewards
+        )
+
+
+def read_slip(entry: Entry | None) -> float:
+    """`simulation.slip`, given the section if there is one."""
+    keys = {} if entry is None else entry.section(schema.SIMULATION)
+    return keys["slip"].number(schema.PROBABILITY) if "slip" in keys else 0.0
 
 
 def truth_notes(truth: Truth) -> list[str]:
-    """A warning if the simulated robot breaks the assumption that the guarantee rests on."""
-    if truth.within_prior:
-        return []
-    prior = truth.prior
-    likely = np.where(prior.likely, truth.probabilities, np.inf)
-    state, action, slot = np.unravel_index(np.argmin(likely), likely.shape)
-    return [
-        "The simulation is outside the prior, so the guarantee does not hold in it: "
-        f"{prior.actions[action]} in {show_state(prior.states[state])} reaches its likely "
-        f"successor with probability {likely[state, action, slot]:g}, but task.epsilon assumes "
-        f"at least {1 - prior.epsilon:g}."
-    ]
+    """A warning if the simulated robot breaks an assumption that the guarantee rests on."""
+    prior, notes = truth.prior, []
+    if truth.mistimed.any():
+        notes.append(f"{_OUTSIDE}simulation.speed differs from world.speed.")
+    outside = outside_prior(prior, truth.probabilities)
+    if outside.any():
+        miss = np.maximum(prior.low - truth.probabilities, truth.probabilities - prior.high)
+        worst = state, action, _ = np.unravel_index(np.argmax(miss * outside), miss.shape)
+        chance, low, high = truth.probabilities[worst], prior.low[worst], prior.high[worst]
+        successor = show_state(prior.states[prior.successors[worst]])
+        stated = prior.floors is not None and not np.isnan(prior.floors[worst])
+        notes.append(
+            f"{_OUTSIDE}{prior.actions[action]} in {show_state(prior.states[state])} reaches "
+            f"{'its likely successor' if prior.likely[worst] else successor} with probability "
+            f"{chance:g}, but {'the scenario' if stated else 'task.epsilon'} assumes "
+            + (f"at least {low:g}." if chance < low else f"at most {high:g}.")
+        )
+    return notes
+
+
+def _slipping(prior: Prior, slip: float) -> Floats:
+    """Under one slip rate. An action whose own intervals rule that out takes their middle."""
+    probabilities = slip_probabilities(prior, slip)
+    if prior.ceilings is None:
+        return probabilities
+    bounded = prior.possible & ((prior.high < 1) | ((prior.low > 0) & ~prior.likely))
+    unfit = bounded.any(axis=2) & outside_prior(prior, probabilities).any(axis=2)
+    low, room = prior.low[unfit], (prior.high - prior.low)[unfit]
+    share = (1 - low.sum(axis=1)) / np.maximum(room.sum(axis=1), 1e-300)
+    probabilities[unfit] = low + room * np.clip(share, 0, 1)[:, None]
+    return probabilities
+
+
+def _set_job_failures(entry: Entry | None, model: Model, probabilities: Floats) -> None:
+    """A simulated job succeeds in time or fails, and is never late."""
+    prior, failures = model.prior, {job.name: job.epsilon for job in model.jobs}
+    for name, rate in ({} if entry is None else entry.named("{job: probability, …}")).items():
+        if name not in failures:
+            remedy = suggest(name, failures) if failures else "List it under 'jobs'"
+            raise rate.error(f"no such job. {remedy}")
+        failures[name] = rate.number(schema.PROBABILITY)
+    for job in model.jobs:
+        action = prior.actions.index(job.action)
+        states = np.flatnonzero(prior.offered[:, action])
+        probabilities[states, action] = 0
+        probabilities[states, action, 0] = 1 - failures[job.name]
+        probabilities[states, action, prior.possible_count[states, action] - 1] = failures[job.name]
+
+
+def _seconds(model: Model, speed: Entry | None) -> tuple[Floats, Floats] | None:
+    """A move that goes wrong takes longer than any that is on time. Waits and jobs are exact."""
+    prior, timing, slowness = model.prior, model.prior.timing, 1.0
+    if speed is not None:
+        if timing is None or model.speed is None:
+            raise speed.error("the task counts steps, so no time passes. Remove it")
+        slowness = model.speed / speed.number(schema.SPEED)
+    if timing is None:
+        return None
+    moves = move_targets(prior)[..., None] >= 0
+    wrong = prior.possible & ~prior.likely
+    shortest = np.where(wrong, timing.longest[..., :1], timing.shortest)
+    exact = np.full(len(prior.actions), timing.tick)
+    for job in model.jobs:
+        exact[prior.actions.index(job.action)] = job.takes
+    least, most = (
+        np.where(moves, t * slowness, exact[:, None]) for t in (shortest, timing.longest)
+    )
+    return least, most
+
+
+def _event(item: Entry, places: Places) -> Event:
+    keys = item.section(schema.EVENT)
+    first, last = (each.whole() for each in keys["episodes"].items("[first, last]", 2))
+    if not 0 <= first <= last:
+        raise keys["episodes"].error("must be [first, last], counted from 0, with first ≤ last")
+    if not keys.keys() & {"close", "slip"}:
+        raise item.error("this event changes nothing. Give it 'close' or 'slip'")
+    closed: list[State] = []
+    barred: list[tuple[State, State]] = []
+    if "close" in keys and isinstance(places, RoutePlaces) and keys["close"].value:
+        nodes, edges = places.blocked_by(keys["close"])
+        closed, barred = [*nodes], [*edges]
+    elif "close" in keys:
+        closed = some_states(keys["close"], places, "event")
+    slip = keys["slip"].number(schema.PROBABILITY) if "slip" in keys else None
+    return Event(first, last, tuple(closed), tuple(barred), slip)
 
 
 def _set_probabilities(entry: Entry, prior: Prior, probabilities: Floats) -> None:
-    if not isinstance(prior.states[0], str):
-        raise entry.error("is for a graph. On a grid or a map, give 'slip'")
     for place, actions in entry.named("places, each with its actions").items():
         if place not in prior.index:
             raise actions.error(f"no such place. {suggest(place, list(map(str, prior.states)))}")

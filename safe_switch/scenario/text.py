@@ -22,7 +22,7 @@ _MARKS = (
 _XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
     """A file's text, with lines that end in a line feed.
 
     A code page cannot be told from its bytes. They do no harm in a comment, and readers refuse
@@ -30,14 +30,15 @@ def read_text(path: Path) -> str:
     """
     try:
         with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            data = file.read(limit + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be read ({cause}). Check the path") from None
-    if len(data) > limits.FILE_BYTES:
+        remedy = "Check its permissions" if isinstance(error, PermissionError) else "Check the path"
+        raise InputError(f"{path}: cannot be read ({cause}). {remedy}") from None
+    if len(data) > limit:
         raise LimitError(
-            f"{path}: the file is larger than the limit of {limits.FILE_BYTES:,} bytes. "
-            "Check the path; give a large world as a map image"
+            f"{path}: the file is larger than the limit of {limit:,} bytes. "
+            "Check that it is the right file, or make it smaller"
         )
     try:
         text = data.decode(_encoding(data), errors="replace")

@@ -1,0 +1,237 @@
+"""Nav2's route graphs, read as its `GeoJsonGraphFileLoader` reads them, and written for it.
+
+A `Point` is a node, and a `LineString` or `MultiLineString` is one edge, from `startid` to `endid`.
+The edge is straight whatever its own coordinates say. Other features are passed over.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from safe_switch import limits
+from safe_switch.errors import InputError, LimitError
+from safe_switch.model.routes import RouteGraph
+from safe_switch.scenario.entry import clean_name, shorten
+from safe_switch.scenario.text import read_text
+
+if TYPE_CHECKING:
+    from safe_switch.scenario.scenario import Scenario
+
+ROUTE_FILE_BYTES = 32 * 2**20
+_GEOGRAPHIC = re.compile(r"CRS:?(84|83|27)\b|EPSG:+(4326|4258|4269|4979)\b")
+_LARGEST_ID = 2**31 - 2  # Nav2's saver takes the next for a deleted node
+
+
+def read_route_graph(path: Path, speed: float, frame: str) -> tuple[RouteGraph, list[str]]:
+    """The graph, and notes on how it was read. Limits in per cent are shares of `speed`."""
+    document = _parse(path)
+    reader = _Reader(path, speed, frame)
+    graph = reader.graph(document["features"])
+    _refuse_degrees(graph, str(document.get("crs")), path)
+    return graph, [f"{path}: {note}" for note in reader.notes.values()]
+
+
+def route_graph_text(scenario: Scenario) -> str:
+    """A scenario's routes as GeoJSON. Nodes whose names are not numbers get new ids."""
+    geometry, speed = scenario.geometry, scenario.speed
+    if geometry is None or geometry.speed_limits is None or speed is None:
+        raise InputError(
+            f"{scenario.name}: this world has no routes. Give it world.routes: auto, "
+            "with world.map and world.speed"
+        )
+    prior = geometry.prior
+    places = np.unique(prior.sites).tolist()
+    ids = {n: int(name) for n in places if _is_id(name := str(prior.states[n]))}
+    free_ids = _unused_ids(set(ids.values()))
+    ids = {n: ids[n] if n in ids else next(free_ids) for n in places}
+    points = geometry.points.round(6).tolist()
+    features = [_feature("Point", points[place], {"id": ids[place]}) for place in places]
+    for tail, action in np.argwhere(geometry.targets[places] >= 0).tolist():
+        head, limit = geometry.targets.item(tail, action), geometry.speed_limits.item(tail, action)
+        properties: dict[str, Any] = {
+            "id": next(free_ids),
+            "startid": ids[tail],
+            "endid": ids[head],
+        }
+        if limit < speed:
+            properties["metadata"] = {"abs_speed_limit": limit, "speed_limit": 100 * limit / speed}
+        features.append(_feature("MultiLineString", [[points[tail], points[head]]], properties))
+    # Nav2's own graphs name this projection, so that GIS programs take the numbers for metres.
+    crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::3857"}}
+    heading = json.dumps({"type": "FeatureCollection", "name": "graph", "crs": crs})
+    return heading[:-1] + ', "features": [\n' + ",\n".join(map(json.dumps, features)) + "\n]}\n"
+
+
+def _is_id(name: str) -> bool:
+    return bool(re.fullmatch(r"0|[1-9][0-9]{0,9}", name)) and int(name) <= _LARGEST_ID
+
+
+def _unused_ids(used: set[int]) -> Iterator[int]:
+    return (number for number in range(_LARGEST_ID) if number not in used)
+
+
+def _feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> dict[str, Any]:
+    geometry = {"type": kind, "coordinates": coordinates}
+    return {"type": "Feature", "properties": properties, "geometry": geometry}
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(read_text(path, ROUTE_FILE_BYTES).replace("\xa0", " "))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}:{error.lineno}: not valid JSON at column {error.colno}: {error.msg}. "
+            "Mend it there, or export the graph again as GeoJSON"
+        ) from None
+    except RecursionError:
+        raise LimitError(f"{path}: nested deeper than can be read. Check the brackets") from None
+    except ValueError:
+        raise LimitError(f"{path}: a number has thousands of digits. Shorten it") from None
+    if not isinstance(document, dict) or not isinstance(document.get("features"), list):
+        raise InputError(
+            f"{path}: this has no list of 'features'. Give a GeoJSON FeatureCollection, as Nav2's "
+            "route server reads it"
+        )
+    return document
+
+
+class _Reader:
+    """Takes the features one by one, and blames the one in hand."""
+
+    def __init__(self, path: Path, speed: float, frame: str) -> None:
+        self._path, self._speed, self._frame = path, speed, frame
+        self._where = ""
+        self._nodes: dict[str, int] = {}
+        self._points: list[list[float]] = []
+        self._limits: dict[tuple[int, int], float] = {}  # of each edge
+        self.notes: dict[str, str] = {}  # one of each kind
+
+    def graph(self, features: list[Any]) -> RouteGraph:
+        for properties, geometry in self._each(features, "node", ("Point",)):
+            self._add_node(properties, geometry.get("coordinates"))
+        for properties, geometry in self._each(features, "edge", ("LineString", "MultiLineString")):
+            self._add_edge(properties, geometry)
+        if not self._limits:
+            lacking = "edge (LineString) between two nodes" if self._nodes else "node (Point)"
+            raise InputError(
+                f"{self._path}: this has no {lacking}. Export nodes and edges together"
+            )
+        edges, speed_limits = np.array(list(self._limits)), np.array(list(self._limits.values()))
+        return RouteGraph(tuple(self._nodes), np.array(self._points), edges, speed_limits)
+
+    def _each(
+        self, features: list[Any], noun: str, kinds: tuple[str, ...]
+    ) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+        for number, feature in enumerate(features, 1):
+            geometry = _mapping(feature, "geometry")
+            if geometry.get("type") in kinds:
+                properties = _mapping(feature, "properties")
+                known = f" {_shown(properties['id'])}" if "id" in properties else ""
+                self._where = f"{noun}{known} (feature {number})"
+                if properties.get("operations"):
+                    self._note("operations", "has operations, which are not carried out. See jobs")
+                yield properties, geometry
+
+    def _add_node(self, properties: dict[str, Any], coordinates: Any) -> None:
+        name, frame = self._id(properties, "id"), properties.get("frame") or self._frame
+        if name in self._nodes:
+            raise self._error("repeats the id of an earlier node. Give each node its own")
+        if len(self._nodes) == limits.STATES:
+            raise LimitError(
+                f"{self._path}: more nodes than the limit of {limits.STATES:,}. Use fewer"
+            )
+        if str(frame).lstrip("/") != self._frame.lstrip("/"):
+            raise self._error(
+                f"is in the frame {_shown(frame)}, and a scenario has no transform from there to "
+                f"'{self._frame}'. Give all nodes in the frame in which the robot is localised, "
+                "and name that as world.frame"
+            )
+        point = coordinates[:2] if isinstance(coordinates, list) else []
+        if len(point) < 2 or not all(_is_number(x) and abs(x) <= limits.METRES for x in point):
+            raise self._error(f"has the coordinates {_shown(coordinates)}. Give [x, y] in metres")
+        self._nodes[name] = len(self._nodes)
+        self._points.append([float(x) for x in point])
+
+    def _add_edge(self, properties: dict[str, Any], geometry: dict[str, Any]) -> None:
+        tail, head = self._node(properties, "startid"), self._node(properties, "endid")
+        if tail == head:
+            return
+        metadata = _mapping(properties, "metadata")
+        percent = self._speed_limit(metadata, "speed_limit")
+        if percent <= 1:
+            self._note(
+                "percent", f"has the speed_limit {percent:g}, read as {percent:g}%, as in Nav2"
+            )
+        limit = min(self._speed * percent / 100, self._speed_limit(metadata, "abs_speed_limit"))
+        self._limits[tail, head] = min(limit, self._limits.get((tail, head), math.inf))
+        line = geometry.get("coordinates")
+        if geometry["type"] == "MultiLineString" and isinstance(line, list) and line:
+            line = line[0]
+        if isinstance(line, list) and len(line) > 2:
+            self._note("bends", "is drawn with bends, but is taken as straight, as in Nav2")
+
+    def _node(self, properties: dict[str, Any], key: str) -> int:
+        name = self._id(properties, key)
+        if name not in self._nodes:
+            raise self._error(
+                f"has the {key} {shorten(name)}, which is no node. Add the node, or remove the edge"
+            )
+        return self._nodes[name]
+
+    def _id(self, properties: dict[str, Any], key: str) -> str:
+        value = properties.get(key)
+        if value is None:
+            raise self._error(f"has no '{key}' among its properties. Add it")
+        if _is_number(value) and abs(value) <= 2**64 and value == int(value):
+            return str(int(value))  # some GIS programs write 3.0
+        if not isinstance(value, str) or not value.strip() or not value.isprintable():
+            raise self._error(f"has the {key} {_shown(value)}. Give a whole number")
+        return clean_name(value)
+
+    def _speed_limit(self, metadata: dict[str, Any], key: str) -> float:
+        """In Nav2, 0 stands for no limit."""
+        value = metadata.get(key) or 0
+        if not _is_number(value) or not (value == 0 or 0.001 <= value <= 1e6):
+            unit = "in per cent of the top speed" if key == "speed_limit" else "in m/s"
+            raise self._error(f"has the {key} {_shown(value)}. Give a number {unit}, or 0 for none")
+        return float(value) or math.inf
+
+    def _note(self, kind: str, words: str) -> None:
+        self.notes.setdefault(kind, f"{self._where} {words}.")
+
+    def _error(self, words: str) -> InputError:
+        return InputError(f"{self._path}: {self._where} {words}")
+
+
+def _refuse_degrees(graph: RouteGraph, crs: str, path: Path) -> None:
+    """GIS programs declare degrees for any numbers, so the edges' lengths have to bear it out.
+
+    Nobody lays edges of 2 cm, and 0.02° is 2 km.
+    """
+    usual = float(np.median(graph.lengths))
+    shortest = 0.2 if _GEOGRAPHIC.search(crs) else 0.02
+    if usual < shortest and (np.abs(graph.points) <= 180).all():
+        raise InputError(
+            f"{path}: its edges are about {usual:.2g} long, so its coordinates seem to be degrees "
+            "of longitude and latitude. Convert them to metres in the map frame"
+        )
+
+
+def _mapping(parent: Any, key: str) -> dict[str, Any]:
+    value = parent.get(key) if isinstance(parent, dict) else None
+    return value if isinstance(value, dict) else {}
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float)
+
+
+def _shown(value: Any) -> str:
+    return shorten(repr(value))

@@ -1,0 +1,215 @@
+"""Places on a route graph, given by name or in metres."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from safe_switch import limits
+from safe_switch.errors import LimitError
+from safe_switch.model import route_cuts
+from safe_switch.model.arrays import Floats
+from safe_switch.model.geometry import Geometry
+from safe_switch.model.pace import Ways
+from safe_switch.model.prior import Prior
+from safe_switch.model.route_cuts import Spot
+from safe_switch.model.routes import RouteGraph
+from safe_switch.scenario import schema
+from safe_switch.scenario.entry import Entry, shorten, suggest
+from safe_switch.scenario.grid_places import read_corners
+
+_FORMS = "a node's id, {point: [x, y]}, {box: [x0, y0, x1, y1]} or {polygon: [[x, y], …]}"
+# In metres from a point: a node that stands for it unremarked, one that still does though an edge
+# is nearer, and how far it may be from the routes.
+_CLOSE, _NEAR, _REACH = 0.25, 1.0, 3.0
+
+
+class Mention(NamedTuple):
+    """The places that an entry lists, by the form in which it gives them."""
+
+    names: list[Entry]
+    points: list[tuple[Entry, Sequence[float]]]
+    shapes: list[tuple[Entry, Floats]]
+
+    @classmethod
+    def read(cls, entry: Entry) -> Mention:
+        mention = cls([], [], [])
+        for item in entry.value if isinstance(entry.value, list) else [entry]:
+            if isinstance(item.value, str):
+                mention.names.append(item)
+                continue
+            shape = item.section(schema.SHAPE) if isinstance(item.value, dict) else {}
+            if len(shape) != 1:
+                raise item.expected(_FORMS)
+            kind, value = shape.popitem()
+            if kind == "point":
+                mention.points.append((item, value.numbers("[x, y]", schema.POINT)))
+            else:
+                mention.shapes.append((value, read_corners(kind, value)))
+        return mention
+
+    @property
+    def area(self) -> list[Floats]:
+        return [corners for _, corners in self.shapes]
+
+
+class RoutePlaces:
+    """Cuts nodes into a graph at the borders of `regions`, and wherever they or `others` need one.
+
+    A point may be `reach` metres from the routes.
+    """
+
+    def __init__(
+        self,
+        graph: RouteGraph,
+        regions: Mapping[str, Mention],
+        others: Sequence[Mention],
+        reach: float = _REACH,
+    ) -> None:
+        self.graph, self._regions, self._reach = graph, regions, reach
+        self.notes: dict[str, None] = {}
+        self._tested = 0
+        spots: list[Spot] = []
+        for mention in regions.values():
+            spots += route_cuts.border_spots(graph, self._area(mention))
+        for mention in others:
+            spots += route_cuts.inner_spots(graph, self._area(mention))
+        for mention in (*regions.values(), *others):
+            spots += filter(None, (self._spot_for(*given) for given in mention.points))
+        self.graph = route_cuts.cut(graph, spots)
+        self._cuts = frozenset(self.graph.names[len(graph.names) :])
+        self._known = dict.fromkeys(self.graph.names)
+
+    def state(self, entry: Entry) -> str:
+        """The node that an id or `{point: [x, y]}` names."""
+        if isinstance(entry.value, list):
+            raise entry.expected("a node's id or {point: [x, y]}")
+        if isinstance(entry.value, dict):
+            entry.section(schema.START_POINT)
+        return self.states(entry)[0]
+
+    def states(self, entry: Entry) -> list[str]:
+        """The nodes of a list of ids and shapes, or of one.
+
+        A shape that holds no node stands for the nearest. That befalls only the simulation's, for
+        which no node is cut: the planner could tell from it where the rewards are.
+        """
+        mention = Mention.read(entry)
+        names = [self._named(item) for item in mention.names]
+        names += [self._nearest(item, point) for item, point in mention.points]
+        for item, corners in mention.shapes:
+            held = np.flatnonzero(route_cuts.inside(self.graph.points, [corners])).tolist()
+            names += [self.graph.names[node] for node in held]
+            if not held:
+                names.append(self._nearest(item, corners.mean(axis=0).tolist()))
+        return names
+
+    def blocked_by(self, entry: Entry) -> tuple[list[str], list[tuple[str, str]]]:
+        """The nodes and the edges (from, to) that are out of use while some places are closed."""
+        mention, graph = Mention.read(entry), self.graph
+        nodes, edges = [self._named(item) for item in mention.names], []
+        for item, point in mention.points:
+            spot = self._spot_for(item, point, near=_CLOSE)
+            if spot is None:
+                nodes.append(self._nearest(item, point))
+            else:
+                edges += [graph.edges[spot.edge], graph.edges[spot.edge][::-1]]
+        for _, corners in mention.shapes:
+            held = route_cuts.inside(graph.points, [corners])
+            nodes += [graph.names[node] for node in np.flatnonzero(held)]
+        # A robot that is in the area may still leave it.
+        crossing = route_cuts.stretches(graph, self._area(mention))
+        edges += [graph.edges[stretch.edge] for stretch in crossing if stretch.begin > 0]
+        return nodes, [(graph.names[tail], graph.names[head]) for tail, head in edges]
+
+    def prior(self, regions: Mapping[str, Iterable[Any]], epsilon: float) -> Prior:
+        """The prior of a robot that may fail to get along an edge."""
+        return self.graph.prior(regions, epsilon)
+
+    def geometry(self, prior: Prior) -> Geometry:
+        """Where the states of that prior are."""
+        speed_limits = np.full(prior.offered.shape, np.inf)
+        speed_limits[self.graph.moves] = self.graph.speed_limits
+        return Geometry(prior, self.graph.points, None, speed_limits, cuts=self._cuts)
+
+    def ways(self, prior: Prior) -> Ways:
+        """A shape's region holds along the edges that lie in it. A wait has its place's labels."""
+        labels = np.empty(prior.offered.shape, object)
+        labels[:] = np.array(prior.labels)[:, None]
+        on_edges = np.full(len(self.graph.edges), frozenset())
+        for name, mention in self._regions.items():
+            on_edges[route_cuts.wholly_inside(self.graph, mention.area)] |= frozenset({name})
+        labels[self.graph.moves] = on_edges
+        numbers: dict[frozenset[str], int] = {}
+        ways = [numbers.setdefault(way, len(numbers)) for way in labels.ravel()]
+        return np.reshape(ways, labels.shape), list(numbers)
+
+    def _area(self, mention: Mention) -> list[Floats]:
+        """The mention's polygons, each of which must meet the routes."""
+        for entry, corners in mention.shapes:
+            self._tested += len(corners) * len(route_cuts.edges_near(self.graph, corners))
+            if self._tested > limits.SHAPE_CELL_CORNERS:
+                raise entry.error(
+                    "the shapes' corners times the edges near them pass the limit of "
+                    f"{limits.SHAPE_CELL_CORNERS:,}. Use fewer or simpler shapes",
+                    LimitError,
+                )
+            crossed = next(route_cuts.stretches(self.graph, [corners]), None)
+            if crossed is None and not route_cuts.inside(self.graph.points, [corners]).any():
+                raise entry.error(
+                    "no route passes through this area. Enlarge or move it. "
+                    + self._show_nearest(corners.mean(axis=0).tolist())
+                )
+        return mention.area
+
+    def _spot_for(self, entry: Entry, point: Sequence[float], near: float = _NEAR) -> Spot | None:
+        """Where a point needs a node of its own, if it does."""
+        to_node = to_edge = self._closest(point)[1]
+        if len(self.graph.edges):
+            spot, to_edge = route_cuts.nearest_spot(self.graph, point)
+            if to_edge <= self._reach and to_node > max(min(near, self._reach), to_edge + _CLOSE):
+                return spot
+        if min(to_node, to_edge) > self._reach:
+            raise entry.error(
+                f"the point {_show(point)} is {min(to_node, to_edge):.3g} m from any route that "
+                f"the robot can drive. {self._show_nearest(point)}"
+            )
+        return None
+
+    def _named(self, entry: Entry) -> str:
+        name = entry.text(_FORMS)
+        if name not in self._known:
+            in_metres = "." in name and name.lstrip("-").replace(".", "").isdigit()
+            remedy = "For metres write {point: [x, y]}" if in_metres else suggest(name, self._known)
+            raise entry.error(f"the routes have no node '{shorten(name)}'. {remedy}")
+        return name
+
+    def _nearest(self, entry: Entry, point: Sequence[float]) -> str:
+        node, distance = self._closest(point)
+        if distance > _REACH + _CLOSE:
+            raise entry.error(
+                f"there is no node at or near {_show(point)}. {self._show_nearest(point)}"
+            )
+        name = self.graph.names[node]
+        if distance > _CLOSE:
+            note = (
+                f"{entry.place}: there is no node at {_show(point)}, so the nearest stands for it: "
+                f"{name}, {distance:.2g} m away at {_show(self.graph.points[node])}."
+            )
+            self.notes[note] = None
+        return name
+
+    def _closest(self, point: Sequence[float]) -> tuple[int, float]:
+        node = int(((self.graph.points - point) ** 2).sum(axis=1).argmin())
+        return node, math.dist(self.graph.points[node], point)
+
+    def _show_nearest(self, point: Sequence[float]) -> str:
+        node, _ = self._closest(point)
+        return f"The nearest node is {self.graph.names[node]}, at {_show(self.graph.points[node])}"
+
+
+def _show(point: Iterable[float]) -> str:
+    return "[{:g}, {:g}]".format(*(round(metres, 2) for metres in point))

@@ -1,0 +1,83 @@
+"""`world.routes`: a route graph from a file, or made from the map."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from safe_switch.model.floor import Floor
+from safe_switch.model.routes import RouteGraph
+from safe_switch.scenario import schema
+from safe_switch.scenario.entry import Entry
+from safe_switch.scenario.geojson import read_route_graph
+from safe_switch.scenario.map_world import read_floor, survey_routes
+from safe_switch.scenario.route_places import Mention, RoutePlaces
+
+_LISTED = 8  # edges in a note
+_AUTO_REACH = 0.5  # metres; a roadmap has a node at any point where the robot can stand
+
+
+class Routes(NamedTuple):
+    """`undrivable` is the note on the edges that were left out, if there are any."""
+
+    places: RoutePlaces
+    floor: Floor | None
+    notes: list[str]
+    undrivable: str = ""
+
+
+def read_routes(
+    keys: dict[str, Entry], start: Entry, regions: Mapping[str, Entry], others: Sequence[Entry]
+) -> Routes:
+    """`keys` are those of `world`. The graph gets the nodes that the other entries need."""
+    floor, notes = read_floor(keys) if "map" in keys else (None, [])
+    for key in schema.MAP_KEYS:
+        if floor is None and key in keys:
+            raise keys[key].error("has no meaning without a map. Add world.map, or remove it")
+    origin, *mentions = map(Mention.read, (start, *others))
+    named = {name: Mention.read(entry) for name, entry in regions.items()}
+
+    if keys["routes"].text("a GeoJSON file, or auto").lower() == "auto":
+        if floor is None:
+            raise keys["routes"].error("'auto' makes routes from a map. Add world.map")
+        graph = _roadmap(floor, start, [origin, *named.values(), *mentions])
+        notes += survey_routes(floor, graph).notes
+        return Routes(RoutePlaces(graph, named, [origin, *mentions], _AUTO_REACH), floor, notes)
+
+    frame = keys["frame"].text("the name of a frame") if "frame" in keys else "map"
+    path, speed = keys["routes"].path(), keys["speed"].number(schema.SPEED)
+    with keys["routes"].blamed():
+        graph, file_notes = read_route_graph(path, speed, frame)
+    graph, undrivable = (graph, "") if floor is None else _drivable(graph, floor, keys["routes"])
+    notes += filter(None, [*file_notes, undrivable])
+    return Routes(RoutePlaces(graph, named, [origin, *mentions]), floor, notes, undrivable)
+
+
+def _roadmap(floor: Floor, start: Entry, mentions: Sequence[Mention]) -> RouteGraph:
+    """The first of the mentions is the start."""
+    from safe_switch.model.roadmap import make_roadmap  # SciPy's image tools are slow to import
+
+    if len(mentions[0].points) != 1:
+        raise start.expected("{point: [x, y]}, since 'auto' makes the routes from the start")
+    points = [(x, y) for mention in mentions for _, (x, y) in mention.points]
+    with start.blamed():
+        return make_roadmap(floor, points, [each for mention in mentions for each in mention.area])
+
+
+def _drivable(graph: RouteGraph, floor: Floor, entry: Entry) -> tuple[RouteGraph, str]:
+    """The graph without the edges that the robot does not fit along, and a note on those."""
+    with entry.blamed():
+        clear = floor.clear(*graph.ends)
+    lost = [f"{graph.names[tail]} → {graph.names[head]}" for tail, head in graph.edges[~clear]]
+    if not lost:
+        return graph, ""
+    if not clear.any():
+        raise entry.error(
+            f"on the map, a robot of radius {floor.radius:g} m can drive none of these edges. "
+            "Check that the graph belongs to this map, and world.robot_radius"
+        )
+    listed = ", ".join(lost[:_LISTED]) + ", …" * (len(lost) > _LISTED)
+    return graph.keeping(clear), (
+        f"On the map, a robot of radius {floor.radius:g} m cannot drive {len(lost):,} of the "
+        f"{len(clear):,} edges, which are left out: {listed}."
+    )

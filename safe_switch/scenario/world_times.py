@@ -1,0 +1,74 @@
+"""`world.speed` and the keys beside it: the seconds that moves take."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from safe_switch.model.geometry import Geometry
+from safe_switch.model.pace import PATIENCE, Move, Pace, timed_prior
+from safe_switch.model.prior import Prior
+from safe_switch.model.states import show_state
+from safe_switch.scenario import schema
+from safe_switch.scenario.entry import Entry
+from safe_switch.scenario.route_places import RoutePlaces
+from safe_switch.scenario.world import Places
+
+_SHORTEST_TICK = 0.01  # seconds
+
+
+def with_times(
+    geometry: Geometry, keys: dict[str, Entry], places: Places, deadline: float | None
+) -> Prior:
+    """The geometry's prior, timed for a task of `deadline` seconds. `keys` are those of `world`.
+
+    A task that counts steps has no deadline, and then the keys are only checked.
+    """
+    if "speed" not in keys:
+        for key in schema.PACE_KEYS:
+            if key in keys:
+                raise keys[key].error("has no meaning without world.speed. Add that, in m/s")
+        return geometry.prior
+    pace = Pace(
+        keys["speed"].number(schema.SPEED),
+        keys["allowance"].seconds(zero_allowed=True) if "allowance" in keys else None,
+        keys["patience"].seconds(zero_allowed=True) if "patience" in keys else PATIENCE,
+    )
+    if "times" in keys:
+        pace = _with_move_times(pace, keys["times"], geometry, places)
+    tick = keys["tick"].seconds() if "tick" in keys else None
+    if tick is not None and tick < _SHORTEST_TICK:
+        raise keys["tick"].error(f"must be at least {_SHORTEST_TICK:g} s")
+    if deadline is None:
+        return geometry.prior
+    ways = places.ways(geometry.prior) if isinstance(places, RoutePlaces) else None
+    with keys["speed"].blamed():
+        return timed_prior(geometry, pace, tick or pace.tick(geometry, deadline), ways)
+
+
+def _with_move_times(pace: Pace, entry: Entry, geometry: Geometry, places: Places) -> Pace:
+    least, index = pace.seconds(geometry)[0], geometry.prior.index
+    within: dict[Move, float] = {}
+    timeouts: dict[Move, float] = {}
+    for item in entry.items("a list of {from, to, within}"):
+        keys = item.section(schema.MOVE_TIME)
+        tail, head = places.state(keys["from"]), places.state(keys["to"])
+        words = f"from {show_state(tail)} to {show_state(head)}"
+        actions = np.flatnonzero(geometry.targets[index[tail]] == index[head])
+        if not actions.size:
+            raise item.error(f"no single move leads {words}. Name two neighbours, in their order")
+        move = index[tail], actions.item(0)
+        if move in within:
+            raise item.error(f"the move {words} has a time already. Keep one")
+        within[move] = keys["within"].seconds()
+        if within[move] < least[move]:
+            raise keys["within"].error(
+                f"the move {words} takes {least[move]:.4g} s at the top speed. "
+                "Allow at least that, or raise world.speed"
+            )
+        if "timeout" in keys:
+            timeouts[move] = keys["timeout"].seconds()
+            if timeouts[move] < within[move]:
+                raise keys["timeout"].error("is less than 'within'. Make it at least as long")
+    return replace(pace, within=within, timeouts=timeouts)
