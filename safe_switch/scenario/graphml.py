@@ -136,7 +136,7 @@ def _action_and_kind(data: dict[str, Any], edge: Entry) -> tuple[str, str]:
     action = clean_name(str(data.get("action", "")))
     if not action:
         raise edge.error(
-            "this edge has no 'action' attribute, though others have. Give it one, or remove them all"
+            "this edge has no 'action', though others have. Give it one, or remove them all"
         )
     likely = replace(edge, key="likely", value=str(data.get("likely", False))).flag()
     return action, "likely" if likely else "other"

@@ -7,8 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from safe_switch import limits
-from safe_switch.errors import InputError, LimitError
+from safe_switch.errors import InputError
 from safe_switch.methods.settings import Settings, setting_fault
 from safe_switch.model.jobs import job_actions
 from safe_switch.model.prior import Prior

@@ -12,7 +12,7 @@ from safe_switch.planning.feasibility import Feasibility
 from safe_switch.scenario.load import EXAMPLES, load_scenario
 from safe_switch.scenario.schema import json_schema
 
-NAMES = ["pickup_delivery", "office", "errands", "starter"]
+NAMES = ["pickup_delivery", "office", "errands", "starter", "doors", "courier"]
 MANUAL = Path(__file__).resolve().parents[2] / "docs" / "scenarios.md"
 
 
@@ -32,7 +32,7 @@ def example(name):
 def test_an_example_can_be_promised_from_every_state(name):
     scenario = load_scenario(name)
     assert scenario.notes == () and scenario.truth.rewards.any()
-    assert Feasibility(scenario.problem).failing == []
+    assert Feasibility(scenario.problem, scenario.settings.method == "certified").failing == []
 
 
 def test_the_starter_needs_no_other_file(tmp_path):
@@ -54,7 +54,9 @@ def test_an_example_fits_the_schema(validator, name):
         ("starter", "start: [4, 0]", "start: [4]"),
         ("starter", "cell_size", "robot_radius"),
         ("starter", "value: 5", "valeu: 5"),
-        ("office", "robot_radius", "# robot_radius"),
+        ("courier", "speed:", "# speed:"),
+        ("courier", "takes:", "take:"),
+        ("doors", "close:", "shut:"),
         ("office", "{box:", "{bxo:"),
         ("errands", "{likely:", "{likly:"),
     ],

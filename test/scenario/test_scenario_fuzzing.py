@@ -1,6 +1,7 @@
 """Whatever is in a file, loading gives a scenario or one of our errors, with its place."""
 
 import io
+import json
 import os
 import random
 import re
@@ -10,7 +11,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
-from support.scenario_files import GRAPHML, GRID, MAP, ON_GRAPHML, ON_MAP, load, write
+from support.scenario_files import (
+    GRAPHML,
+    GRID,
+    MAP,
+    ON_GRAPHML,
+    ON_MAP,
+    ON_ROUTES,
+    load,
+    ring,
+    write,
+)
 
 from safe_switch.errors import InputError
 from safe_switch.scenario.load import EXAMPLES
@@ -30,6 +41,24 @@ def png():
     return file.getvalue()
 
 
+EVERY_KEY = """\
+world:
+  routes: routes.geojson
+  speed: 0.5
+  allowance: 3s
+  tick: 1s
+  times: [{from: 1, to: 4, within: 12s, timeout: 1min}]
+  zones: [{cells: {box: [4, 3, 5, 5]}, epsilon: 0.2}]
+  terminal: [3]
+start: {point: [0, 0]}
+regions: {Far: [{polygon: [[8, -1], [11, -1], [9, 2]]}]}
+jobs: {Done: {at: [2], takes: 5s}}
+task: {formula: "[Done]^[0,1min]", pr_des: 0.9, epsilon: 0.1}
+simulation:
+  events: [{episodes: [1, 2], close: [{point: [5, 0]}], slip: 0.5}]
+  rewards: [{value: 1, cells: [4], renews_in: 9s, chance: 0.5}, {value: -1, actions: moving}]
+"""
+
 # The scenario, the file to damage, and that file's sound content.
 TARGETS = {
     "grid": (GRID, "s.yaml", GRID.encode()),
@@ -39,6 +68,9 @@ TARGETS = {
     "png": (ON_MAP, "map.png", png()),
     "pgm": (ON_MAP, "map.png", b"P2 10 10 255\n" + b"254 " * 100),
     "graphml": (ON_GRAPHML, "graph.graphml", GRAPHML.encode()),
+    "plain graphml": (ON_GRAPHML, "graph.graphml", re.sub("<data.*</data>", "", GRAPHML).encode()),
+    "geojson": (ON_ROUTES, "routes.geojson", json.dumps(ring()).encode()),
+    "routes": ("", "s.yaml", EVERY_KEY.encode()),
 }
 
 
@@ -86,6 +118,7 @@ def test_mutated_files(tmp_path, target):
     scenario, name, sound = TARGETS[target]
     write(tmp_path / "map.yaml", MAP)
     write(tmp_path / "map.png", png())
+    write(tmp_path / "routes.geojson", json.dumps(ring()))
     draw, loaded = random.Random(0), []
     for content in (sound, *(mutated(sound, draw) for _ in range(ROUNDS))):
         write(tmp_path / name, content)

@@ -1,5 +1,15 @@
 import pytest
-from support.scenario_files import GRAPHML, ON_GRAPHML, edited, load, meaning, refusal, write
+from support.scenario_files import (
+    GRAPHML,
+    ON_GRAPHML,
+    edited,
+    load,
+    meaning,
+    outcomes,
+    refusal,
+    row,
+    write,
+)
 
 from safe_switch.scenario.load import load_scenario
 
@@ -11,14 +21,6 @@ world:
     Küche:
       Back: Home
 """ + ON_GRAPHML.partition("\n")[2]
-
-
-def outcomes(scenario, place, action):
-    prior = scenario.problem.prior
-    pair = prior.index[place], prior.actions.index(action)
-    slots = range(prior.possible_count[pair])
-    chances = scenario.truth.probabilities[pair]
-    return {prior.states[prior.successors[pair][slot]]: chances[slot] for slot in slots}
 
 
 def test_true_probabilities_are_given_or_follow_from_the_slip():
@@ -107,12 +109,15 @@ def test_graphml_as_networkx_writes_it_with_undirected_and_parallel_edges(tmp_pa
     [
         ("<graphml ", '<!DOCTYPE g [<!ENTITY a "b">]>\n<graphml ', 2, "not expanded"),
         ("</graph>", "</grph>", 11, "not valid XML: mismatched tag"),
-        ("</graph>", "</graph><graph/>", 11, "second or nested"),
+        ("</graph>", "</graph><graph/>", 11, "a second <graph>"),
         ('<node id="Küche"/>', '<node id="Home"/>', 7, "used before"),
         ('<node id="Küche"/>', "", 8, "'Küche', which is no node"),
         ('<node id="Küche"/>', '<node id="Küche"/><node id="Shed"/>', 7, "offers no action"),
         ('<data key="a">Back</data>', "", 10, "no 'action'"),
         (' target="Küche"', "", 8, "lacks its source or its target"),
+        ("<graphml ", "<gexf ", 2, "this is <gexf>, not GraphML"),
+        ("</graph>", "<hyperedge/></graph>", 11, "Replace this hyperedge"),
+        ('<node id="Küche"/>', '<node id="Küche"><graph/></node>', 7, "no groups"),
         (">true<", ">maybe<", 1, "not valid GraphML"),
     ],
 )
@@ -125,3 +130,51 @@ def test_faults_in_graphml(tmp_path, old, new, line, words):
 def test_graphml_in_an_undeclared_code_page_is_refused(tmp_path):
     write(tmp_path / "graph.graphml", GRAPHML.encode("cp1252"))
     assert "graph.graphml:7: 'K\ufffdche' is not UTF-8" in refusal(tmp_path, ON_GRAPHML)
+
+
+def test_an_action_has_its_own_epsilon_or_intervals(tmp_path):
+    scenario = load(
+        tmp_path,
+        INLINE,
+        "world.graph.Home.Move.epsilon=0.4",
+        "world.graph.Küche.Back={successors: {Küche: [0.03, 0.1], Home: [0.9, 0.97]}}",
+        "world.graph.Küche.Toss={successors: {Küche: 25%, Home: 0.75}}",
+    )
+    bounds = scenario.problem.prior.low, scenario.problem.prior.high
+    assert row(scenario, "Home", "Move", *bounds) == [("Küche", 0.6, 1), ("Home", 0, 1)]
+    assert row(scenario, "Küche", "Back", *bounds) == [("Home", 0.9, 0.97), ("Küche", 0.03, 0.1)]
+    assert row(scenario, "Küche", "Toss", *bounds) == [("Home", 0.75, 0.75), ("Küche", 0.25, 0.25)]
+
+
+@pytest.mark.parametrize(("slip", "arrives"), [(0.04, 0.96), (0, 0.935), (0.15, 0.935)])
+def test_the_simulation_keeps_to_stated_intervals(tmp_path, slip, arrives):
+    intervals = "world.graph.Küche.Back={successors: {Home: [0.9, 0.97], Küche: [0.03, 0.1]}}"
+    scenario = load(tmp_path, INLINE, intervals, f"simulation.slip={slip}")
+    assert outcomes(scenario, "Küche", "Back")["Home"] == pytest.approx(arrives)
+    assert scenario.notes == ()
+
+
+@pytest.mark.parametrize(
+    ("action", "words"),
+    [
+        ("{successors: {Home: [0.6, 1], Küche: [0.5, 1]}}", "lower bounds add up to 1.1"),
+        ("{successors: {Home: [0, 0.4], Küche: [0, 0.5]}}", "upper bounds add up to 0.9"),
+        ("{successors: {Home: [1, 0.5]}}", "lower bound first"),
+        ("{successors: {Hmoe: 1}}", "Did you mean 'Home'"),
+        ("{successors: {}}", "leads nowhere"),
+        ("{successors: {Home: 1}, likely: Home}", "beside 'successors'"),
+        ("{likely: Home, epsilon: 0.1}", "under 'other'"),
+        ("{likely: [Home, Küche], epsilon: 0.1}", "no distribution fits"),
+    ],
+)
+def test_faults_in_an_actions_probabilities(tmp_path, action, words):
+    message = refusal(tmp_path, INLINE, f"world.graph.Küche.Back={action}")
+    assert "world.graph.Küche.Back" in message and words in message
+
+
+def test_rates_that_apply_to_no_move_are_noted(tmp_path):
+    certain = "world.graph.Home.Move=Küche"
+    (note,) = load(tmp_path, INLINE, certain, "simulation.slip=0.1").notes
+    assert "task.epsilon and simulation.slip apply to no move" in note and "other: [" in note
+    assert load(tmp_path, INLINE, certain, "task.epsilon=0").notes == ()
+    assert load(tmp_path, INLINE, "simulation.slip=0.1").notes == ()

@@ -1,5 +1,7 @@
 """Small scenario files for tests, and a way to compare what they load as."""
 
+import json
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -73,6 +75,15 @@ regions: {K: [Küche]}
 task: {formula: "[K]^[0,3]", pr_des: 0.9, epsilon: 0.2}
 """
 
+ON_ROUTES = """\
+world: {routes: routes.geojson, speed: 0.5}
+start: 1
+regions: {Far: [2]}
+task: {formula: "[Far]^[0,3min]", pr_des: 0.9, epsilon: 0.1}
+learning: {method: certified}
+simulation: {slip: 0.05}
+"""
+
 
 def write(path, content):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
@@ -110,3 +121,57 @@ def meaning(scenario):
         truth and (truth.probabilities.tolist(), truth.rewards.tolist(), truth.reward_noise),
         grid and (grid.cell_size, grid.origin),
     )
+
+
+def route_file(points, pairs, one_way=()):
+    """GeoJSON for nodes `{id: (x, y)}`, with an edge each way between `pairs`."""
+    edges = [*pairs, *(pair[::-1] for pair in pairs), *one_way]
+    features = [
+        {"properties": {"id": node}, "geometry": {"type": "Point", "coordinates": list(point)}}
+        for node, point in points.items()
+    ]
+    features += [
+        {
+            "properties": {"id": number, "startid": tail, "endid": head},
+            "geometry": {"type": "LineString", "coordinates": [points[tail], points[head]]},
+        }
+        for number, (tail, head) in enumerate(edges, 100)
+    ]
+    return {"type": "FeatureCollection", "features": [{"type": "Feature", **f} for f in features]}
+
+
+def ring():
+    """A rectangle of 10 m by 4 m, whose corners are 1, 2, 3 and 4."""
+    corners = {1: (0, 0), 2: (10, 0), 3: (10, 4), 4: (0, 4)}
+    return route_file(corners, [(1, 2), (2, 3), (3, 4), (4, 1)])
+
+
+def write_routes(folder, document):
+    return write(folder / "routes.geojson", json.dumps(document, indent=1))
+
+
+def outcomes(scenario, place, action):
+    """The true chance of each successor."""
+    prior, chances = scenario.problem.prior, {}
+    pair = prior.index[place], prior.actions.index(action)
+    for slot in range(prior.possible_count[pair]):
+        successor = prior.states[prior.successors[pair][slot]]
+        chances[successor] = chances.get(successor, 0) + scenario.truth.probabilities[pair][slot]
+    return chances
+
+
+def move(scenario, tail, head):
+    """The name of the action that makes for a neighbour."""
+    prior, geometry = scenario.problem.prior, scenario.geometry
+    (action,) = (name for name in prior.actions if geometry.target(tail, name) == head)
+    return action
+
+
+def row(scenario, state, action, *tables):
+    """For each outcome of an action, its successor and its entry in each of `tables`."""
+    prior = scenario.problem.prior
+    pair = prior.index[state], prior.actions.index(action)
+    return [
+        (prior.states[prior.successors[pair][slot]], *(round(t[pair][slot], 9) for t in tables))
+        for slot in range(prior.possible_count[pair])
+    ]
