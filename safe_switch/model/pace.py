@@ -41,7 +41,7 @@ class Pace:
     """
 
     speed: float
-    allowance: float | None = None  # by default, a half turn and the time to reach `speed`
+    allowance: float
     patience: float = PATIENCE
     within: Mapping[Move, float] = field(default_factory=dict)
     timeouts: Mapping[Move, float] = field(default_factory=dict)
@@ -51,8 +51,7 @@ class Pace:
         lengths, bends = _paths(geometry)
         limits = np.inf if geometry.speed_limits is None else geometry.speed_limits
         least = lengths / np.minimum(self.speed, limits)
-        usual = _HALF_TURN + self.speed / _ACCELERATION
-        within = _CRUISING * least + bends + (usual if self.allowance is None else self.allowance)
+        within = _CRUISING * least + bends + self.allowance
         for move, seconds in self.within.items():
             within[move] = seconds
         timeouts = _TIME_OUT * within + self.patience
@@ -77,6 +76,11 @@ class Pace:
         below = max((tick for tick in _TICKS if tick <= wanted * (1 + 1e-9)), default=_TICKS[0])
         least = next((tick for tick in _TICKS if tick * _MOST_TICKS >= deadline), _TICKS[-1])
         return float(max(below, least))
+
+
+def usual_allowance(speed: float) -> float:
+    """The seconds for a half turn, and for speeding up to `speed` and braking from it."""
+    return _HALF_TURN + speed / _ACCELERATION
 
 
 def timed_prior(geometry: Geometry, pace: Pace, tick: float, ways: Ways | None = None) -> Prior:

@@ -9,6 +9,7 @@ from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.model.geometry import Geometry
 from safe_switch.model.jobs import Job, with_jobs
+from safe_switch.model.pace import Pace
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State
 from safe_switch.scenario import schema
@@ -16,7 +17,7 @@ from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.job_list import job_entries, read_jobs
 from safe_switch.scenario.route_places import RoutePlaces
 from safe_switch.scenario.world import World, read_world, world_keys
-from safe_switch.scenario.world_times import with_times
+from safe_switch.scenario.world_times import read_pace, with_times
 from safe_switch.scenario.zones import some_states, with_terminal, with_zones, zone_entries
 from safe_switch.twtl import Formula
 
@@ -28,7 +29,7 @@ class Model:
     world: World
     prior: Prior
     geometry: Geometry | None
-    speed: float | None
+    pace: Pace | None
     jobs: tuple[Job, ...]
 
     @property
@@ -43,7 +44,7 @@ def read_model(sections: Mapping[str, Entry], task: Mapping[str, Entry], formula
     keys = world_keys(sections["world"])
     if formula.timed:
         _require_speed(keys, task["formula"])
-    epsilon = task["epsilon"].number(schema.EPSILON)
+    pace, epsilon = read_pace(keys), task["epsilon"].number(schema.EPSILON)
     named = _region_entries(sections.get("regions"))
     zones, job_list = zone_entries(keys), job_entries(sections.get("jobs"), named)
     others = [zone["cells"] for _, zone in zones] + [job["at"] for _, job in job_list.values()]
@@ -56,8 +57,9 @@ def read_model(sections: Mapping[str, Entry], task: Mapping[str, Entry], formula
     if "terminal" in keys:
         prior = with_terminal(prior, places.states(keys["terminal"]))
     geometry = world.geometry(prior)
-    if geometry is not None:
-        prior = with_times(geometry, keys, places, formula.seconds if formula.timed else None)
+    if geometry is not None and pace is not None:
+        deadline = formula.seconds if formula.timed else None
+        prior = with_times(geometry, pace, keys, places, deadline)
     prior = with_zones(prior, zones, places)
     jobs = read_jobs(job_list, prior, places)
     needed = [(named[name], "region", states) for name, states in regions.items()]
@@ -65,8 +67,7 @@ def read_model(sections: Mapping[str, Entry], task: Mapping[str, Entry], formula
     _require_reachable(prior, world, needed)
     with sections.get("jobs", sections["world"]).blamed():
         prior = with_jobs(prior, jobs)
-    speed = keys["speed"].number(schema.SPEED) if "speed" in keys else None
-    return Model(world, prior, geometry and geometry.under(prior), speed, jobs)
+    return Model(world, prior, geometry and geometry.under(prior), pace, jobs)
 
 
 def _region_entries(entry: Entry | None) -> dict[str, Entry]:

@@ -39,8 +39,10 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
     settings = _read_settings(keys["learning"]) if "learning" in keys else Settings()
     task = keys["task"].section(schema.TASK)
     formula_text = task["formula"].text("a formula, in quotes")
+    named = [keys[section].value for section in ("regions", "jobs") if section in keys]
+    labels = [name for names in named if isinstance(names, dict) for name in names]
     with task["formula"].blamed():
-        formula = parse(formula_text)
+        formula = parse(formula_text, labels)
     model = read_model(keys, task, formula)
     problem, world = _read_problem(task, formula, model), model.world
     truth = read_truth(keys["simulation"], model) if "simulation" in keys else None
@@ -57,8 +59,9 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
         tuple(notes),
         world.robot_radius,
         model.geometry,
-        model.speed,
+        model.pace.speed if model.pace else None,
         model.jobs,
+        model.pace.allowance if model.pace and formula.timed else None,
     )
 
 

@@ -11,7 +11,7 @@ from safe_switch.methods.settings import Settings
 from safe_switch.model.geometry import Geometry
 from safe_switch.model.grid import Grid
 from safe_switch.model.jobs import Job
-from safe_switch.model.prior import State
+from safe_switch.model.states import State
 from safe_switch.model.problem import Problem
 from safe_switch.model.truth import Truth
 
@@ -35,6 +35,7 @@ class Scenario:
     geometry: Geometry | None = None  # None on a graph with no coordinates; a grid implies it
     speed: float | None = None  # the robot's top speed in m/s
     jobs: tuple[Job, ...] = ()
+    allowance: float | None = None  # a move's seconds for turning and braking, if time counts
 
     def __post_init__(self) -> None:
         if self.geometry is None and self.grid is not None:

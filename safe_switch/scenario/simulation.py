@@ -104,9 +104,9 @@ def _seconds(model: Model, speed: Entry | None) -> tuple[Floats, Floats] | None:
     """A move that goes wrong takes longer than any that is on time. Waits and jobs are exact."""
     prior, timing, slowness = model.prior, model.prior.timing, 1.0
     if speed is not None:
-        if timing is None or model.speed is None:
+        if timing is None or model.pace is None:
             raise speed.error("the task counts steps, so no time passes. Remove it")
-        slowness = model.speed / speed.number(schema.SPEED)
+        slowness = model.pace.speed / speed.number(schema.SPEED)
     if timing is None:
         return None
     moves = move_targets(prior)[..., None] >= 0

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from safe_switch.model.geometry import Geometry
-from safe_switch.model.pace import PATIENCE, Move, Pace, timed_prior
+from safe_switch.model.pace import PATIENCE, Move, Pace, timed_prior, usual_allowance
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import show_state
 from safe_switch.scenario import schema
@@ -18,23 +18,28 @@ from safe_switch.scenario.world import Places
 _SHORTEST_TICK = 0.01  # seconds
 
 
+def read_pace(keys: dict[str, Entry]) -> Pace | None:
+    """What the keys of `world` say of all moves, if they give a speed."""
+    if "speed" not in keys:
+        for key in schema.PACE_KEYS:
+            if key in keys:
+                raise keys[key].error("has no meaning without world.speed. Add that, in m/s")
+        return None
+    speed = keys["speed"].number(schema.SPEED)
+    usual = {"allowance": usual_allowance(speed), "patience": PATIENCE}
+    allowance, patience = (
+        keys[key].seconds(zero_allowed=True) if key in keys else usual[key] for key in usual
+    )
+    return Pace(speed, allowance, patience)
+
+
 def with_times(
-    geometry: Geometry, keys: dict[str, Entry], places: Places, deadline: float | None
+    geometry: Geometry, pace: Pace, keys: dict[str, Entry], places: Places, deadline: float | None
 ) -> Prior:
     """The geometry's prior, timed for a task of `deadline` seconds. `keys` are those of `world`.
 
     A task that counts steps has no deadline, and then the keys are only checked.
     """
-    if "speed" not in keys:
-        for key in schema.PACE_KEYS:
-            if key in keys:
-                raise keys[key].error("has no meaning without world.speed. Add that, in m/s")
-        return geometry.prior
-    pace = Pace(
-        keys["speed"].number(schema.SPEED),
-        keys["allowance"].seconds(zero_allowed=True) if "allowance" in keys else None,
-        keys["patience"].seconds(zero_allowed=True) if "patience" in keys else PATIENCE,
-    )
     if "times" in keys:
         pace = _with_move_times(pace, keys["times"], geometry, places)
     tick = keys["tick"].seconds() if "tick" in keys else None

@@ -32,7 +32,7 @@ def example(name):
 def test_an_example_can_be_promised_from_every_state(name):
     scenario = load_scenario(name)
     assert scenario.notes == () and scenario.truth.rewards.any()
-    assert Feasibility(scenario.problem, scenario.settings.method == "certified").failing == []
+    assert Feasibility(scenario.problem, scenario.settings.certified).failing == []
 
 
 def test_the_starter_needs_no_other_file(tmp_path):
@@ -81,18 +81,21 @@ def blocks(page, language):
     return re.findall(f"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-def test_the_manuals_scenarios_can_be_promised(tmp_path):
-    shutil.copy(EXAMPLES / "office_map.png", tmp_path)
-    for name in ("office_map.yaml", "lab.yaml"):
-        shutil.copy(EXAMPLES / "office_map.yaml", tmp_path / name)
-    texts = blocks(MANUAL, "yaml") + blocks(MANUAL.with_name("deployment.md"), "yaml")
-    assert len(texts) == 4
+@pytest.mark.parametrize("page", ["scenarios", "graphs", "routes", "time", "jobs", "simulation"])
+def test_the_manuals_scenarios_can_be_promised(tmp_path, page):
+    for file in EXAMPLES.glob("office_*"):
+        shutil.copy(file, tmp_path)
+    texts = blocks(MANUAL.with_stem(page), "yaml")
+    assert texts
     for text in texts:
-        assert Feasibility(load(tmp_path, text).problem).feasible
+        scenario = load(tmp_path, text)
+        assert scenario.notes == ()
+        assert Feasibility(scenario.problem, scenario.settings.certified).feasible
 
 
 def test_the_manuals_graphml_is_its_inline_graph(tmp_path):
-    file, inline = write(tmp_path / "g", *blocks(MANUAL, "xml")), blocks(MANUAL, "yaml")[-1]
+    page = MANUAL.with_stem("graphs")
+    file, (inline,) = write(tmp_path / "g", *blocks(page, "xml")), blocks(page, "yaml")
     assert meaning(load(tmp_path, inline, f"world.graph={file}")) == meaning(load(tmp_path, inline))
 
 
