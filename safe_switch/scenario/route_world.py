@@ -10,7 +10,7 @@ from safe_switch.model.routes import RouteGraph
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.geojson import read_route_graph
-from safe_switch.scenario.map_world import read_floor, survey_routes
+from safe_switch.scenario.map_world import read_floor
 from safe_switch.scenario.route_places import Mention, RoutePlaces
 
 _LISTED = 8  # edges in a note
@@ -41,7 +41,6 @@ def read_routes(
         if floor is None:
             raise keys["routes"].error("'auto' makes routes from a map. Add world.map")
         graph = _roadmap(floor, start, [origin, *named.values(), *mentions])
-        notes += survey_routes(floor, graph).notes
         return Routes(RoutePlaces(graph, named, [origin, *mentions], _AUTO_REACH), floor, notes)
 
     frame = keys["frame"].text("the name of a frame") if "frame" in keys else "map"

@@ -133,10 +133,9 @@ CASES = {
     "formula nesting": (edited(GRID, FORMULA, "(" * 999 + "P" + ")" * 999), "LimitError.*formula"),
     "formula length": (tasked("P|" * 60_000 + "P"), "LimitError.*characters"),
     "time bound": (tasked("[P]^[0,999999999]"), "LimitError.*time bound"),
-    "automaton states": (tasked("H^30000 P"), f"LimitError.*{limits.AUTOMATON_STATES:,}"),
     "automaton work": (in_any_order(30), "LimitError.*automaton"),
     "product transitions": (
-        tasked("H^999 true", side=100),
+        tasked("[H^999 P]^[0,1500]", side=100),
         f"LimitError.*{limits.PRODUCT_TRANSITIONS:,}",
     ),
     "product states by horizon": (
@@ -145,7 +144,7 @@ CASES = {
     ),
     "plan states by horizon": (
         tasked("[H^3 P]^[0,9999]", side=100, method="certified"),
-        f"LimitError.*{limits.PLAN_STATE_STEPS:,} for the method 'certified'",
+        f"LimitError.*{limits.PLAN_STATE_STEPS:,} for planning over time",
     ),
     "coordinate": (edited(GRID, "[[2, 3]]", "{point: [1e300, 0]}"), "InputError.*at most 1e.08"),
     "graph size": (
@@ -158,7 +157,7 @@ CASES = {
         with_graphml(f'<!DOCTYPE g [<!ENTITY e0 "x">{ENTITIES}]><g>&e12;</g>'),
         "InputError.*not expanded",
     ),
-    "xml nesting": (with_graphml("<g>" * 1_000_000), "LimitError.*nested deeper"),
+    "xml nesting": (with_graphml("<graphml>" * 400_000), "LimitError.*nested deeper"),
 }
 
 

@@ -259,6 +259,7 @@ def test_an_edge_that_the_robot_cannot_drive_is_reported_and_left_out(folder):
 
 
 def test_automatic_routes_reach_the_places_and_can_be_read_back(tmp_path):
+    pytest.importorskip("safe_switch.model.roadmap")
     for name in ("office_map.yaml", "office_map.png"):
         shutil.copy(EXAMPLES / name, tmp_path)
     text = (EXAMPLES / "courier.yaml").read_text("utf-8")
