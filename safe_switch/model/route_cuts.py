@@ -111,7 +111,10 @@ def border_spots(graph: RouteGraph, area: Sequence[Floats]) -> Iterator[Spot]:
     for edge, begin, end in stretches(graph, area):
         enters, leaves = begin > _SAME, end < lengths[edge] - _SAME
         if end - begin > 3 * INSET:
-            yield from [Spot(edge, begin + INSET)] * enters + [Spot(edge, end - INSET)] * leaves
+            if enters:
+                yield Spot(edge, begin + INSET)
+            if leaves:
+                yield Spot(edge, end - INSET)
         elif enters and leaves:  # else the node at its end will do
             yield Spot(edge, (begin + end) / 2)
 

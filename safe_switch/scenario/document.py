@@ -27,7 +27,7 @@ _SYNTAX_REMEDIES = (
     ("escape|hexdecimal|hexadecimal", "Use single quotes, in which a backslash is plain text"),
     ("quoted scalar", "Close the quotation mark"),
     ("flow ", "Close each bracket, and put a comma between the items in it"),
-    ("simple key", "Give each key a colon, with a space after it"),
+    ("simple key", "Put a space after each key's colon, and add any colon that is missing"),
     ("mapping values", "Indent the keys of one section alike, and quote a value that has ': '"),
     ("any token|anchor|alias|tag|block scalar", "Put the value in quotes"),
     ("directive", "Remove the line that begins with '%'"),

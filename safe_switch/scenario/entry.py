@@ -221,9 +221,7 @@ def _number_advice(text: str) -> str:
     """What keeps a text from being a number, if that can be told."""
     if re.fullmatch(r"[-+]?[\d.]*,[\d.,]+ ?%?", text):
         return " with a decimal point and no commas"
-    if re.fullmatch(r"[-+]?\d+(\.\d*)? ?%", text):
-        return " that is no percentage"
-    if re.fullmatch(r"[-+]?\d+(\.\d*)? ?[^\W\d_][^\d]*", text):
+    if re.fullmatch(r"[-+]?\d+(\.\d*)? ?(%|[^\W\d_]\D*)", text):
         return " with no unit"
     return " in decimals" if re.fullmatch(r"\d+ ?/ ?\d+|0[xob]\w+", text) else ""
 

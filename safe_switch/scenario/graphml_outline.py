@@ -42,9 +42,8 @@ class Outline:
         self.edge_defaults: dict[str, str] = {}
         self.directed: bool | None = None  # None until the graph begins
         self._keys: dict[str, str] = {}  # the name of each, by its id
-        self._tags: list[tuple[str, dict[str, str]]] = []  # those that are open
-        self._elements: list[Element] = []  # the same
-        self._text: list[str] = []
+        self._tags: list[tuple[str, dict[str, str], list[str]]] = []  # open ones, with their text
+        self._elements: list[Element] = []  # the nodes and edges that are open
         self._skipped = text[: len(text) - len(text.lstrip())].count("\n")
         self._parser = expat.ParserCreate()
         self._parser.EntityDeclHandler = self._refuse_declaration
@@ -74,8 +73,7 @@ class Outline:
         require_decoded(" ".join(attributes.values()), here)
         if not self._tags and tag != "graphml":
             raise here.error(f"this is <{shorten(tag)}>, not GraphML. Export the graph as GraphML")
-        self._tags.append((tag, attributes))
-        self._text = []
+        self._tags.append((tag, attributes, []))
         if len(self._tags) > limits.YAML_NESTING:
             raise here.error(
                 f"nested deeper than the limit of {limits.YAML_NESTING}. Check the closing tags",
@@ -109,17 +107,17 @@ class Outline:
 
     def _read(self, text: str) -> None:
         require_decoded(text, self._here())
-        self._text.append(text)
+        self._tags[-1][2].append(text)
 
     def _close(self, _: str) -> None:
-        (tag, attributes), text = self._tags.pop(), "".join(self._text).strip()
+        tag, attributes, pieces = self._tags.pop()
+        text = "".join(pieces).strip()
         if tag in ("node", "edge"):
             self._elements.pop()
         elif tag == "default" and (key := self._tags[-1][1]).get("for", "all") in ("edge", "all"):
             self.edge_defaults[key.get("attr.name", "")] = text
         elif self._elements:
             self._describe(self._elements[-1], tag, attributes, text)
-        self._text = []
 
     def _describe(self, element: Element, tag: str, attributes: dict[str, str], text: str) -> None:
         if tag == "data":

@@ -48,7 +48,7 @@ def world_keys(entry: Entry) -> dict[str, Entry]:
     kinds = _kinds(keys)
     if len(kinds) != 1:
         found = " and ".join(kinds) or "none"
-        raise entry.error(f"give exactly one of grid, map, routes and graph; this has {found}")
+        raise entry.error(f"give exactly one of grid, map and graph, or routes; this has {found}")
     kind = kinds[0]
     noun = kind if kind == "routes" else f"a {kind}"
     required, optional = schema.WORLD_KINDS[kind]
@@ -69,9 +69,8 @@ def read_world(
     `regions` and `others` list."""
     (kind,) = _kinds(keys)
     if kind != "routes":
-        return {"grid": _drawn_world, "map": _mapped_world, "graph": _graph_world}[kind](
-            keys, start
-        )
+        readers = {"grid": _drawn_world, "map": _mapped_world, "graph": _graph_world}
+        return readers[kind](keys, start)
     places, floor, notes, undrivable = read_routes(keys, start, regions, others)
     occupancy, radius = (floor.occupancy, floor.radius) if floor else (None, None)
     return World(places, places.state(start), None, occupancy, tuple(notes), radius, undrivable)

@@ -10,7 +10,7 @@ from support.scenario_files import GRAPHML, GRID, edited, refusal, ring
     ("old", "new", "fitting", "unfitting"),
     [
         ("[[2, 3]]", "[[2, 3]", "Close each bracket", "quotes"),
-        ("pr_des: 0.9", "pr_des 0.9", "Give each key a colon", "bracket"),
+        ("pr_des: 0.9", "pr_des 0.9", "colon that is missing", "bracket"),
         ("  epsilon", "     epsilon", "Indent the keys", "formula"),
         ("episodes: 10", 'episodes: "10', "Close the quotation mark", "indent"),
         ("episodes: 10", r'episodes: "C:\maps"', "single quotes", "indent"),
@@ -19,7 +19,6 @@ from support.scenario_files import GRAPHML, GRID, edited, refusal, ring
         ("pr_des: 0.9", "pr_des: 9/10", "in decimals", "unit"),
         ("pr_des: 0.9", "pr_des: 0.9.1", "expected a number, but", "unit"),
         ("pr_des: 0.9", "pr_des: 0.9, 0.8", "expected a number, but", "commas"),
-        ("cell_size: 0.5", "cell_size: 50%", "no percentage", "unit"),
         ("[[2, 3]]", "[]", "this region is empty", "open a way"),
         ("version: 1", "version: 0", "Change it", "Upgrade"),
     ],

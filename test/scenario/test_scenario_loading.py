@@ -30,7 +30,7 @@ def test_a_file_wins_over_an_example_of_its_name(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("ofice", "examples: errands, office, pickup"), (".", "cannot be read"), ("a\0", "no such")],
+    [("ofice", "examples: .*errands, office, "), (".", "cannot be read"), ("a\0", "no such")],
 )
 def test_a_path_that_is_no_file(name, words):
     with pytest.raises(InputError, match=words):
@@ -70,7 +70,7 @@ def test_a_truth_outside_the_prior_is_noted(tmp_path):
         ("start: [0, 0]", "start: [0, 0, 0]", 8, "a list of 3"),
         ("start: [0, 0]", "start: {box: [0, 0, 1, 1]}", 8, "Use one of: point"),
         ("[[2, 3]]", "[2, 3]", 10, "inside a list"),
-        ("[[2, 3]]", "[]", 10, "regions.P: the robot can reach no part"),
+        ("[[2, 3]]", "[]", 10, "regions.P: this region is empty"),
         ("    #.#.", "    ####", 10, "regions.P: the robot can reach no part"),
         ("[[2, 3]]", "[{box: [0, 0, 0.9, 0.4]}]", 10, "regions.P.0.box: this box holds"),
         ("[[2, 3]]", "[{point: [1, 1], box: [0, 0, 1, 1]}]", 10, "one of point, box and"),

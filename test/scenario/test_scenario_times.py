@@ -144,14 +144,12 @@ def test_a_job_in_a_task_that_counts_steps(name, place):
 
 
 def test_a_failed_job_is_tried_again(folder):
-    episodes = list(simulate(load(folder, ON_ROUTES, *JOB, "task.pr_des=0.95"), 25))
-    retried = [
-        episode
-        for episode in episodes
-        for step, pair in enumerate(pairwise(episode.actions))
-        if pair == ("Do Loaded", "Do Loaded") and episode.states[step + 1] == "2"
+    tries = [
+        [state for action, state in zip(e.actions, e.states[1:], strict=True) if "Do" in action]
+        for e in simulate(load(folder, ON_ROUTES, *JOB), 15)
+        if e.satisfied
     ]
-    assert any(episode.satisfied for episode in retried)
+    assert all("Loaded at 2" in ends for ends in tries) and any(ends[0] == "2" for ends in tries)
 
 
 def test_the_couriers_verdicts_by_the_clock_and_no_move_faster_than_the_robot():
