@@ -11,8 +11,8 @@ from safe_switch.methods.settings import Settings
 from safe_switch.model.geometry import Geometry
 from safe_switch.model.grid import Grid
 from safe_switch.model.jobs import Job
-from safe_switch.model.states import State
 from safe_switch.model.problem import Problem
+from safe_switch.model.states import State
 from safe_switch.model.truth import Truth
 
 if TYPE_CHECKING:
