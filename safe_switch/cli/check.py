@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> int:
     else:
         print(_table(scenario, facts), verdict, sep="\n\n")
     if arguments.plot:
-        from safe_switch.reports.pictures import bounds_figure
+        from safe_switch.reports.check_pictures import bounds_figure
 
         bounds_figure(scenario, feasibility.bounds).savefig(arguments.plot, dpi=130)
     return 0 if feasibility.feasible else GuaranteeError.exit_status

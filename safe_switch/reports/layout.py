@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import pairwise
+
 import numpy as np
 
 from safe_switch.methods.method import GO, TASK
-from safe_switch.model.arrays import Floats
+from safe_switch.model.arrays import Floats, Ints
+from safe_switch.model.states import State
 from safe_switch.scenario.scenario import Scenario
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 TASK_COLOUR, REWARD_COLOUR, SLIP_COLOUR = "#0072b2", "#d55e00", "#cc0033"
 REGION_COLOURS = ("#f0e442", "#56b4e9", "#cc79a7", "#009e73", "#e69f00")
+GAIN_COLOUR, LOSS_COLOUR, UNKNOWN_COLOUR = "#3fb58f", "#a07fd0", "#d5d9e0"
+DOUBT_COLOUR, CLOSED_COLOUR = "#b36b00", "#7a1f1f"
+
+_MOST_NAMES = 150  # past that, the names of places would hide all else
 
 
 def serves_task(mode: str) -> bool:
@@ -18,13 +27,88 @@ def serves_task(mode: str) -> bool:
     return mode in (GO, TASK)
 
 
-def positions(scenario: Scenario) -> tuple[Floats, float]:
-    """Each state's (x, y) in the map frame, and the width to draw a state with.
+class Layout:
+    """A state is drawn `width` wide around `centres[state]`, and the robot at `points[state]`.
 
-    The places of a graph have no position, so they stand in a circle.
+    The two differ where a cell's waypoint has left its centre. Both are in the map frame. The
+    places of a graph with no coordinates stand in a circle.
     """
-    states, grid = scenario.problem.prior.states, scenario.grid
-    if grid is not None:
-        return np.array([grid.to_map(*state) for state in states]), grid.cell_size  # type: ignore[arg-type]
-    angles = np.pi / 2 - 2 * np.pi * np.arange(len(states)) / len(states)
-    return np.column_stack([np.cos(angles), np.sin(angles)]) * max(len(states) / 3, 1.5), 1.0
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._prior, self._geometry = scenario.problem.prior, scenario.geometry
+        self.grid, sites = scenario.grid, self._prior.sites
+        self.places: Ints = np.unique(sites)  # the states that are not a finished job
+        self.to_scale = self._geometry is not None and self._geometry.to_scale
+        if self._geometry is None:
+            self.points = _circle(len(self.places))[np.searchsorted(self.places, sites)]
+        else:
+            self.points = self._geometry.points
+        self.centres: Floats = self.points
+        if self.grid is not None:
+            self.centres = np.column_stack(self.grid.to_map(*self.cells.T))
+            self.width = self.grid.cell_size
+        else:
+            self.width = 1.0 if self._geometry is None else self._width_of_a_node()
+        self._ways: dict[tuple[int, int], Floats] = {}
+
+    @cached_property
+    def cells(self) -> Ints:
+        """On a grid, each state's row and column."""
+        return np.array([self._prior.states[site] for site in self._prior.sites.tolist()])
+
+    @cached_property
+    def edges(self) -> Ints:
+        """The pairs of places (from, to) to join with a line."""
+        if self._geometry is not None:
+            return self._geometry.edges
+        prior = self._prior
+        ends = np.column_stack([np.nonzero(prior.possible)[0], prior.successors[prior.possible]])
+        ends = prior.sites[ends]
+        return np.unique(ends[ends[:, 0] != ends[:, 1]], axis=0)
+
+    @cached_property
+    def names(self) -> dict[int, str]:
+        """The places to write a name by."""
+        named = ((place, self._prior.states[place]) for place in self.places.tolist())
+        names = {place: name for place, name in named if isinstance(name, str)}
+        if self._geometry is not None:
+            names = {key: name for key, name in names.items() if name not in self._geometry.cuts}
+        return names if len(names) <= _MOST_NAMES else {}
+
+    def places_of(self, states: Iterable[State]) -> Ints:
+        """The places that some states are at, each once."""
+        return np.unique(self._prior.sites[[self._prior.index[state] for state in states]])
+
+    def middle(self, places: Ints) -> int:
+        """The one that is nearest to the mean of them all."""
+        centres = self.centres[places]
+        return int(places[np.linalg.norm(centres - centres.mean(axis=0), axis=1).argmin()])
+
+    def way(self, origin: int, end: int) -> Floats:
+        """The points that a step between two states leads through, with both ends."""
+        if (origin, end) not in self._ways:
+            points, geometry = self.points[[origin, end]], self._geometry
+            if geometry is not None:
+                for action in np.flatnonzero(geometry.targets[origin] == end)[:1]:
+                    path = geometry.path(self._prior.states[origin], self._prior.actions[action])
+                    points = np.array(path)
+            self._ways[origin, end] = points
+        return self._ways[origin, end]
+
+    def segments(self, steps: Iterable[Sequence[int]]) -> Floats:
+        """The straight pieces `[piece, end, xy]` of some steps (from, to) that move."""
+        pieces = [piece for origin, end in steps for piece in pairwise(self.way(origin, end))]
+        segments = np.reshape(pieces, (-1, 2, 2))
+        return segments[(segments[:, 0] != segments[:, 1]).any(axis=1)]
+
+    def _width_of_a_node(self) -> float:
+        """Less than half of a usual edge, yet neither a speck nor a blot in the whole."""
+        span = float(np.ptp(self.points, axis=0).max()) or 1.0
+        lengths = np.linalg.norm(np.diff(self.points[self.edges], axis=1), axis=2)
+        usual = float(np.median(lengths)) if lengths.size else span
+        return min(max(0.4 * usual, span / 100), span / 10)
+
+
+def _circle(count: int) -> Floats:
+    angles = np.pi / 2 - 2 * np.pi * np.arange(count) / count
+    return np.column_stack([np.cos(angles), np.sin(angles)]) * max(count / 3, 1.5)

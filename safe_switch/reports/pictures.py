@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import cycle
+from itertools import cycle, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +18,15 @@ from matplotlib.transforms import Affine2D
 
 from safe_switch.errors import InputError
 from safe_switch.model.arrays import Floats, Ints
+from safe_switch.model.occupancy import OccupancyMap
 from safe_switch.reports import layout
+from safe_switch.reports.steps import slips
 from safe_switch.reports.walks import Walk
 from safe_switch.scenario.scenario import Scenario
 
-_HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 _NUMBERED_STATES = 150  # up to so many, each state's value is also written on it
+_MOST_OUTLINES = 10_000  # past that, the lines around states would hide all else
 
 
 def plain(text: object) -> str:
@@ -39,31 +42,44 @@ def require_picture_path(path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
 
 
+def draw_pixels(
+    axes: Axes, pixels: np.ndarray, side: float, origin: tuple[float, float, float], **style: Any
+) -> None:
+    """An image whose south-west corner has the pose `origin` in the map frame."""
+    placed = Affine2D().scale(side).rotate(origin[2]).translate(*origin[:2]) + axes.transData
+    extent = 0, pixels.shape[1], 0, pixels.shape[0]
+    axes.imshow(pixels, extent=extent, transform=placed, vmin=0, vmax=1, **style)
+
+
+def draw_map(axes: Axes, occupancy: OccupancyMap) -> None:
+    """Floor is white, walls are black, and what is unknown is grey."""
+    shades = np.where(occupancy.cells < 0, 0.8, 1 - np.float32(0.0085) * occupancy.cells)
+    draw_pixels(axes, shades, occupancy.resolution, occupancy.origin, cmap="gray")
+
+
 class WorldPicture:
     """Obstacles and regions on one `Axes`, in metres in the map frame, ready to be drawn over."""
 
     def __init__(self, axes: Axes, scenario: Scenario, title: str = "") -> None:
         self._axes, self._scenario, self._prior = axes, scenario, scenario.problem.prior
-        self._centres, self._width = layout.positions(scenario)
-        axes.set(aspect="equal", title=plain(title))
+        self.layout = layout.Layout(scenario)
+        self._centres, self._width = self.layout.centres, self.layout.width
         self._draw_ground()
-        for (name, states), colour in zip(scenario.regions.items(), cycle(layout.REGION_COLOURS)):
-            members = np.array([self._prior.index[state] for state in states])
-            self._tiles(members, 0.92, facecolors="none", edgecolors=colour, linewidths=3, zorder=3)
-            centres = self._centres[members]
-            x, y = centres[np.linalg.norm(centres - centres.mean(axis=0), axis=1).argmin()]
-            self._text(x, y + 0.3 * self._width, name, fontsize=9, weight="bold")
+        self._draw_regions()
         low, high = self._centres.min(axis=0), self._centres.max(axis=0)
         margin = self._width * (0.5 if scenario.grid and not scenario.occupancy else 2)
         axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
+        axes.set(aspect="equal", title=plain(title))
 
     def shade(self, values: Floats, label: str = "", digits: str = "", **style: Any) -> None:
-        """Colour each state by its value; NaN leaves it bare. `digits` formats it as text too."""
-        shown = np.flatnonzero(np.isfinite(values))
+        """Colour each place by its value; NaN leaves it bare. `digits` formats it as text too."""
+        places = self.layout.places
+        shown = places[np.isfinite(values[places])]
         tiles = self._tiles(shown, 1, array=values[shown], zorder=2, **style)
         if label:
             self._axes.figure.colorbar(tiles, ax=self._axes, label=label, shrink=0.8)
-        for state in shown if digits and len(values) <= _NUMBERED_STATES else ():
+        roomy = self._width * 14 >= np.ptp(self._centres, axis=0).max()
+        for state in shown if digits and roomy and len(places) <= _NUMBERED_STATES else ():
             x, y = self._centres[state]
             self._text(x, y - 0.3 * self._width, format(values[state], digits), fontsize=7)
 
@@ -76,70 +92,94 @@ class WorldPicture:
             self.shade(paid, digits="g", cmap="RdGy", clim=(-1.4 * top, 1.4 * top))
 
     def mark(self, states: Sequence[int], label: str, **style: Any) -> None:
-        self._axes.scatter(*self._centres[list(states)].T, label=label, zorder=6, **style)
+        self._axes.scatter(*self.layout.points[list(states)].T, label=label, zorder=6, **style)
+
+    def flag(self, states: Sequence[int], text: str, colour: str) -> None:
+        """Fill some places with a colour, and point at them with a short text."""
+        places = np.unique(self._prior.sites[list(states)])
+        self._tiles(places, 1, facecolors=colour, edgecolors=colour, alpha=0.6, zorder=4)
+        self._axes.annotate(
+            plain(text),
+            self._centres[self.layout.middle(places)],
+            xytext=(14, 14),
+            textcoords="offset points",
+            color="white",
+            fontsize=8,
+            weight="bold",
+            bbox={"boxstyle": "round", "color": colour},
+            arrowprops={"arrowstyle": "-", "color": colour},
+            zorder=8,
+        )
 
     def path(self, walk: Walk) -> None:
         """Steps, coloured by what they served, with the start and the slips."""
         prior = self._prior
         states = [prior.index[state] for state in walk.states]
         actions = [prior.actions.index(action) for action in walk.actions]
-        on_task = np.array([layout.serves_task(mode) for mode in walk.step_modes])
-        # A little to either side of the centres, so that the two kinds never hide each other.
-        tails = self._centres[states[:-1]] + np.where(on_task, -0.07, 0.07)[:, None] * self._width
-        colours = np.where(on_task, layout.TASK_COLOUR, layout.REWARD_COLOUR)
-        self._arrows(tails, np.diff(self._centres[states], axis=0), colours)
-        steps = zip(states, actions, states[1:], strict=False)
-        slips = [step[2] for step in steps if prior.slipped(*step)]
+        for on_task, colour in ((False, layout.REWARD_COLOUR), (True, layout.TASK_COLOUR)):
+            steps = zip(pairwise(states), walk.step_modes, strict=True)
+            own = {step for step, mode in steps if layout.serves_task(mode) == on_task}
+            # A little to either side of the way, so that the two kinds never hide each other.
+            aside = (-1 if on_task else 1) * max(0.07 * self._width, self._stroke)
+            tails, tips = self.layout.segments(sorted(own)).swapaxes(0, 1) + aside
+            self._arrows(tails, tips - tails, colour)
+        slipped = np.array(states[1:], int)[np.array(slips(prior, states, actions), bool)]
         self.mark(states[:1], "start", marker="o", color="black")
-        self.mark(slips, "slip", marker="x", color=layout.SLIP_COLOUR)
+        self.mark(slipped.tolist(), "slip", marker="x", color=layout.SLIP_COLOUR)
 
     def policy(self, actions: Sequence[int]) -> None:
         """An arrow towards each action's likely successor, and a dot where that is to stay."""
-        states = np.flatnonzero(np.array(actions) >= 0)
-        targets = self._prior.successors[states, np.array(actions)[states], 0]
+        chosen, places = np.array(actions), self.layout.places
+        states = places[chosen[places] >= 0]
+        targets = self._prior.successors[states, chosen[states], 0]
         offsets = self._centres[targets] - self._centres[states]
-        colours = np.full(len(states), layout.REWARD_COLOUR)
-        self._arrows(self._centres[states] - 0.15 * offsets, 0.55 * offsets, colours)
-        self.mark(
-            states[targets == states].tolist(), "stay", marker=".", color=layout.REWARD_COLOUR
-        )
+        colour = layout.REWARD_COLOUR
+        self._arrows(self._centres[states] - 0.15 * offsets, 0.55 * offsets, colour)
+        self.mark(states[~offsets.any(axis=1)].tolist(), "stay", marker=".", color=colour)
+
+    @property
+    def _stroke(self) -> float:
+        return max(0.06 * self._width, float(np.ptp(self._centres, axis=0).max()) / 400)
 
     def _draw_ground(self) -> None:
-        grid, occupancy, prior = self._scenario.grid, self._scenario.occupancy, self._prior
-        everywhere = np.arange(len(prior.states))
-        if grid is None:
-            self._axes.set_axis_off()
-            ends = np.column_stack(
-                [np.nonzero(prior.possible)[0], prior.successors[prior.possible]]
-            )
-            edges = LineCollection(list(self._centres[np.unique(ends, axis=0)]), colors="0.8")
-            self._axes.add_collection(edges).set_zorder(0)
-            self._tiles(everywhere, 1, facecolors="white", edgecolors="0.6")
-            for state, (x, y) in zip(prior.states[:_NUMBERED_STATES], self._centres, strict=False):
-                self._text(x, y - 0.7, state, fontsize=8)
-            return
-        self._axes.set(xlabel="x (m)", ylabel="y (m)")
-        if occupancy is None:
-            self._image(np.where(grid.free, 1, 0.15), grid.cell_size, grid.origin)
+        axes, grid, places = self._axes, self._scenario.grid, self.layout.places
+        if self.layout.to_scale:
+            axes.set(xlabel="x (m)", ylabel="y (m)")
         else:
-            shades = np.where(occupancy.cells < 0, 0.8, 1 - 0.0085 * occupancy.cells)
-            self._image(shades, occupancy.resolution, occupancy.origin)
-        if len(everywhere) <= 10_000:  # past that, the lines would hide all else
-            self._tiles(
-                everywhere, 1, facecolors="none", edgecolors="0.8", linewidths=0.4, zorder=2.5
-            )
+            axes.set_axis_off()
+        if self._scenario.occupancy is not None:
+            draw_map(axes, self._scenario.occupancy)
+        elif grid is not None:
+            shades = np.where(grid.free, 1, 0.15)
+            style = {"cmap": "gray", "interpolation": "nearest"}
+            draw_pixels(axes, shades, grid.cell_size, grid.origin, **style)
+        if grid is None:
+            edges = list(self.layout.segments(self.layout.edges.tolist()))
+            axes.add_collection(LineCollection(edges, colors="0.7", linewidths=1, zorder=1))
+            self._tiles(places, 1, facecolors="white", edgecolors="none", zorder=1.5)
+            for place, name in self.layout.names.items():
+                x, y = self._centres[place]
+                size = 6 if self.layout.to_scale else 8
+                self._text(x, y - 0.6 * self._width, name, va="top", fontsize=size)
+        if len(places) <= _MOST_OUTLINES:
+            colour, width = ("0.6", 0.8) if grid is None else ("0.8", 0.4)
+            self._tiles(places, 1, facecolors="none", edgecolors=colour, linewidths=width, zorder=3)
 
-    def _image(self, shades: Floats, pixel: float, origin: tuple[float, float, float]) -> None:
-        placed = Affine2D().scale(pixel).rotate(origin[2]).translate(*origin[:2])
-        self._axes.imshow(
-            shades,
-            cmap="gray",
-            vmin=0,
-            vmax=1,
-            extent=(0, shades.shape[1], 0, shades.shape[0]),
-            transform=placed + self._axes.transData,
-            interpolation="nearest",
-        )
+    def _draw_regions(self) -> None:
+        names: dict[int, list[str]] = {}
+        small = self._width * 14 < np.ptp(self._centres, axis=0).max()
+        for (name, states), colour in zip(
+            self._scenario.regions.items(), cycle(layout.REGION_COLOURS)
+        ):
+            members = self.layout.places_of(states)
+            style = {"edgecolors": colour, "linewidths": 1.5 if small else 3}
+            self._tiles(members, 0.92, facecolors="none", zorder=3.5, **style)
+            names.setdefault(self.layout.middle(members), []).append(name)
+        for place, here in names.items():
+            x, y = self._centres[place]
+            above, anchor = (0.6, "bottom") if small else (0.3, "center")
+            text = ", ".join(here)
+            self._text(x, y + above * self._width, text, va=anchor, fontsize=9, weight="bold")
 
     def _tiles(self, states: Ints, scale: float, **style: Any) -> PolyCollection:
         grid = self._scenario.grid
@@ -151,25 +191,23 @@ class WorldPicture:
         self._axes.add_collection(tiles)
         return tiles
 
-    def _arrows(self, tails: Floats, offsets: Floats, colours: np.ndarray) -> None:
+    def _arrows(self, tails: Floats, offsets: Floats, colour: str) -> None:
         moving = offsets.any(axis=1)
         if moving.any():
             self._axes.quiver(
                 *tails[moving].T,
                 *offsets[moving].T,
-                color=list(colours[moving]),
+                color=colour,
                 angles="xy",
                 scale_units="xy",
                 scale=1,
                 units="xy",
-                width=max(0.06 * self._width, np.ptp(self._centres) / 400),
+                width=self._stroke,
                 zorder=5,
             )
 
-    def _text(self, x: float, y: float, text: object, **style: Any) -> None:
-        self._axes.text(
-            x, y, plain(text), ha="center", va="center", zorder=7, path_effects=_HALO, **style
-        )
+    def _text(self, x: float, y: float, text: object, va: str = "center", **style: Any) -> None:
+        self._axes.text(x, y, plain(text), ha="center", va=va, zorder=7, path_effects=HALO, **style)
 
 
 def paths_figure(scenario: Scenario, walks: Sequence[Walk]) -> Figure:
@@ -187,24 +225,4 @@ def paths_figure(scenario: Scenario, walks: Sequence[Walk]) -> Figure:
     }
     figure.legend(keys.values(), keys.keys(), loc="lower center", ncol=4, frameon=False)
     figure.tight_layout(rect=(0, 0.05, 1, 1))
-    return figure
-
-
-def bounds_figure(scenario: Scenario, bounds: Floats) -> Figure:
-    """Each start's bound, with the starts from which `pr_des` cannot be promised crossed out."""
-    problem = scenario.problem
-    figure = Figure(figsize=(9, 6.5), constrained_layout=True)
-    axes = figure.subplots()
-    world = WorldPicture(
-        axes, scenario, f"The bound from each start, against pr_des {problem.pr_des:g}"
-    )
-    shown = np.full(len(bounds), np.nan)
-    shown[problem.starts] = np.floor(bounds[problem.starts] * 1000) / 1000
-    lowest = min(np.nanmin(shown), problem.pr_des - 0.01)
-    world.shade(shown, "proved probability", ".3f", cmap="Purples", clim=(lowest, 1), alpha=0.45)
-    world.mark([problem.prior.index[problem.start]], "start", color="black", edgecolors="white")
-    if failing := problem.starts[bounds[problem.starts] < problem.pr_des].tolist():
-        size = min(36, 12_000 / len(bounds))
-        world.mark(failing, "below pr_des", marker="x", color=layout.SLIP_COLOUR, s=size)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=2, frameon=False)
     return figure

@@ -13,7 +13,7 @@ from safe_switch.planning.confidence import wilson_interval
 from safe_switch.planning.optimum import optimal_reward_or_none
 from safe_switch.reports import html_page, layout
 from safe_switch.reports.pictures import WorldPicture
-from safe_switch.reports.summary import Z_95, Summary
+from safe_switch.reports.summary import Z_95, Totals
 from safe_switch.runs.store import Setup, StoredRun
 from safe_switch.scenario.scenario import Scenario
 
@@ -31,7 +31,7 @@ def report(stored: StoredRun) -> str:
     """The page, from the episodes that are stored now."""
     setup = stored.setup()
     scenario, optimum = setup.scenario, _optimum(setup)
-    problem, summary = scenario.problem, Summary(scenario.problem.pr_des)
+    problem, summary = scenario.problem, Totals(scenario.problem.pr_des)
     series = []
     for outcome in stored.outcomes():
         summary.add(outcome)

@@ -7,30 +7,57 @@ from collections import Counter, deque
 from safe_switch.methods.method import CONFIDENCE, GO
 from safe_switch.methods.outcome import VIOLATIONS, Outcome
 from safe_switch.planning.confidence import wilson_interval
+from safe_switch.reports import words
 
 Z_95 = 1.96
 _RECENT = 100
+_DOUBTS_NAMED, _TASKS_KEPT = 5, 20
 
 
 class Summary:
-    """Totals that take the same memory however long the run."""
+    """The totals of each task of a run, kept apart."""
+
+    def __init__(self, pr_des: float, task: str = "the first") -> None:
+        self._tasks = deque([(task, Totals(pr_des))], maxlen=_TASKS_KEPT)
+
+    def add(self, outcome: Outcome) -> None:
+        self._tasks[-1][1].add(outcome)
+
+    def change_task(self, task: str, pr_des: float) -> None:
+        """The episodes that follow have another task."""
+        self._tasks.append((task, Totals(pr_des)))
+
+    def __str__(self) -> str:
+        blocks = []
+        for task, totals in self._tasks:
+            rows = [("task", task)] * (len(self._tasks) > 1) + totals.rows()
+            blocks.append("\n".join(f"{name:<12}{figure}" for name, figure in rows))
+        return "\n\n".join(blocks)
+
+
+class Totals:
+    """Of one task. They take the same memory however long the run."""
 
     def __init__(self, pr_des: float) -> None:
         self._pr_des = pr_des
         self._counts: Counter[str] = Counter()
         self._modes: Counter[str] = Counter()
-        self._reward = 0.0
+        self._reward = self._seconds = 0.0
         self._recent: deque[float] = deque(maxlen=_RECENT)
+        self._doubts: list[str] = []  # at the end of the latest episode
 
     def add(self, outcome: Outcome) -> None:
         self._counts.update(outcome.violations)
         self._counts["satisfied"] += outcome.satisfied
         self._counts["interrupted"] += outcome.interrupted
         self._counts["guaranteed"] += outcome.guaranteed
+        self._counts["in doubt"] += bool(outcome.doubts)
         self._counts[CONFIDENCE] += outcome.guaranteed and outcome.basis == CONFIDENCE
         self._modes[outcome.mode] += 1
         self._reward += outcome.reward
+        self._seconds += outcome.times[-1] if outcome.times else 0.0
         self._recent.append(outcome.reward)
+        self._doubts = [words.doubt(doubt) for doubt in outcome.doubts]
 
     def rows(self) -> list[tuple[str, str]]:
         """Each figure with its name."""
@@ -58,12 +85,31 @@ class Summary:
             ),
             ("guaranteed", promised),
             ("reward", reward),
+            *self._time_rows(),
+            *self._doubt_rows(),
             *(
-                ("warning", f"in {counts[name]} episodes {meaning}")
+                ("warning", f"in {words.counted(counts[name], 'episode')} {meaning}")
                 for name, meaning in VIOLATIONS.items()
                 if counts[name]
             ),
         ]
 
-    def __str__(self) -> str:
-        return "\n".join(f"{name:<12}{figure}" for name, figure in self.rows())
+    def _time_rows(self) -> list[tuple[str, str]]:
+        if not self._seconds:
+            return []
+        hourly = 3600 * self._reward / self._seconds
+        return [
+            ("time", f"{words.duration(round(self._seconds))}, with {hourly:,.5g} reward an hour")
+        ]
+
+    def _doubt_rows(self) -> list[tuple[str, str]]:
+        if not self._counts["in doubt"]:
+            return []
+        episodes = words.counted(self._counts["in doubt"], "episode")
+        now = "these remain:" if self._doubts else "none remains"
+        more = len(self._doubts) - _DOUBTS_NAMED
+        return [
+            ("doubts", f"something was distrusted or closed in {episodes}; {now}"),
+            *(("", doubt) for doubt in self._doubts[:_DOUBTS_NAMED]),
+            *[("", f"and {more} more")] * (more > 0),
+        ]

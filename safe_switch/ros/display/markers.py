@@ -18,17 +18,25 @@ from safe_switch.ros.display.stage import Stage
 Colour: TypeAlias = str | Floats  # "#rrggbb", or red, green and blue from 0 to 1
 INK, PAPER = "#000000", "#ffffff"
 _LAYER_GAP = 0.01  # in units of the stage
+_SPACE = 0.275  # the width of a space, in heights of a letter
+_WIDEST_LETTER = 4  # in spaces
+_MOST_DASHES = 500
 
 
 class Layer(enum.IntEnum):
     """From the floor up. Two markers at one height would flicker."""
 
     PLACES = 1
+    UNKNOWN = enum.auto()
     REWARDS = enum.auto()
+    CLOSED = enum.auto()
     CELLS = enum.auto()
     REGIONS = enum.auto()
     POLICY = enum.auto()
+    SHUT = enum.auto()
+    DOUBTS = enum.auto()
     PATH_BEFORE = enum.auto()
+    ROUTE = enum.auto()
     PATH = enum.auto()
     SLIPS = enum.auto()
     ROBOT = enum.auto()
@@ -59,6 +67,21 @@ def arrows(tails: Floats, tips: Floats, head: float) -> Floats:
     side = back[:, ::-1] * (-0.5, 0.5)
     ends = (tails, tips + back + side, tips + back - side)
     return np.concatenate([np.stack([end, tips], axis=1) for end in ends])
+
+
+def joined(points: Floats) -> Floats:
+    """The segments of a line through points."""
+    return np.stack([points[:-1], points[1:]], axis=1)
+
+
+def dashed(points: Floats, dash: float) -> Floats:
+    """The same, in dashes of about this length."""
+    along = np.cumsum([0.0, *np.linalg.norm(np.diff(points, axis=0), axis=1)])
+    count = min(math.ceil(along[-1] / dash / 2), _MOST_DASHES)
+    if count == 0:
+        return np.empty((0, 2, 2))
+    ends = np.linspace(0, along[-1], 2 * count)
+    return np.column_stack([np.interp(ends, along, axis) for axis in points.T]).reshape(-1, 2, 2)
 
 
 def squares(centres: Floats, side: float) -> Floats:
@@ -119,8 +142,20 @@ class Pen:
         marker.colors = [_opaque(colour) for colour in rgb(colours).tolist()] if each else []
         return marker
 
-    def disc(self, name: str, layer: Layer, at: Floats | None, width: float, colour: str) -> Marker:
-        marker = self._marker(name, 0, Marker.CYLINDER, colour, at is not None)
+    def box(
+        self, name: str, layer: Layer, corners: Floats, colour: Colour, number: int = 0
+    ) -> Marker:
+        """An upright rectangle between two corners."""
+        width, height = np.ptp(corners, axis=0)
+        marker = self._marker(name, number, Marker.CUBE, colour, bool(width and height))
+        marker.pose = pose(*corners.mean(axis=0), self._height(layer))
+        marker.scale = _scale(width, height, self._height(1) / 2)
+        return marker
+
+    def disc(
+        self, name: str, layer: Layer, at: Floats | None, width: float, colour: str, number: int = 0
+    ) -> Marker:
+        marker = self._marker(name, number, Marker.CYLINDER, colour, at is not None)
         if at is not None:
             marker.pose = pose(at[0], at[1], self._height(layer))
         marker.scale = _scale(width, width, self._height(1) / 2)
@@ -133,8 +168,21 @@ class Pen:
         marker = self._marker(name, number, Marker.TEXT_VIEW_FACING, colour, bool(text.strip()))
         marker.pose, marker.text = pose(at[0], at[1], self._height(Layer.TEXT)), text
         # x is twice the width of a space, which RViz otherwise sizes for letters of 1 m.
-        marker.scale = _scale(0.55 * height, height, height)
+        marker.scale = _scale(2 * _SPACE * height, height, height)
         return marker
+
+    def line_of_text(
+        self, name: str, number: int, at: Floats, text: str, size: float = 1, colour: Colour = INK
+    ) -> Marker:
+        """One line that begins at `at`, with a `size` in the stage's letters.
+
+        RViz centres every text on its longest line, and tells no width. So a second, longer line
+        of spaces follows, whose width is known.
+        """
+        text, height = _ascii(text), size * self.stage.letter
+        spaces = _WIDEST_LETTER * len(text)
+        middle = at + np.array([spaces * _SPACE, -1]) * height / 2
+        return self.text(name, number, middle, f"{text}\n{' ' * spaces}", height, colour)
 
     def _height(self, layer: int) -> float:
         return layer * _LAYER_GAP * self.stage.unit

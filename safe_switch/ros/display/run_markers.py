@@ -1,90 +1,128 @@
-"""What RViz shows of a run. Each function always gives the same names and numbers."""
+"""A run, drawn over the world. Each function always gives the same names and numbers."""
 
 from __future__ import annotations
 
 import math
-import textwrap
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from visualization_msgs.msg import Marker
 
 from safe_switch.model.arrays import Floats, Ints
+from safe_switch.model.truth import Event
 from safe_switch.reports import layout
-from safe_switch.ros.display.markers import INK, Layer, Pen, arrows, crosses, paler, squares
+from safe_switch.reports.learned import UNKNOWN
+from safe_switch.ros.display.markers import (
+    INK,
+    Layer,
+    Pen,
+    arrows,
+    crosses,
+    dashed,
+    paler,
+    squares,
+)
+from safe_switch.ros.display.reading import Doubt, Trail
 from safe_switch.ros.display.run_watch import Standing
-from safe_switch.ros.display.stage import STATUS_COLUMNS, Stage
-from safe_switch.ros.display.view import Trail
+from safe_switch.ros.display.stage import Stage
+from safe_switch.ros.display.world_markers import outline_of
 
-MOST_SHOWN = 1500  # rewards or arrows: past that, one stands for a block of cells
-_GAIN_COLOUR, _LOSS_COLOUR, _POLICY_COLOUR = "#3fb58f", "#a07fd0", "#707070"
+MOST_SHOWN = 1500  # tiles or arrows of one kind: past that, one stands for a block of cells
+POLICY_COLOUR, ROUTE_COLOUR = "#8a8a8a", "#202020"
+_FAINTEST = 0.03  # a reward that is a smaller share of the largest is not drawn
 
 
-def reward_markers(pen: Pen, rewards: Floats) -> list[Marker]:
-    """A tile wherever the mean reward seen is not 0, and the deeper the larger it is."""
-    stage = pen.stage
-    paid = np.flatnonzero(np.nan_to_num(rewards))
-    states, block = _thinned(stage, paid[np.argsort(-np.abs(rewards[paid]), kind="stable")])
-    centres = stage.centres[states]
-    if stage.grid is not None and block > 1:
-        middles = _cells(stage, states) // block * block + (block - 1) / 2
-        centres = np.array([stage.grid.to_map(*cell) for cell in middles.tolist()])
-    values = rewards[states]
-    depth = 0.15 + 0.85 * np.abs(values) / (np.abs(values[0]) if len(values) else 1)
-    colours = np.where(values[:, None] > 0, paler(_GAIN_COLOUR, depth), paler(_LOSS_COLOUR, depth))
-    return [pen.tiles("rewards", Layer.REWARDS, centres, block * stage.width, colours)]
+def reward_markers(pen: Pen, learned: Floats) -> list[Marker]:
+    """`learned` holds each state's estimated reward, and the share of doubt about it.
+
+    A tile is the deeper the larger the reward is, and grey where that is not yet known.
+    """
+    (rewards, doubt), places = learned, pen.stage.layout.places
+    sizes = np.where(doubt > UNKNOWN, 0, np.abs(rewards))
+    paid = np.flatnonzero(sizes > _FAINTEST * sizes.max())
+    states, centres, side = _blocks(pen.stage, paid[np.argsort(-sizes[paid], kind="stable")])
+    depth = 0.15 + 0.85 * sizes[states] / sizes.max() if len(states) else np.empty(0)
+    gains, losses = paler(layout.GAIN_COLOUR, depth), paler(layout.LOSS_COLOUR, depth)
+    colours = np.where(rewards[states, None] > 0, gains, losses)
+    _, unknown, unknown_side = _blocks(pen.stage, places[doubt[places] > UNKNOWN])
+    return [
+        pen.tiles("rewards", Layer.REWARDS, centres, side, colours),
+        pen.tiles("unknown", Layer.UNKNOWN, unknown, unknown_side, layout.UNKNOWN_COLOUR),
+    ]
 
 
 def policy_markers(pen: Pen, policy: Ints) -> list[Marker]:
     """An arrow towards each action's likely successor, and a small square where that is to stay."""
-    stage = pen.stage
-    states, block = _thinned(stage, np.flatnonzero(policy >= 0))
-    targets = stage.prior.successors[states, policy[states], 0]
-    staying, size = targets == states, block * stage.width
-    centres = stage.centres[states[~staying]]
-    offsets = stage.centres[targets[~staying]] - centres
+    stage, places = pen.stage, pen.stage.layout.places
+    states, _, size = _blocks(stage, places[policy[places] >= 0])
+    offsets = stage.centres[stage.prior.successors[states, policy[states], 0]]
+    offsets -= stage.centres[states]
+    moving = offsets.any(axis=1)
+    centres, offsets = stage.centres[states[moving]], offsets[moving]
     reach = 0.22 * size * offsets / np.linalg.norm(offsets, axis=1)[:, None]
     segments = np.concatenate(
         [
             arrows(centres - reach, centres + reach, 0.16 * size),
-            squares(stage.centres[states[staying]], 0.14 * size),
+            squares(stage.centres[states[~moving]], 0.14 * size),
         ]
     )
-    return [pen.lines("policy", Layer.POLICY, segments, 0.035 * size, _POLICY_COLOUR)]
+    width = max(0.03 * size, 0.06 * stage.letter)
+    return [pen.lines("policy", Layer.POLICY, segments, width, POLICY_COLOUR)]
 
 
 def episode_markers(pen: Pen, standing: Standing) -> list[Marker]:
-    """The robot, its path, that of the episode before, and the status."""
-    stage = pen.stage
-    robot = None if standing.robot is None else stage.centres[standing.robot]
-    lines, warnings = _wrapped(standing.lines), _wrapped(standing.warnings)
-    at, lower = stage.under_world(0, len(lines)), stage.under_world(len(lines), len(warnings))
+    """The robot, its path, the route ahead, and the path of the episode before."""
+    stage, robot = pen.stage, standing.robot
+    ahead = stage.layout.segments(pairwise([] if robot is None else [robot, *standing.route]))
+    route = dashed(np.concatenate([ahead[:1, 0], ahead[:, 1]]), 0.3 * stage.letter)
+    at = None if robot is None else stage.layout.points[robot]
     return [
         *_path(pen, "path before", Layer.PATH_BEFORE, standing.trail_before, 0.3),
         *_path(pen, "path", Layer.PATH, standing.trail, 1.0),
-        pen.disc("robot", Layer.ROBOT, robot, 0.42 * stage.unit, INK),
-        pen.text("status", 0, at, "\n".join(lines), stage.letter),
-        pen.text("status", 1, lower, "\n".join(warnings), stage.letter, layout.SLIP_COLOUR),
+        pen.lines("route", Layer.ROUTE, route, 0.16 * stage.letter, ROUTE_COLOUR),
+        pen.disc("robot", Layer.ROBOT, at, max(0.42 * stage.unit, 0.9 * stage.letter), INK),
+    ]
+
+
+def passage_markers(pen: Pen, passages: tuple[Sequence[Doubt], Sequence[Event]]) -> list[Marker]:
+    """What the planner doubts, and what the events of a simulation have really shut."""
+    stage, (doubts, events) = pen.stage, passages
+    index = stage.prior.index
+
+    def places(closed: bool) -> Ints:
+        states = [state for doubt in doubts if doubt.closed == closed for state in doubt.states]
+        return np.unique(stage.prior.sites[np.array(states, int)])
+
+    _, closed, closed_side = _blocks(stage, places(closed=True))
+    shut = np.array([index[state] for event in events for state in event.closed], int)
+    _, doors, door_side = _blocks(stage, shut)
+    barred = [(index[a], index[b]) for event in events for a, b in event.barred]
+    doors = np.concatenate(
+        [doors, stage.centres[np.array(barred, int).reshape(-1, 2)].mean(axis=1)]
+    )
+    outline, width = outline_of(stage, places(closed=False)), 0.3 * stage.letter
+    return [
+        pen.tiles("closed", Layer.CLOSED, closed, closed_side, paler(layout.CLOSED_COLOUR, 0.35)),
+        pen.tiles("shut", Layer.SHUT, doors, 0.8 * door_side, layout.CLOSED_COLOUR),
+        pen.lines("distrusted", Layer.DOUBTS, outline, width, layout.DOUBT_COLOUR),
     ]
 
 
 def _path(pen: Pen, name: str, layer: Layer, trail: Trail | None, strength: float) -> list[Marker]:
     """Number 0 is the steps for the task, 1 those for reward, and 2 the slips."""
-    stage = pen.stage
-    states = np.array(trail.states if trail else [], int)
-    on_task = np.array(
-        [layout.serves_task(mode) for mode in trail.step_modes] if trail else [], bool
-    )
-    steps, width = np.column_stack([states[:-1], states[1:]]), 0.08 * stage.unit
+    stage, width = pen.stage, max(0.08 * pen.stage.unit, 0.18 * pen.stage.letter)
+    states, modes, slipped = (trail.states, trail.step_modes, trail.slipped) if trail else ([],) * 3
     markers = []
     for number, colour in enumerate((layout.TASK_COLOUR, layout.REWARD_COLOUR)):
-        own = steps[(on_task != number) & (steps[:, 0] != steps[:, 1])]
-        # To either side of the centres, so that the two kinds never hide each other.
-        segments = (
-            stage.centres[np.unique(own, axis=0)] + np.array([-1, 0.4]) * (2 * number - 1) * width
-        )
+        steps = zip(pairwise(states), modes, strict=True)
+        own = {step for step, mode in steps if layout.serves_task(mode) != number}
+        # To either side of the way, so that the two kinds never hide each other.
+        segments = stage.layout.segments(sorted(own))
+        segments += np.array([-1, 0.4]) * (2 * number - 1) * width
         markers.append(pen.lines(name, layer, segments, width, paler(colour, strength), number))
-    slips = np.unique(states[1:][np.array(trail.slipped if trail else [], bool)])
-    marks = crosses(stage.centres[slips], 0.4 * stage.unit)
+    slips = np.unique(np.array(states[1:], int)[np.array(slipped, bool)])
+    marks = crosses(stage.layout.points[slips], 5 * width)
     above = Layer.SLIPS if layer is Layer.PATH else layer
     return [
         *markers,
@@ -92,23 +130,20 @@ def _path(pen: Pen, name: str, layer: Layer, trail: Trail | None, strength: floa
     ]
 
 
-def _wrapped(lines: list[str]) -> list[str]:
-    return [part for line in lines for part in textwrap.wrap(line, STATUS_COLUMNS, max_lines=3)]
+def _blocks(stage: Stage, states: Ints) -> tuple[Ints, Floats, float]:
+    """Few enough of `states` to draw, with the centres and the side of the squares they stand for.
 
-
-def _cells(stage: Stage, states: Ints) -> Ints:
-    return np.array([stage.prior.states[state] for state in states.tolist()], int).reshape(-1, 2)
-
-
-def _thinned(stage: Stage, states: Ints) -> tuple[Ints, int]:
-    """The first of `states` in each block of cells, and the least side that leaves few enough."""
+    On a grid, that is the first of them in each block of cells.
+    """
     if len(states) <= MOST_SHOWN or stage.grid is None:
-        return states[:MOST_SHOWN], 1
-    rows, columns = _cells(stage, states).T
+        return states[:MOST_SHOWN], stage.centres[states[:MOST_SHOWN]], stage.width
+    cells = stage.layout.cells[states]
     block = math.ceil(math.sqrt(len(states) / MOST_SHOWN))
     while True:
-        blocks = rows // block * stage.grid.free.shape[1] + columns // block
-        first = np.unique(blocks, return_index=True)[1]
+        rows, columns = (cells // block).T
+        first = np.sort(np.unique(rows * stage.grid.free.shape[1] + columns, return_index=True)[1])
         if len(first) <= MOST_SHOWN:
-            return states[np.sort(first)], block
+            middles = cells[first] // block * block + (block - 1) / 2
+            centres = np.column_stack(stage.grid.to_map(*middles.T))
+            return states[first], centres, block * stage.width
         block += 1

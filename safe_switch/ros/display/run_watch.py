@@ -2,22 +2,36 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
+from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from safe_switch.methods.outcome import VIOLATIONS
 from safe_switch.model.problem import Problem
-from safe_switch.ros.display.view import Ending, Trail, View
+from safe_switch.ros.display import status
+from safe_switch.ros.display.checklist import Item, items_of
+from safe_switch.ros.display.history import Curves, History
+from safe_switch.ros.display.reading import Doubt, Ending, Task, Trail, View, read_task
+from safe_switch.ros.display.view import task_view
+
+_NEWS_SHOWN, _NEWS_EPISODES = 2, 10  # so many of the latest news stay, for so many episodes
 
 
 class Standing(NamedTuple):
     """What to show. `trail` is the episode under way, or else the one that ended last."""
 
+    task: Task
     robot: int | None
-    trail: Trail | None
-    trail_before: Trail | None
-    lines: list[str]
-    warnings: list[str]
+    activity: str
+    items: list[Item]
+    episode: int | None = None  # the number of `trail`
+    trail: Trail | None = None
+    trail_before: Trail | None = None
+    route: Sequence[int] = ()
+    left: int | None = None  # ticks
+    score: str = ""
+    doubts: Sequence[Doubt] = ()
+    news: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 class RunWatch:
@@ -27,76 +41,94 @@ class RunWatch:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._problem, self._task = problem, read_task(task_view(problem))
         self.view: View | None = None
         self._ending: Ending | None = None
         # Verdicts by episode, since the latest view and the one before. An outcome can overtake
         # one view; if it is ahead of two, it came from an earlier planner.
         self._verdicts: dict[int, bool] = {}
         self._older_verdicts: dict[int, bool] = {}
+        self._news: deque[tuple[int, str]] = deque(maxlen=_NEWS_SHOWN)
+        self._history = History()
 
     def take_view(self, view: View) -> None:
-        self.view, self._older_verdicts, self._verdicts = view, self._verdicts, {}
+        if self.view is not None and view.task != self._task:
+            self._history.clear()
+        self.view, self._task = view, view.task
+        self._older_verdicts, self._verdicts = self._verdicts, {}
 
     def take_ending(self, ending: Ending) -> None:
         self._ending, self._verdicts[ending.episode] = ending, ending.satisfied
+        self._news.extend((ending.episode, sentence) for sentence in ending.news)
+        self._history.add(ending.episode, ending.reward, ending.satisfied)
+
+    def curves(self) -> Curves:
+        return self._history.curves(self._task.pr_des)
 
     def standing(self) -> Standing:
         view, ending = self.view, self._ending
+        episodes, satisfied = self._counts()
+        score = status.score(episodes, satisfied, self._task.pr_des)
         if view is None:
             if ending is None:
                 start = self._problem.prior.index[self._problem.start]
-                return Standing(start, None, None, ["Waiting for the planner"], [])
-            pr_des = self._problem.pr_des
-            episodes, score = self._score(0, 0, pr_des)
-            return self._after(ending, [score] if episodes > ending.episode else [], pr_des)
-        episodes, score = self._score(view.episodes, view.satisfied, view.pr_des)
-        pause = ", paused" if view.paused else ""
-        if ending is not None and ending.episode >= episodes:
-            ending = None
-        if view.trail is not None and episodes == view.episodes:
-            trail, before = view.trail, ending.trail if ending else None
-            lines = [_heading(episodes, trail), self._progress(trail, view.distance) + pause, score]
-            return Standing(view.robot, trail, before, lines, _warnings(view.pr_des, trail, before))
-        if ending is None:
-            doing = "Waiting for the robot" if view.robot is None else "Between episodes"
-            return Standing(view.robot, None, None, [doing + pause, score], [])
-        standing = self._after(ending, [score + pause], view.pr_des)
-        carried = episodes == view.episodes and view.robot is not None
-        return standing._replace(robot=view.robot) if carried else standing
+                return self._idle(start, "Waiting for the planner")
+            return self._after(ending)._replace(score=score if episodes > ending.episode else "")
+        standing = self._seen(view, episodes)
+        activity = view.doing or standing.activity + " (paused)" * view.paused
+        news = [
+            f"Episode {episode}: {sentence}"
+            for episode, sentence in self._news
+            if 0 < episodes - episode <= _NEWS_EPISODES
+        ]
+        if view.episode is not None and episodes == view.episodes:
+            news += view.episode.news
+        latest = tuple(news[::-1][:_NEWS_SHOWN])
+        return standing._replace(
+            activity=activity, score=score, doubts=tuple(view.doubts), news=latest
+        )
 
-    def _score(self, episodes: int, satisfied: int, pr_des: float) -> tuple[int, str]:
-        """Carry known counts on through the outcomes that follow them without a gap."""
+    def _counts(self) -> tuple[int, int]:
+        """Carry the view's counts on through the outcomes that follow them without a gap."""
+        episodes, satisfied = (self.view.episodes, self.view.satisfied) if self.view else (0, 0)
         verdicts = self._older_verdicts | self._verdicts
         while episodes in verdicts:
             episodes, satisfied = episodes + 1, satisfied + verdicts[episodes]
-        share = f" ({satisfied / episodes:.3f})" if episodes else ""
-        return episodes, f"Satisfied {satisfied} of {episodes}{share}, pr_des {pr_des:g}"
+        return episodes, satisfied
 
-    def _after(self, ending: Ending, more: list[str], pr_des: float) -> Standing:
-        verdict = "Task done" if ending.satisfied else "Task not done"
-        text = "Interrupted" if ending.interrupted else verdict
+    def _seen(self, view: View, episodes: int) -> Standing:
+        task, under_way = self._task, view.episode
+        ending = self._ending if self._ending and self._ending.episode < episodes else None
+        if under_way is not None and episodes == view.episodes:
+            before = ending.trail if ending else None
+            items = items_of(task, under_way, under_way.done)
+            return Standing(
+                task,
+                view.robot,
+                status.activity(self._problem.prior, under_way, items),
+                items,
+                episodes,
+                under_way.trail,
+                before,
+                under_way.route,
+                under_way.left,
+                warnings=status.warnings(task.pr_des, under_way.trail, before),
+            )
+        if ending is None:
+            unseen = view.robot is None
+            return self._idle(view.robot, "Waiting for the robot" if unseen else "Between episodes")
+        carried = episodes == view.episodes and view.robot is not None
+        return self._after(ending)._replace(robot=view.robot) if carried else self._after(ending)
+
+    def _idle(self, robot: int | None, activity: str) -> Standing:
+        return Standing(self._task, robot, activity, items_of(self._task))
+
+    def _after(self, ending: Ending) -> Standing:
         trail = ending.trail
-        lines = [_heading(ending.episode, trail), text + "; the run has ended" * ending.last, *more]
-        return Standing(trail.states[-1], trail, None, lines, _warnings(pr_des, trail, None))
-
-    def _progress(self, trail: Trail, distance: int | None) -> str:
-        step, horizon = len(trail.step_modes), self._problem.horizon
-        if distance is None:
-            task = "no way to finish the task"
-        else:
-            task = f"task needs {distance} more" if distance else "task done"
-        return f"Step {step} of {horizon}, {task}"
-
-
-def _heading(episode: int, trail: Trail) -> str:
-    # Rounded down, so that it never shows more than was promised.
-    promised = int(Decimal(str(trail.guarantee)) * 1000) / 1000
-    return f"Episode {episode}, mode {trail.mode}, promised {promised:g}"
-
-
-def _warnings(pr_des: float, trail: Trail, before: Trail | None) -> list[str]:
-    broken = sorted({*trail.violations, *(before.violations if before else ())})
-    if broken:
-        return [f"Assumption broken: {VIOLATIONS.get(name, name)}" for name in broken]
-    return ["Running with no guarantee"] if trail.guarantee < pr_des else []
+        idle = self._idle(trail.states[-1], status.verdict(ending))
+        return idle._replace(
+            items=items_of(self._task, done=ending.satisfied),
+            episode=ending.episode,
+            trail=trail,
+            warnings=status.warnings(self._task.pr_des, trail, None),
+        )

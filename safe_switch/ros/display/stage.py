@@ -1,16 +1,17 @@
-"""Where things stand in RViz: the world, the status under it, and a camera that takes in both."""
+"""Where things stand in RViz: the world, a legend under it, a panel beside it, and the camera."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from safe_switch.model.arrays import Floats
-from safe_switch.reports import layout
+from safe_switch.reports.layout import Layout
 from safe_switch.scenario.scenario import Scenario
 
-STATUS_COLUMNS = 64
-_STATUS_LINES = 6  # the room that the camera leaves for the status
-_STATUS_WIDTH = 0.5 * STATUS_COLUMNS  # in heights of a letter
+# In heights of a letter. All three together have about the shape of the shipped window.
+PANEL_WIDTH, PANEL_HEIGHT = 24.0, 36.0
+LEGEND_WIDTH, LEGEND_HEIGHT = 33.0, 5.5
+_WIDEST_WORLD, _GAP = 40.0, 0.5
 
 
 class Stage:
@@ -18,23 +19,38 @@ class Stage:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.prior, self.grid = scenario, scenario.problem.prior, scenario.grid
-        self.centres, self.width = layout.positions(scenario)
+        self.layout = Layout(scenario)
+        self.centres, self.width = self.layout.centres, self.layout.width
         self.yaw = self.grid.origin[2] if self.grid else 0.0
         margin = self.width * (0.75 if self.grid and not scenario.occupancy else 1.5)
         self.low, self.high = self.centres.min(axis=0) - margin, self.centres.max(axis=0) + margin
-        span = float((self.high - self.low).max())
-        self.letter = span / _STATUS_WIDTH
+        span, middle = self.high - self.low, (self.low + self.high) / 2
+        room = np.array([_WIDEST_WORLD, PANEL_HEIGHT - LEGEND_HEIGHT - _GAP])
+        self.letter = float((span / room).max())
         # On a large map, lines and the robot at the scale of a cell would be too small to see.
-        self.unit = max(self.width, span / 30)
+        self.unit = max(self.width, float(span.max()) / 30)
 
-    def under_world(self, lines_above: int, lines: int) -> Floats:
-        """The middle of a block of status lines."""
-        drop = (0.5 + lines_above + lines / 2) * self.letter
-        return np.array([(self.low[0] + self.high[0]) / 2, self.low[1] - drop])
+        half_width = max(span[0], LEGEND_WIDTH * self.letter) / 2
+        self._left = middle[0] - half_width
+        self._panel = (
+            middle + np.array([half_width / self.letter + _GAP, room[1] / 2]) * self.letter
+        )
+        self._legend = middle - np.array([LEGEND_WIDTH / 2, room[1] / 2 + _GAP]) * self.letter
+
+    def on_panel(self, right: float | Floats, down: float | Floats) -> Floats:
+        """Points that lie so many letters from the panel's upper left corner."""
+        return self._panel + self._offset(right, down)
+
+    def on_legend(self, right: float | Floats, down: float | Floats) -> Floats:
+        """The same for the legend."""
+        return self._legend + self._offset(right, down)
 
     def camera(self, pixels: int) -> dict[str, float]:
-        """The settings of RViz's TopDownOrtho view that fit it all into a square."""
-        bottom, top = self.under_world(_STATUS_LINES, 0), self.high[1]
-        span = max(top - bottom[1], _STATUS_WIDTH * self.letter)
-        settings = {"X": bottom[0], "Y": (top + bottom[1]) / 2, "Scale": pixels / span}
+        """The settings of RViz's TopDownOrtho view that show it all, so many pixels high."""
+        right, middle = self.on_panel(PANEL_WIDTH, PANEL_HEIGHT / 2)
+        scale = pixels / (PANEL_HEIGHT * self.letter)
+        settings = {"X": (self._left + right) / 2, "Y": middle, "Scale": scale}
         return {key: round(float(value), 3) for key, value in settings.items()}
+
+    def _offset(self, right: float | Floats, down: float | Floats) -> Floats:
+        return np.stack(np.broadcast_arrays(right, np.negative(down)), axis=-1) * self.letter

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,25 +13,33 @@ from std_msgs.msg import String
 from visualization_msgs.msg import Marker, MarkerArray
 
 from safe_switch.errors import InputError
+from safe_switch.model.truth import Event
 from safe_switch.ros.display import run_markers
+from safe_switch.ros.display.curve import curve_markers
+from safe_switch.ros.display.legend import legend_markers
 from safe_switch.ros.display.markers import Pen
-from safe_switch.ros.display.run_watch import RunWatch
+from safe_switch.ros.display.notices import Notices
+from safe_switch.ros.display.panel import panel_markers, panel_sheet
+from safe_switch.ros.display.reading import read_ending, read_view
+from safe_switch.ros.display.run_watch import RunWatch, Standing
 from safe_switch.ros.display.stage import Stage
-from safe_switch.ros.display.view import VIEW_TOPIC, read_ending, read_view
+from safe_switch.ros.display.view import VIEW_TOPIC
 from safe_switch.ros.display.world_markers import floor, world_markers
 from safe_switch.ros.link.protocol import OUTCOME_TOPIC, ProtocolError
 from safe_switch.ros.nodes import LATCHED_QOS, LOG_PERIOD, OUTCOME_QOS, BaseNode
 
 _TICK = 0.05  # seconds
 _REST = 20  # a topic rests for so many times as long as it took to draw
-# Deep, since the count of satisfied episodes needs every outcome since the last view.
 
 
 class _Sheet:
     """A latched topic on which each message is the whole of one display."""
 
-    def __init__(self, node: BaseNode, topic: str, draw: Callable[[Any], list[Marker]]) -> None:
-        self._publisher, self._draw = node.create_publisher(MarkerArray, topic, LATCHED_QOS), draw
+    def __init__(
+        self, node: BaseNode, topic: str, pen: Pen, *parts: Callable[[Pen, Any], list[Marker]]
+    ) -> None:
+        self._publisher = node.create_publisher(MarkerArray, topic, LATCHED_QOS)
+        self._pen, self._parts = pen, parts
         self._shown: object = None
         self._due = 0.0
 
@@ -42,7 +49,8 @@ class _Sheet:
         key = subject.tobytes() if isinstance(subject, np.ndarray) else subject
         if began >= self._due and key != self._shown:
             work = time.thread_time()
-            self._publisher.publish(MarkerArray(markers=self._draw(subject)))
+            markers = [marker for draw in self._parts for marker in draw(self._pen, subject)]
+            self._publisher.publish(MarkerArray(markers=markers))
             self._shown, self._due = key, began + _REST * (time.thread_time() - work)
 
 
@@ -57,16 +65,21 @@ class VisualiserNode(BaseNode):
             raise InputError(f"parameter map_frame must be a name such as 'map', not {frame!r}")
         pen, self._prior = Pen(stage, frame), stage.prior
         self._watch = RunWatch(stage.scenario.problem)
+        self._truth = stage.scenario.truth
+        self._notices = Notices(self, stage.scenario)
         self._faults: dict[str, str] = {}
         self.create_subscription(String, VIEW_TOPIC, self._take_view, LATCHED_QOS)
         self.create_subscription(String, OUTCOME_TOPIC, self._take_outcome, OUTCOME_QOS)
         self._anchor(frame)
         self._latch("~/floor", floor(pen))
-        self._latch("~/world", MarkerArray(markers=world_markers(pen)))
-        self._rewards = _Sheet(self, "~/rewards", partial(run_markers.reward_markers, pen))
-        self._policy = _Sheet(self, "~/policy", partial(run_markers.policy_markers, pen))
-        self._episode = _Sheet(self, "~/episode", partial(run_markers.episode_markers, pen))
-        self._rewards.show(np.full(len(stage.centres), np.nan))
+        world = [*world_markers(pen), *legend_markers(pen), panel_sheet(pen)]
+        self._latch("~/world", MarkerArray(markers=world))
+        self._rewards = _Sheet(self, "~/rewards", pen, run_markers.reward_markers)
+        self._policy = _Sheet(self, "~/policy", pen, run_markers.policy_markers)
+        self._passages = _Sheet(self, "~/passages", pen, run_markers.passage_markers)
+        self._episode = _Sheet(self, "~/episode", pen, run_markers.episode_markers, panel_markers)
+        self._curves = _Sheet(self, "~/curves", pen, curve_markers)
+        self._rewards.show(np.zeros((2, len(stage.centres))))
         self._policy.show(np.full(len(stage.centres), -1))
         self.create_wall_timer(_TICK, self._tick)
 
@@ -112,7 +125,20 @@ class VisualiserNode(BaseNode):
 
     def _tick(self) -> None:
         standing, view = self._watch.standing(), self._watch.view
-        self._episode.show(standing._replace(warnings=[*standing.warnings, *self._faults.values()]))
+        warnings = filter(None, [self._notices.hindrance(), *standing.warnings])
+        news = filter(None, [self._notices.click(), *standing.news])
+        self._episode.show(
+            standing._replace(warnings=[*warnings, *self._faults.values()], news=[*news])
+        )
+        self._passages.show((standing.doubts, self._events(standing)))
+        self._curves.show(self._watch.curves())
         if view is not None:
-            self._rewards.show(view.rewards)
+            self._rewards.show(np.stack([view.rewards, view.unknown]))
             self._policy.show(view.policy)
+
+    def _events(self, standing: Standing) -> list[Event]:
+        """Those of a simulation that are in force, of which the planner is not told."""
+        view, episode = self._watch.view, standing.episode or 0
+        if self._truth is None or view is None or not view.simulated:
+            return []
+        return [event for event in self._truth.events if event.first <= episode <= event.last]

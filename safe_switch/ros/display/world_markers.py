@@ -10,18 +10,21 @@ import numpy as np
 from nav_msgs.msg import OccupancyGrid
 from visualization_msgs.msg import Marker
 
-from safe_switch.model.arrays import Bools, Floats
+from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.grid import Grid
 from safe_switch.model.occupancy import FREE, OCCUPIED
 from safe_switch.reports.layout import REGION_COLOURS
 from safe_switch.ros.display.markers import INK, Layer, Pen, arrows, paler, pose, squares
+from safe_switch.ros.display.stage import Stage
 
-# Past these, lines and names would hide all else.
-_MOST_CELLS, _MOST_EDGES, _MOST_NAMES = 10_000, 2_000, 150
+# Past these, lines would hide all else.
+_MOST_CELLS, _MOST_EDGES = 10_000, 20_000
+_PLAIN_PIXELS = 100
+_EDGE_COLOUR = paler(INK, 0.35)
 
 
 def floor(pen: Pen) -> OccupancyGrid:
-    """The scenario's map, or its grid; for a graph, one free pixel to draw on."""
+    """The scenario's map, or its grid; without either, a white sheet to draw on."""
     stage, occupancy = pen.stage, pen.stage.scenario.occupancy
     if occupancy is not None:
         cells, pixel, origin = occupancy.cells, occupancy.resolution, occupancy.origin
@@ -29,7 +32,8 @@ def floor(pen: Pen) -> OccupancyGrid:
         cells = np.where(stage.grid.free, FREE, OCCUPIED)
         pixel, origin = stage.grid.cell_size, stage.grid.origin
     else:
-        cells, pixel = np.array([[FREE]]), (stage.high - stage.low).max()
+        pixel = (stage.high - stage.low).max() / _PLAIN_PIXELS
+        cells = np.full(np.ceil((stage.high - stage.low) / pixel).astype(int)[::-1], FREE)
         origin = stage.low[0], stage.low[1], 0.0
     message = OccupancyGrid(data=array.array("b", cells[::-1].astype(np.int8).tobytes()))
     message.header.frame_id = pen.frame
@@ -47,23 +51,33 @@ def world_markers(pen: Pen) -> list[Marker]:
     regions = zip(stage.scenario.regions.items(), cycle(REGION_COLOURS))
     named: list[int] = []
     for number, ((name, states), colour) in enumerate(regions):
-        members = np.array([stage.prior.index[state] for state in states])
-        centres = stage.centres[members]
-        if stage.grid is None:
-            outline = squares(centres, stage.width)
-        else:
-            inside = np.zeros_like(stage.grid.free)
-            inside[tuple(np.transpose(states))] = True
-            outline = _borders(stage.grid, inside, np.logical_xor)
+        members = stage.layout.places_of(states)
+        outline = outline_of(stage, members)
         markers.append(
             pen.lines("regions", Layer.REGIONS, outline, 0.1 * stage.unit, colour, number)
         )
-        middle = members[np.linalg.norm(centres - centres.mean(axis=0), axis=1).argmin()]
-        height = 0.3 * max(stage.unit, 3 * stage.letter)
-        at = stage.centres[middle] + (0, 0.3 * stage.unit + named.count(middle) * height)
+        middle = stage.layout.middle(members)
+        height = stage.letter
+        at = stage.centres[middle] + (0, _name_height(stage) + named.count(middle) * height)
         markers.append(pen.text("region names", number, at, name, height))
         named.append(middle)
     return markers
+
+
+def outline_of(stage: Stage, places: Ints) -> Floats:
+    """The segments of a line around some places."""
+    if stage.grid is None:
+        return squares(stage.centres[places], 1.2 * stage.width)
+    inside = np.zeros_like(stage.grid.free)
+    inside[tuple(stage.layout.cells[places].T)] = True
+    return _borders(stage.grid, inside, np.logical_xor)
+
+
+def _name_height(stage: Stage) -> float:
+    """A region's name stands within its cell if there is room, and else above its place."""
+    if stage.grid is not None and stage.width > 3 * stage.letter:
+        return 0.3 * stage.width
+    return 0.6 * (stage.width + stage.letter)
 
 
 def _cells(pen: Pen, grid: Grid) -> list[Marker]:
@@ -85,17 +99,20 @@ def _borders(grid: Grid, inside: Bools, between: Callable[[Bools, Bools], Bools]
 
 
 def _places(pen: Pen) -> list[Marker]:
-    stage, prior = pen.stage, pen.stage.prior
-    markers = [pen.tiles("places", Layer.PLACES, stage.centres, stage.width, paler(INK, 0.1))]
-    ends = np.column_stack([np.nonzero(prior.possible)[0], prior.successors[prior.possible]])
-    ends = np.unique(ends[ends[:, 0] != ends[:, 1]], axis=0)
-    if len(ends) <= _MOST_EDGES:
-        tails, tips = stage.centres[ends[:, 0]], stage.centres[ends[:, 1]]
-        gap = 0.7 * stage.width * (tips - tails) / np.linalg.norm(tips - tails, axis=1)[:, None]
-        edges = arrows(tails + gap, tips - gap, 0.15 * stage.width)
-        markers.append(pen.lines("edges", Layer.CELLS, edges, 0.02 * stage.unit, paler(INK, 0.3)))
-    if len(prior.states) <= _MOST_NAMES:
-        for number, (name, at) in enumerate(zip(prior.states, stage.centres, strict=True)):
-            below = at - (0, 0.7 * stage.width)
-            markers.append(pen.text("place names", number, below, str(name), 0.22 * stage.unit))
+    """The places of a graph or of routes. An edge that leads only one way has an arrowhead."""
+    stage, layout = pen.stage, pen.stage.layout
+    centres = stage.centres[layout.places]
+    markers = [pen.tiles("places", Layer.PLACES, centres, stage.width, paler(INK, 0.06))]
+    if len(layout.edges) <= _MOST_EDGES:
+        edges = set(map(tuple, layout.edges.tolist()))
+        one_way = sorted((tail, tip) for tail, tip in edges if (tip, tail) not in edges)
+        lines = layout.segments([*one_way, *(edge for edge in sorted(edges) if edge[0] < edge[1])])
+        tails, tips = layout.segments(one_way).swapaxes(0, 1)
+        heads = arrows(tails, tails + 0.65 * (tips - tails), 0.2 * stage.unit)
+        segments = np.concatenate([lines, heads])
+        markers.append(pen.lines("edges", Layer.CELLS, segments, 0.07 * stage.letter, _EDGE_COLOUR))
+    height = (0.6 if layout.to_scale else 0.9) * stage.letter
+    for place, name in layout.names.items():
+        below = stage.centres[place] - (0, 0.65 * (stage.width + height))
+        markers.append(pen.text("place names", place, below, name, height, paler(INK, 0.7)))
     return markers

@@ -1,0 +1,112 @@
+"""What `check --plot` draws."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from safe_switch.model.arrays import Floats
+from safe_switch.model.lost_floor import Survey
+from safe_switch.model.occupancy import UNKNOWN
+from safe_switch.reports import layout
+from safe_switch.reports.pictures import HALO, WorldPicture, draw_map, draw_pixels
+from safe_switch.scenario.scenario import Scenario
+
+LOST_COLOUR = "#ff8c69"
+_PATCHES_NAMED = 8
+
+
+def bounds_figure(
+    scenario: Scenario,
+    bounds: Floats,
+    passages: Sequence[Sequence[int]] = (),
+    survey: Survey | None = None,
+) -> Figure:
+    """Each start's bound, with the starts from which `pr_des` cannot be promised crossed out.
+
+    `passages` holds the states of those on which the promise hangs, which are numbered from 1.
+    """
+    problem = scenario.problem
+    figure, axes = _sheet()
+    title = f"The bound from each start, against pr_des {problem.pr_des:g}"
+    world = WorldPicture(axes, scenario, title)
+    shown = np.full(len(bounds), np.nan)
+    shown[problem.starts] = np.floor(bounds[problem.starts] * 1000) / 1000
+    lowest = min(np.nanmin(shown), problem.pr_des - 0.01)
+    world.shade(shown, "proved probability", ".3f", cmap="Purples", clim=(lowest, 1), alpha=0.45)
+    world.mark([problem.prior.index[problem.start]], "start", color="black", edgecolors="white")
+    if failing := problem.starts[bounds[problem.starts] < problem.pr_des].tolist():
+        size = min(36, 12_000 / len(bounds))
+        world.mark(failing, "below pr_des", marker="x", color=layout.SLIP_COLOUR, s=size)
+    for number, states in enumerate(passages, 1):
+        world.flag(states, str(number), layout.DOUBT_COLOUR)
+    if passages:
+        _key(axes, "the promise hangs on this passage", layout.DOUBT_COLOUR)
+    if survey is not None:
+        _draw_lost_floor(axes, survey)
+    return _with_legend(figure, axes)
+
+
+def survey_figure(survey: Survey) -> Figure:
+    """The map of a scenario that was refused, with its cells if they could be laid."""
+    figure, axes = _sheet()
+    occupancy, grid = survey.occupancy, survey.grid
+    draw_map(axes, occupancy)
+    if grid is not None and grid.free.any():
+        x, y = np.transpose(
+            [grid.waypoint((row, column)) for row, column in np.argwhere(grid.free)]
+        )
+        size = min(16, 8_000 / len(x))
+        axes.scatter(x, y, size, layout.TASK_COLOUR, linewidths=0, label="a cell's waypoint")
+    # A SLAM map is often mostly unknown, so show only what was seen.
+    seen = occupancy.cells != UNKNOWN
+    rows, columns = (np.flatnonzero(seen.any(axis=axis) | ~seen.any()) for axis in (1, 0))
+    west, south, _ = occupancy.origin
+    axes.set(
+        xlim=west + occupancy.resolution * np.array([columns[0], columns[-1] + 1]),
+        ylim=south + occupancy.resolution * (len(seen) - np.array([rows[-1] + 1, rows[0]])),
+        xlabel="x (m)",
+        ylabel="y (m)",
+        title="The map of a scenario that was refused",
+    )
+    _draw_lost_floor(axes, survey)
+    return _with_legend(figure, axes)
+
+
+def _draw_lost_floor(axes: Axes, survey: Survey) -> None:
+    """It widens the view to take that floor in."""
+    if not survey.patches:
+        return
+    occupancy = survey.occupancy
+    xs, ys = list(axes.get_xlim()), list(axes.get_ylim())
+    lost = np.ma.masked_array(np.ones(survey.lost.shape, np.float32), ~survey.lost)
+    style = {"cmap": ListedColormap([LOST_COLOUR]), "interpolation": "nearest", "zorder": 2.2}
+    draw_pixels(axes, lost, occupancy.resolution, occupancy.origin, **style)
+    for patch in survey.patches[:_PATCHES_NAMED]:
+        text = f"{patch.area:.3g} m²"
+        axes.text(*patch.point, text, ha="center", va="center", zorder=7, path_effects=HALO)
+    for patch in survey.patches:
+        xs += patch.box[::2]
+        ys += patch.box[1::2]
+    axes.set(xlim=(min(xs), max(xs)), ylim=(min(ys), max(ys)))
+    _key(axes, "floor that the model does not reach", LOST_COLOUR)
+
+
+def _sheet() -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(9, 6.5), constrained_layout=True)
+    return figure, figure.subplots()
+
+
+def _key(axes: Axes, label: str, colour: str) -> None:
+    axes.add_artist(Rectangle((0, 0), 0, 0, color=colour, linewidth=0, label=label))
+
+
+def _with_legend(figure: Figure, axes: Axes) -> Figure:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=2, frameon=False)
+    return figure
