@@ -108,7 +108,7 @@ class Simulator:
                 return
 
     def _put(self, state: State) -> None:
-        self._state = self._prior.index[state]
+        self._state: int = self._prior.index[state]
         self._reward = float(self._truth.rewards[self._state])
 
     def _draw_block(self) -> None:

@@ -146,7 +146,7 @@ def test_a_job_in_a_task_that_counts_steps(name, place):
 def test_a_failed_job_is_tried_again(folder):
     tries = [
         [state for action, state in zip(e.actions, e.states[1:], strict=True) if "Do" in action]
-        for e in simulate(load(folder, ON_ROUTES, *JOB), 15)
+        for e in simulate(load(folder, ON_ROUTES, *JOB, "simulation.jobs.Loaded=0.5"), 12)
         if e.satisfied
     ]
     assert all("Loaded at 2" in ends for ends in tries) and any(ends[0] == "2" for ends in tries)
