@@ -83,8 +83,11 @@ def _feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> dict[st
 
 
 def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path, ROUTE_FILE_BYTES).replace("\xa0", " ")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty. Export the graph again as GeoJSON")
     try:
-        document = json.loads(read_text(path, ROUTE_FILE_BYTES).replace("\xa0", " "))
+        document = json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}:{error.lineno}: not valid JSON at column {error.colno}: {error.msg}. "
@@ -155,7 +158,10 @@ class _Reader:
             )
         point = coordinates[:2] if isinstance(coordinates, list) else []
         if len(point) < 2 or not all(_is_number(x) and abs(x) <= limits.METRES for x in point):
-            raise self._error(f"has the coordinates {_shown(coordinates)}. Give [x, y] in metres")
+            quoted = ", without quotes" * any(isinstance(x, str) for x in point)
+            raise self._error(
+                f"has the coordinates {_shown(coordinates)}. Give [x, y] in metres{quoted}"
+            )
         self._nodes[name] = len(self._nodes)
         self._points.append([float(x) for x in point])
 

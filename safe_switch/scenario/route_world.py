@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from safe_switch.model.floor import Floor
+from safe_switch.model.lost_floor import survey_from
 from safe_switch.model.routes import RouteGraph
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
@@ -41,6 +42,7 @@ def read_routes(
         if floor is None:
             raise keys["routes"].error("'auto' makes routes from a map. Add world.map")
         graph = _roadmap(floor, start, [origin, *named.values(), *mentions])
+        notes += survey_from(floor, graph.points).notes
         return Routes(RoutePlaces(graph, named, [origin, *mentions], _AUTO_REACH), floor, notes)
 
     frame = keys["frame"].text("the name of a frame") if "frame" in keys else "map"

@@ -122,6 +122,7 @@ def test_what_may_surprise_is_noted(tmp_path, document, words):
         (changed(NODE, id=1.5), "Give a whole number"),
         (changed(NODE, frame="odom"), "is in the frame 'odom'"),
         (changed(NODE, "geometry", coordinates=[0, math.nan]), "Give [x, y] in metres"),
+        (changed(NODE, "geometry", coordinates=["0", "0"]), "without quotes"),
         (route_file({1: (-122.41, 37.77), 2: (-122.4101, 37.7701)}, [(1, 2)]), "degrees"),
         ({"features": ring()["features"][:4]}, "has no edge"),
         ([], "no list of 'features'"),
@@ -135,8 +136,12 @@ def test_faults_in_a_route_graph(tmp_path, document, words):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [('{\n"features": [,]}', "geojson:2: not valid JSON"), ("[" * 200_000, "nested deeper")],
-    ids=["syntax", "depth"],
+    [
+        ('{\n"features": [,]}', "geojson:2: not valid JSON"),
+        ("[" * 200_000, "nested deeper"),
+        ("\n", "is empty"),
+    ],
+    ids=["syntax", "depth", "empty"],
 )
 def test_a_file_that_is_no_json(tmp_path, text, words):
     write(tmp_path / "routes.geojson", text)
@@ -259,7 +264,6 @@ def test_an_edge_that_the_robot_cannot_drive_is_reported_and_left_out(folder):
 
 
 def test_automatic_routes_reach_the_places_and_can_be_read_back(tmp_path):
-    pytest.importorskip("safe_switch.model.roadmap")
     for name in ("office_map.yaml", "office_map.png"):
         shutil.copy(EXAMPLES / name, tmp_path)
     text = (EXAMPLES / "courier.yaml").read_text("utf-8")
