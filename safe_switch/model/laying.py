@@ -23,7 +23,7 @@ from safe_switch.model.floor import Floor
 from safe_switch.model.grid import MOVES, Cell, Grid, Point
 from safe_switch.model.pieces import Pieces, graph_of
 from safe_switch.model.thinning import Thinning
-from safe_switch.model.ways import way_within
+from safe_switch.model.ways import lengths_of, way_within
 
 _STEPS = np.array(list(MOVES.values()))
 _ENOUGH = 0.1  # metres to spare, for more than which no waypoint leaves its centre further
@@ -165,14 +165,16 @@ class _Places:
 
     def nearest_of(self, kept: Bools, sides: float) -> Ints:
         """For each place, the nearest kept one that is at most so many cell sides away, or < 0."""
-        tie_breaks = 0.01 * self._lengths(self.links) / self._empty.cell_size
+        tie_breaks = 0.01 * lengths_of(self.points, self.links) / self._empty.cell_size
         graph = graph_of(self.links, len(kept), 1 + tie_breaks)
         sources = np.flatnonzero(kept)
         return dijkstra(graph, True, sources, True, limit=sides + 0.5, min_only=True)[2]
 
     def crowded(self, kept: Bools, moves: Ints) -> Bools:
         """The ends of the moves between kept places that are shorter than half a cell."""
-        short = kept[moves].all(axis=1) & (self._lengths(moves) < self._empty.cell_size / 2)
+        short = kept[moves].all(axis=1) & (
+            lengths_of(self.points, moves) < self._empty.cell_size / 2
+        )
         return np.isin(np.arange(len(kept)), moves[short])
 
     def grid(self, kept: Bools, straight: Ints, bent: Ints) -> Grid:
@@ -197,9 +199,6 @@ class _Places:
         return replace(
             self._empty, free=free, passable=passable, off_centre=off_centre, bends=bends
         )
-
-    def _lengths(self, pairs: Ints) -> Floats:
-        return np.hypot(*(self.points[pairs[:, 0]] - self.points[pairs[:, 1]]).T)
 
     def _cell(self, place: int) -> Cell:
         row, column = self.cells[place].tolist()

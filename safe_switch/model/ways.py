@@ -49,8 +49,13 @@ def way_within(floor: Floor, start: Floats, end: Floats, low: Floats, high: Floa
 
 def effort_graph(points: Floats, spare: Floats, pairs: Ints) -> csr_matrix:
     """Pairs of points as a graph, weighed by their distance and their `effort`."""
-    lengths = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T)
+    lengths = lengths_of(points, pairs)
     return graph_of(pairs, len(points), (lengths + 1e-9) * effort(spare)[pairs].mean(axis=1))
+
+
+def lengths_of(points: Floats, pairs: Ints) -> Floats:
+    """The distances between pairs of points."""
+    return np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T)
 
 
 def trace(before: Ints, node: int) -> list[int]:

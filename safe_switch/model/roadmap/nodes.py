@@ -14,7 +14,9 @@ from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.floor import ROOMY, Floor
 from safe_switch.model.grid import Point
 from safe_switch.model.pieces import Pieces, graph_of
+from safe_switch.model.roadmap.draft import TIGHT
 from safe_switch.model.shapes import points_in_polygon
+from safe_switch.model.ways import lengths_of
 
 BLOCK = 0.25  # metres between the points of a mesh
 NEAREST, FURTHEST = 1.0, 2.5  # metres between nodes in narrow places, and on open floor
@@ -106,14 +108,13 @@ def spread_nodes(mesh: Mesh) -> Ints:
 
     The roomiest places come first, so nodes lie midway between walls.
     """
-    lengths = np.hypot(*(mesh.points[mesh.pairs[:, 0]] - mesh.points[mesh.pairs[:, 1]]).T)
-    graph = graph_of(mesh.pairs, len(mesh.points), lengths + 1e-9)
+    graph = graph_of(mesh.pairs, len(mesh.points), lengths_of(mesh.points, mesh.pairs) + 1e-9)
 
     def most_around(values: Floats) -> Floats:
         return np.maximum(values, np.maximum.reduceat(values[graph.indices], graph.indptr[:-1]))
 
     beside = most_around(mesh.room)
-    midway = mesh.room >= beside - 0.03
+    midway = (mesh.room >= beside - 0.03) & (mesh.spare >= 2 * TIGHT)
     eligible = midway | (mesh.spare >= ROOMY - 1e-6)
     spacing = np.clip(_SPACING * most_around(most_around(beside)), NEAREST, FURTHEST)
     order, tree = np.argsort(-mesh.room.round(2), kind="stable"), cKDTree(mesh.points)
