@@ -2,54 +2,103 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 from gymnasium.spaces import Discrete
 
-from safe_switch.gym.discrete import offered_action
+from safe_switch.errors import InputError
+from safe_switch.gym.binding import RESET_FIRST, offered_action
+from safe_switch.gym.course import Course
+from safe_switch.model.states import show_state
 from safe_switch.robots.simulator import Simulator
+from safe_switch.scenario.load import load_scenario
 from safe_switch.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from safe_switch.gym.frames import Frames
 
 
 class ScenarioEnv(gymnasium.Env[Any, Any]):
-    """Observations index `prior.states` and actions `prior.actions`. An episode has `T` steps.
+    """Observations index `prior.states` and actions `prior.actions`. An episode lasts `T`.
 
-    Nothing teleports a robot, so `reset()` goes on from where it is. With a seed, it begins afresh
-    at the scenario's start, with the luck of `safe-switch run --seed`.
+    Unless the task `resets`, nothing teleports a robot, so `reset()` goes on from where it is. With
+    a seed, it begins afresh at the scenario's start, with the luck of `safe-switch run --seed`.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._problem, self._truth = scenario.problem, scenario.require_truth()
-        self._prior = scenario.problem.prior
+    metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 8}  # noqa: RUF012
+
+    def __init__(
+        self, scenario: Scenario | str | Path | None = None, render_mode: str | None = None
+    ) -> None:
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise InputError(
+                f"render_mode must be rgb_array or ansi, not {render_mode!r}; "
+                "for a window, give 'human' to gymnasium.make"
+            )
+        self.scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        self.render_mode = render_mode
+        self._problem = problem = self.scenario.problem
+        self._prior, self._truth = problem.prior, self.scenario.require_truth()
+        if problem.resets and not self._truth.resets_to:
+            self._truth = replace(self._truth, resets_to=(problem.start, *problem.other_starts))
         self.observation_space = Discrete(len(self._prior.states))
         self.action_space = Discrete(len(self._prior.actions))
         self._robot: Simulator | None = None
+        self._course: Course | None = None
+        self._episodes = 0  # begun since the last seed
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[int, dict[str, Any]]:
         super().reset(seed=seed)
-        if seed is not None or self._robot is None or self._problem.resets:
+        if seed is not None or self._robot is None:
             luck = int(self.np_random.integers(2**63)) if seed is None else seed
-            self._robot = Simulator(self._truth, self._problem.start, luck)
-        self._state = self._prior.index[self._robot.observe().state]
-        self._pair: int = self._problem.product.initial.item(self._state)
-        self._left = self._problem.horizon
-        return self._state, self._info()
+            self._robot, self._episodes = Simulator(self._truth, self._problem.start, luck), 0
+        start = self._prior.index[self._robot.begin_episode(self._episodes).state]
+        self._episodes += 1
+        self._course = Course(self._problem, start)
+        return start, self._info(self._course)
 
     def step(self, action: int) -> tuple[int, float, bool, bool, dict[str, Any]]:
-        if self._robot is None or self._left == 0:
-            raise gymnasium.error.ResetNeeded("call reset() before step(), and after each episode")
-        arrival = self._robot.step(offered_action(self._prior, self._state, action))
-        self._state = self._prior.index[arrival.state]
-        self._pair = self._problem.product.advance(self._pair, self._state)
-        self._left -= 1
-        return self._state, arrival.reward, False, self._left == 0, self._info()
+        course, prior = self._course, self._prior
+        if self._robot is None or course is None or not course.position.left:
+            raise gymnasium.error.ResetNeeded(RESET_FIRST)
+        action = offered_action(prior, course.position.state, action)
+        arrival = self._robot.step(prior.actions[action])
+        state = prior.index[arrival.state]
+        course.advance(action, state, arrival.took)
+        info, terminated = self._info(course), prior.terminal.item(state)
+        if arrival.took is not None:
+            info["took"] = arrival.took
+        return state, arrival.reward, terminated, not (terminated or course.position.left), info
 
-    def _info(self) -> dict[str, Any]:
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        if self._course is None:
+            raise gymnasium.error.ResetNeeded("call reset() before render()")
+        state, _, left = self._course.position
+        labels = "".join(f", in {name}" for name in sorted(self._prior.labels[state]))
+        timing = self._prior.timing
+        time = f"{left} steps" if timing is None else f"{left * timing.tick:g} s"
+        task = "done" if self._course.satisfied else "not done"
+        status = f"At {show_state(self._prior.states[state])}{labels}. Task {task}, {time} left"
+        return status if self.render_mode == "ansi" else self._frames.draw(state, status)
+
+    @cached_property
+    def _frames(self) -> Frames:
+        from safe_switch.gym.frames import Frames  # Matplotlib is slow to import
+
+        return Frames(self.scenario)
+
+    def _info(self, course: Course) -> dict[str, Any]:
+        state = course.position.state
         return {
-            "labels": sorted(self._prior.labels[self._state]),
-            "action_mask": self._prior.offered[self._state].astype("int8"),
-            "satisfied": bool(self._problem.product.accepting[self._pair]),
+            "labels": sorted(self._prior.labels[state]),
+            "action_mask": self._prior.offered[state].astype("int8"),
+            "satisfied": course.satisfied,
         }

@@ -1,71 +1,144 @@
-"""An outside agent in the learner's place, under the switching rule."""
+"""Any agent at every step, under the shield of `planning.shield`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import gymnasium
+import numpy as np
+from gymnasium.spaces import Box, Dict, Discrete
+from gymnasium.utils import RecordConstructorArgs
 
 from safe_switch.errors import GuaranteeError, InputError
-from safe_switch.gym.discrete import Bridge, offered_action
-from safe_switch.methods.outcome import Outcome
-from safe_switch.methods.planner import Planner
+from safe_switch.gym.binding import RESET_FIRST, Binding, StateOf, action_number
+from safe_switch.gym.course import Course
+from safe_switch.model.arrays import Bools
+from safe_switch.model.problem import Problem
+from safe_switch.model.states import show_state
+from safe_switch.planning.feasibility import Feasibility
+from safe_switch.planning.ground import Ground
+from safe_switch.planning.shield import Shield
 
-_MOST_EPISODES_WITHOUT_AGENT = 10_000
+_LOST, _DONE, _UNDER_WAY = 0, 1, 2  # values of "progress"; from 2 up, they tell how far it is
 
 
-class SwitchingShield(gymnasium.Wrapper[int, int, int, int]):
-    """Shows the agent only the steps that `switching` leaves to its learner.
+@lru_cache(maxsize=1)  # vectorised environments share one
+def _shield_for(problem: Problem) -> Shield:
+    feasibility = Feasibility(problem, certified=True)
+    feasibility.require()
+    shield = Ground(feasibility).shield
+    assert shield is not None  # the check has just made its sweeps
+    return shield
 
-    GO's steps happen inside `reset`, so no action of the agent is ever overruled, and what it
-    learns is true. `on_outcome` gets every episode, also those in which the agent had no step.
+
+class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """Each episode satisfies `problem` with probability `pr_des`, whatever the agent does.
+
+    An action outside `action_masks()` is replaced by the safest. The observation becomes a
+    dictionary, with the task's `progress`, the share of `time_left`, and the `level` still owed.
     """
 
     def __init__(
-        self,
-        env: gymnasium.Env[int, int],
-        planner: Planner,
-        on_outcome: Callable[[Outcome], object] | None = None,
+        self, env: gymnasium.Env[Any, Any], problem: Problem, state_of: StateOf | None = None
     ) -> None:
-        if planner.settings.method != "switching":
-            raise InputError(
-                f"the shield needs the method 'switching', not '{planner.settings.method}'"
-            )
-        super().__init__(env)
-        self._planner, self._bridge, self._on_outcome = planner, Bridge(planner, env), on_outcome
+        RecordConstructorArgs.__init__(
+            self, problem=problem, state_of=state_of, _disable_deepcopy=True
+        )
+        self._binding = Binding(problem, env, state_of)
+        gymnasium.Wrapper.__init__(self, env)
+        self._problem, self._shield = problem, _shield_for(problem)
+        self._layers = self._shield.plan.layers
+        self._course: Course | None = None  # None between episodes
+        self._level = problem.pr_des
+        self._options: list[float] = []  # each action's chance of satisfaction
+        self._permitted = [True] * len(problem.prior.actions)
+        self._is_dictionary = isinstance(env.observation_space, Dict)
+        self.observation_space = self._extended(env.observation_space)
+
+    def action_masks(self) -> Bools:
+        """Which actions will be carried out as they are. All, once the episode is over."""
+        return np.array(self._permitted)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[int, dict[str, Any]]:
-        self._play_until(lambda: False)  # an episode that the agent left is still owed its task
-        for episode in range(_MOST_EPISODES_WITHOUT_AGENT):
-            self._bridge.reset(seed=None if episode else seed, options=options)
-            self._planner.act()
-            self._play_until(lambda: self._planner.learner_is_next)
-            if self._planner.episode is not None:
-                return self._bridge.state, self._bridge.info
-        raise GuaranteeError(
-            f"GO needed every step of {_MOST_EPISODES_WITHOUT_AGENT:,} episodes, so none is left "
-            "for the agent; lower pr_des, widen the windows, or check epsilon"
-        )
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        self._finish()
+        observation, info = self.env.reset(seed=seed, options=options)
+        problem = self._problem
+        course = Course(problem, self._binding.state(observation))
+        if (best := self._shield.value(course.position)) < problem.pr_des:
+            raise GuaranteeError(
+                f"the episode begins in {show_state(problem.prior.states[course.position.state])}, "
+                f"from which no policy is sure of more than {best:.4g}, and pr_des is "
+                f"{problem.pr_des}. Give the Problem all other_starts, to check them beforehand"
+            )
+        self._course, self._level = course, problem.pr_des
+        return self._report(course, observation, info)
 
-    def step(self, action: int) -> tuple[int, float, bool, bool, dict[str, Any]]:
-        planner, bridge = self._planner, self._bridge
-        if planner.episode is None:
-            raise gymnasium.error.ResetNeeded("call reset() before step(), and after each episode")
-        planner.substitute(offered_action(planner.problem.prior, bridge.state, action))
-        reward = self._step()
-        over = planner.episode is None or not planner.learner_is_next
-        return bridge.state, reward, bridge.terminated, over and not bridge.terminated, bridge.info
+    def step(self, action: Any) -> tuple[dict[str, Any], Any, bool, bool, dict[str, Any]]:
+        course, prior = self._course, self._problem.prior
+        if course is None:
+            raise gymnasium.error.ResetNeeded(RESET_FIRST)
+        before, taken = course.position, action_number(prior, action)
+        replaced = not self._permitted[taken]
+        if replaced:
+            taken = self._shield.plan.action(before)
 
-    def _play_until(self, condition: Callable[[], bool]) -> None:
-        """Let the planner go on with the episode under way."""
-        while self._planner.episode is not None and not condition():
-            self._step()
+        self._course = None  # an error ends the episode
+        observation, reward, terminated, truncated, info = self.env.step(taken)
+        arrived = self._binding.state(observation, terminated)
+        ticks = course.advance(taken, arrived, info.get("took"))
+        self._binding.require_listed(before.state, taken, arrived, terminated, ticks)
+        if not (terminated or truncated) and course.position.left:
+            self._course = course
+        self._level = self._shield.level_after(self._level, self._options[taken], course.position)
 
-    def _step(self) -> float:
-        reward, outcome = self._bridge.step()
-        if outcome is not None and self._on_outcome is not None:
-            self._on_outcome(outcome)
-        return reward
+        observation, info = self._report(course, observation, info)
+        info["replaced"], info["action"] = replaced, taken
+        return observation, reward, terminated, self._course is None and not terminated, info
+
+    def _finish(self) -> None:
+        """An episode that the agent has begun and left is still owed its task."""
+        while (course := self._course) and course.position.left < self._problem.horizon:
+            if self._problem.resets and (course.satisfied or not self._level):
+                break
+            self.step(self._shield.plan.action(course.position))
+        self._course = None
+
+    def _report(
+        self, course: Course, observation: Any, info: dict[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Work out what is permitted next, and tell the agent how things stand."""
+        position, level, satisfied = course.position, self._level, course.satisfied
+        if self._course is None:
+            self._permitted = [True] * len(self._permitted)
+        else:
+            self._options = self._shield.options(position)
+            self._permitted = [option >= level for option in self._options]
+        column = self._layers.column(position) if position.left else None
+        if column is None:
+            progress = _DONE if satisfied else _LOST
+        else:  # of the automaton's states, only those that are possible at this time are numbered
+            progress = _UNDER_WAY + self._layers.stage(position.left).blocks.item(column)
+
+        seen = dict(observation) if self._is_dictionary else {"observation": observation}
+        seen["progress"] = progress
+        seen["time_left"] = np.array([position.left / self._problem.horizon], np.float32)
+        seen["level"] = np.array([level], np.float32)
+        mask = np.array(self._permitted, np.int8)
+        return seen, {**info, "action_mask": mask, "satisfied": satisfied}
+
+    def _extended(self, space: gymnasium.Space[Any]) -> Dict:
+        """A dictionary stays flat, as Stable-Baselines3 takes no nested one."""
+        stages = {self._layers.stage(left + 1) for left in range(self._problem.horizon)}
+        blocks = 1 + max(int(stage.blocks.max(initial=0)) for stage in stages)
+        added: dict[str, gymnasium.Space[Any]] = {
+            "progress": Discrete(_UNDER_WAY + blocks),
+            "time_left": Box(0, 1, (1,), np.float32),
+            "level": Box(0, 1, (1,), np.float32),
+        }
+        own = dict(space.spaces) if isinstance(space, Dict) else {"observation": space}
+        for key in sorted(own.keys() & added.keys()):
+            raise InputError(f"the shield adds '{key}' to the observation; rename the one it has")
+        return Dict({**own, **added})

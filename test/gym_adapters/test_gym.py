@@ -1,5 +1,7 @@
 """The Gymnasium adapters, with Gymnasium's own checker, FrozenLake and Stable-Baselines3."""
 
+import importlib.util
+
 import numpy as np
 import pytest
 from support.small_scenarios import short
@@ -12,10 +14,26 @@ gymnasium = pytest.importorskip("gymnasium", reason="Gymnasium is not installed"
 from safe_switch.gym import ScenarioEnv, SwitchingShield, prior_from_table, run_planner  # noqa: E402
 
 
-def test_check_env():
+def test_the_registered_environment_passes_the_checker():
     from gymnasium.utils.env_checker import check_env
 
-    check_env(ScenarioEnv(short()), skip_render_check=True)
+    check_env(gymnasium.make("safe_switch/Scenario-v0", scenario=short()).unwrapped)
+
+
+def test_frames_follow_the_robot():
+    env = gymnasium.make("safe_switch/Scenario-v0", scenario="starter", render_mode="rgb_array")
+    state, _ = env.reset(seed=0)
+    first = env.render()
+    assert (first == env.render()).all()
+    assert any(env.step(action)[0] != state for action in range(env.action_space.n))
+    above_the_status = slice(len(first) * 9 // 10)
+    assert (first != env.render())[above_the_status].any(axis=2).sum() > 200
+
+
+def test_this_folder_does_not_pass_for_the_old_gym_package():
+    """Stable-Baselines3 tries `import gym`, and then takes whatever it finds for that package."""
+    if found := importlib.util.find_spec("gym"):
+        assert found.origin, "a folder named gym is on the tests' path"
 
 
 @pytest.mark.parametrize("method", ["switching", "certified"])
@@ -36,7 +54,7 @@ def test_an_action_into_a_wall_stays():
 def frozen_lake(steps=100):
     env = gymnasium.make("FrozenLake-v1", is_slippery=True, max_episode_steps=steps)
     prior = prior_from_table(env.unwrapped.P, {"Goal": [15]}, epsilon=2 / 3)
-    return env, Problem(prior, "0", parse("[Goal]^[0,100]"), 0.7, resets=True)
+    return env, Problem(prior, 0, parse("[Goal]^[0,100]"), 0.7, resets=True)
 
 
 def test_frozen_lake_is_crossed_as_often_as_promised():
@@ -74,6 +92,16 @@ def test_an_agent_that_never_moves_and_resets_at_will_cannot_break_the_promise()
             state, _ = env.reset()
     assert all(outcome.guaranteed for outcome in outcomes) and len(outcomes) > 300
     assert np.mean([outcome.satisfied for outcome in outcomes]) > 0.7 - 0.08
+
+
+def test_a_planner_shared_by_vectorised_environments_is_refused_for_that():
+    scenario = short()
+    planner = Planner(scenario.problem, scenario.settings)
+    envs = gymnasium.vector.SyncVectorEnv(
+        [lambda: SwitchingShield(ScenarioEnv(scenario), planner)] * 2
+    )
+    with pytest.raises(InputError, match="a Planner of its own"):
+        envs.reset(seed=0)
 
 
 def test_stable_baselines_learns_under_the_shield():

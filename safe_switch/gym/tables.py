@@ -1,0 +1,187 @@
+"""Models from the table `P` of a toy-text environment. States and actions are named "0", "1", …"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from safe_switch import limits
+from safe_switch.errors import InputError
+from safe_switch.model.prior import ROUNDING, Prior
+from safe_switch.model.states import State
+from safe_switch.model.table import Branch
+from safe_switch.model.truth import Truth
+
+Table = Mapping[int, Any] | Sequence[Any]  # [state][action]: (chance, next, reward, terminated)s
+
+ENDED = " ended"  # "5 ended" is state 5 after termination, if an episode can also go on from 5
+_SUM_TOLERANCE = 1e-6  # single precision
+
+
+class TablePrior(Prior):
+    """A prior that was read off an environment's own table, which it must therefore keep to."""
+
+
+class _Entry(NamedTuple):
+    chance: float
+    arrived: int
+    reward: float
+    terminated: bool
+
+
+class _Result(NamedTuple):
+    chance: float
+    reward: float  # the mean over the entries with this successor
+
+
+_Rows = dict[tuple[int, int], list[_Entry]]  # by (state, action)
+
+
+def prior_from_table(
+    table: Table,
+    labels: Mapping[str, Iterable[int]],
+    epsilon: float | None = None,
+    *,
+    margin: float | None = None,
+    known_rewards: bool = False,
+) -> Prior:
+    """The prior of an environment's `P`, with `labels` as {name: its observations}.
+
+    With `epsilon`, all that it keeps of a probability is whether it is above 0, and whether it is
+    at least 1 − `epsilon`. With `margin`, each that is above 0 is known to within that much.
+    """
+    if (epsilon is None) == (margin is None):
+        raise InputError("give either epsilon or margin; margin=0 says that the table is exact")
+    if margin is not None and not 0 <= margin <= 1:
+        raise InputError(f"margin must be from 0 to 1, not {margin}")
+
+    def branch(to: str, result: _Result) -> Branch:
+        chance, reward = result.chance, result.reward if known_rewards else None
+        if margin is not None:
+            return Branch(to, max(chance - margin, 0), min(chance + margin, 1), reward=reward)
+        likely = chance >= 1 - (epsilon or 0) - ROUNDING
+        return Branch(to, None if likely else 0.0, reward=reward)
+
+    results, terminal = _results(table)
+    transitions: dict[State, dict[str, list[Branch]]] = {
+        state: {action: [branch(*each) for each in row.items()] for action, row in offers.items()}
+        for state, offers in results.items()
+    }
+    names: dict[State, list[str]] = defaultdict(list)
+    for name, states in labels.items():
+        if not isinstance(states, Iterable) or isinstance(states, str):
+            raise InputError(f"give the observations of {name} as a list, as in [{states}]")
+        for state in states:
+            names[str(state)].append(name)
+            if f"{state}{ENDED}" in results:
+                names[f"{state}{ENDED}"].append(name)
+    return TablePrior.from_transitions(transitions, names, epsilon or 0.0, terminal=terminal)
+
+
+def truth_from_table(table: Table, prior: Prior) -> Truth:
+    """The table's own probabilities and rewards, for `optimal_reward` or a `Simulator`."""
+    results, _ = _results(table)
+    if tuple(results) != prior.states:
+        raise InputError("the prior has other states than the table; make it by prior_from_table")
+    chances, rewards = np.zeros((2, *prior.successors.shape))
+    for state, action, outcome in np.argwhere(prior.possible).tolist():
+        row = results[prior.states[state]].get(prior.actions[action], {})
+        arrived = prior.states[prior.successors[state, action, outcome]]
+        ended = _Result(float(prior.terminal[state]), 0.0)
+        chances[state, action, outcome], rewards[state, action, outcome] = row.get(arrived, ended)
+    return Truth(prior, chances, np.zeros(len(prior.states)), step_rewards=rewards)
+
+
+def _results(table: Table) -> tuple[dict[State, dict[str, dict[Any, _Result]]], list[State]]:
+    """What each action does, by [state][action][successor], and the terminal states."""
+    rows = _rows(table)
+    ends = {entry.arrived for row in rows.values() for entry in row if entry.terminated}
+    doubled = _also_passed_through(ends, rows)
+    final = ends - doubled
+    results: dict[State, dict[str, dict[Any, _Result]]] = {str(s): {} for s in range(len(table))}
+    results.update({f"{state}{ENDED}": {} for state in sorted(doubled)})
+    for (state, action), row in rows.items():
+        chances: dict[str, float] = defaultdict(float)
+        earnings: dict[str, float] = defaultdict(float)
+        for chance, arrived, reward, terminated in row:
+            name = f"{arrived}{ENDED}" if terminated and arrived in doubled else str(arrived)
+            chances[name] += chance
+            earnings[name] += chance * reward
+        total = sum(chances.values())
+        merged = {to: _Result(p / total, earnings[to] / p) for to, p in chances.items()}
+        results[str(state)][str(action)] = {} if state in final else merged
+    return results, [f"{state}{ENDED}" if state in doubled else str(state) for state in ends]
+
+
+def _also_passed_through(ends: set[int], rows: _Rows) -> set[int]:
+    """Those of `ends` in which an episode can also be without having ended.
+
+    Tables list moves from states that could only follow an end, as Taxi's does. They do not count.
+    """
+    onward: dict[int, set[int]] = defaultdict(set)
+    enders, entered = set(), set()
+    for (state, _), row in rows.items():
+        for entry in row:
+            if not entry.terminated:
+                onward[state].add(entry.arrived)
+                continue
+            enders.add(state)
+            if entry.arrived != state:
+                entered.add(entry.arrived)
+
+    def closure(states: set[int]) -> set[int]:
+        found, pending = set(states), list(states)
+        while pending:
+            fresh = onward.get(pending.pop(), set()) - found
+            found |= fresh
+            pending += fresh
+        return found
+
+    afterlife = closure(ends) - closure(enders)
+    passed = {to for state in onward.keys() - afterlife for to in onward[state]}
+    return ends & (passed | (onward.keys() - entered))
+
+
+def _rows(table: Table) -> _Rows:
+    """The table, checked, and without its entries of probability 0."""
+    if not isinstance(table, Mapping | Sequence):
+        raise InputError(f"the table must be like env.unwrapped.P, not a {type(table).__name__}")
+    rows: _Rows = {}
+    for state, offers in _numbered(table, "the table's states"):
+        for action, row in _numbered(offers, f"the actions of state {state}", gaps=True):
+            place = f"action {action} in state {state}"
+            try:
+                entries = [_Entry(float(p), to, float(r), bool(end)) for p, to, r, end in row]
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"{place} must be a list of (probability, next state, reward, terminated)"
+                ) from None
+            _check(entries, place, len(table))
+            rows[state, action] = [entry for entry in entries if entry.chance]
+    return rows
+
+
+def _numbered(items: Any, what: str, gaps: bool = False) -> list[tuple[int, Any]]:
+    if isinstance(items, Sequence):
+        return list(enumerate(items))
+    whole = isinstance(items, Mapping) and all(isinstance(key, Integral) for key in items)
+    if not whole or not (gaps or sorted(items) == list(range(len(items)))):
+        raise InputError(f"{what} must be numbered 0, 1, 2 and so on")
+    return [(int(key), items[key]) for key in sorted(items)]
+
+
+def _check(entries: list[_Entry], place: str, states: int) -> None:
+    for chance, arrived, reward, _ in entries:
+        if not chance >= 0:
+            raise InputError(f"{place} has the probability {chance}, which must be from 0 to 1")
+        if not (isinstance(arrived, Integral) and 0 <= arrived < states):
+            raise InputError(f"{place} leads to {arrived!r}, but the states are 0 to {states - 1}")
+        if not abs(reward) <= limits.REWARD:
+            raise InputError(f"{place} has the reward {reward}; keep it within ±{limits.REWARD:g}")
+    total = sum(entry.chance for entry in entries)
+    if abs(total - 1) > _SUM_TOLERANCE:
+        raise InputError(f"the probabilities of {place} sum to {total:.7g}, and must sum to 1")
