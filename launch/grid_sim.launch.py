@@ -16,7 +16,7 @@ def start(launcher: Launcher) -> list[Any]:
         launcher.robot(
             "grid_robot", {"seed": values["seed"], "out": resumed, "exit_when_done": False}
         ),
-        launcher.planner(out, step_rate=values["step_rate"], simulated=True),
+        launcher.planner(out, {**values["step_rate"]._asdict(), "simulated": True}),
     ]
 
 

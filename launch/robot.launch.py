@@ -1,11 +1,11 @@
-"""The planner and the driver of a real base, watched in RViz. See docs/launch.md."""
+"""The planner, the driver of a real base and its watchdog, watched in RViz. See docs/launch.md."""
 
 from pathlib import Path
 from typing import Any
 
 from launch.actions import LogInfo
 
-from safe_switch.ros.launching.launch_arguments import NO_FOLDER, ROBOT, default_folder
+from safe_switch.ros.launching.launch_arguments import NO_FOLDER, ROBOT, default_folder, robot_file
 from safe_switch.ros.launching.launcher import Launcher, describe, shipped
 from safe_switch.ros.launching.parameter_file import parameters_for
 
@@ -18,14 +18,21 @@ def start(launcher: Launcher) -> list[Any]:
     frame, enabled = parameters.get("map_frame"), parameters.get("enabled")
     advice = f"To let the robot move: ros2 service call {driver}/enable std_srvs/srv/Trigger"
     if enabled and str(enabled.value).lower() not in ("false", "no", "n", "off", "0"):
-        advice = f"{file} sets 'enabled', so the robot moves without being asked."
+        advice = f"{file} sets 'enabled', so the robot moves without being asked"
     out = values["out"] or default_folder(launcher.scenario.name, namespace, values["use_sim_time"])
-    planner = launcher.planner(out)
+    map_frame = frame.text("the name of a frame") if frame else "map"
+    planner = launcher.planner(out, {"map_frame": map_frame}, [file])
+    remembered = {}
+    if values["move_after_restart"]:
+        path = robot_file("base_driver.enabled", namespace, values["use_sim_time"])
+        remembered["enabled_file"] = path
+        advice += f". Once enabled, it stays so through restarts until {driver}/stop is called"
     return [
         LogInfo(msg="The run is not stored." if out == NO_FOLDER else f"The run's folder is {out}"),
         LogInfo(msg=advice),
-        *launcher.viewers(frame.text("the name of a frame") if frame else "map"),
-        launcher.robot("base_driver", {}, [file]),
+        *launcher.viewers(map_frame, on_robot=True),
+        launcher.watchdog(),
+        launcher.robot("base_driver", remembered, [file], on_restart={"enabled": False}),
         planner,
     ]
 

@@ -33,7 +33,7 @@ def add_episode_arguments(parser: ArgumentParser, episodes_help: str) -> None:
 
 
 class Display:
-    """JSON lines if asked for, a progress bar on a terminal, and the closing summary."""
+    """JSON lines if asked for, the monitor's news, a progress bar and the closing summary."""
 
     def __init__(self, arguments: Namespace, session: Session, total: int) -> None:
         for text in session.notes:
@@ -49,6 +49,8 @@ class Display:
     def show(self, outcome: Outcome) -> None:
         if self._arguments.json:
             print(json.dumps(outcome.to_json()), flush=True)
+        for sentence in outcome.news:
+            self._bar.write(f"episode {outcome.episode}: {sentence}", file=sys.stderr)
         self._summary.add(outcome)
         self._latest = episode_to_show(self._latest, outcome)
         self._bar.update()

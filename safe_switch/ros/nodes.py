@@ -11,19 +11,25 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidTopicNameException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
+from rclpy.validate_topic_name import validate_topic_name
 
+from safe_switch.errors import InputError, SafeSwitchError
 from safe_switch.ros.parameter_values import Value, read_value
 from safe_switch.scenario.load import load_scenario
 from safe_switch.scenario.scenario import Scenario
 
 try:
-    from rclpy.event_handler import PublisherEventCallbacks
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 except ImportError:  # Humble
-    from rclpy.qos_event import PublisherEventCallbacks  # type: ignore[no-redef]
+    from rclpy.qos_event import (  # type: ignore[no-redef]
+        PublisherEventCallbacks,
+        SubscriptionEventCallbacks,
+    )
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 # Reliable and volatile: an old command must not move a robot that has just started.
@@ -59,6 +65,10 @@ class BaseNode(Node):
     def close(self) -> None:
         """Last words, while topics still work. Called once, also after an exception."""
 
+    def recover(self, error: SafeSwitchError) -> None:
+        """Take in an error from a callback. Unless it is raised, `spin` goes on."""
+        raise error
+
     def parameter(
         self, name: str, default: Value, description: str, minimum: float | None = None
     ) -> Value:
@@ -68,6 +78,12 @@ class BaseNode(Node):
         )
         value = self.declare_parameter(name, default, descriptor).value
         return read_value(name, value, default, minimum)
+
+    def topic_parameter(self, name: str, default: str, description: str) -> str:
+        """The name of a topic or a service, which may be empty."""
+        if topic := self.parameter(name, default, description):
+            require_topic(name, topic)
+        return topic
 
     def scenario_parameter(self, overrides: Sequence[str] = ()) -> Scenario:
         """Declare `scenario` and `set`, and load what they name."""
@@ -103,6 +119,13 @@ class BaseNode(Node):
         silent = PublisherEventCallbacks(use_default_callbacks=False)
         return self.create_publisher(message_type, topic, qos, event_callbacks=silent)
 
+    def create_quiet_subscription(
+        self, message_type: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile
+    ) -> Any:
+        """One without those handlers, for the same reason."""
+        silent = SubscriptionEventCallbacks(use_default_callbacks=False)
+        return self.create_subscription(message_type, topic, callback, qos, event_callbacks=silent)
+
     def diagnose(self, statuses: Mapping[str, tuple[bytes, str, Mapping[str, object]]]) -> None:
         """Publish `{topic: (level, message, values)}` on `/diagnostics`."""
         if self._diagnostics is None:
@@ -120,6 +143,17 @@ class BaseNode(Node):
             for topic, (level, message, values) in statuses.items()
         ]
         self._diagnostics.publish(array)
+
+
+def require_topic(name: str, value: str) -> None:
+    """Refuse the value of a parameter unless it can name a topic or a service."""
+    try:
+        validate_topic_name(value)
+        valid = "//" not in value and "{" not in value
+    except InvalidTopicNameException:
+        valid = False
+    if not valid:
+        raise InputError(f"parameter {name} must be a topic name, such as a/b_c, not {value!r}")
 
 
 @contextmanager
@@ -151,7 +185,10 @@ def spin(node: BaseNode) -> bool:
             node.create_wall_timer(_SIGNAL_DELAY, lambda: None)
         executor.add_node(node)
         while not node.done and not signals:
-            executor.spin_once()
+            try:
+                executor.spin_once()
+            except SafeSwitchError as error:
+                node.recover(error)
     except BaseException:
         node.failed = True
         raise

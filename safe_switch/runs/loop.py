@@ -12,11 +12,11 @@ from safe_switch.scenario.scenario import Scenario
 
 def drive(planner: Planner, robot: Simulator, episodes: int) -> Iterator[Outcome]:
     """Run until the planner has ended `episodes` in all, pausing between episodes."""
-    planner.observe(robot.observe())
     while planner.episodes < episodes:
-        outcome = planner.observe(robot.step(planner.act()))
-        if outcome is not None:
-            yield outcome
+        outcome = planner.observe(robot.begin_episode(planner.episodes))
+        while outcome is None:
+            outcome = planner.observe(robot.step(planner.act()))
+        yield outcome
 
 
 def simulate(scenario: Scenario, episodes: int | None = None, seed: int = 0) -> Iterator[Outcome]:

@@ -5,19 +5,44 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from safe_switch.errors import InputError
+from safe_switch.errors import GuaranteeError, InputError
 from safe_switch.methods.outcome import Outcome
 from safe_switch.methods.planner import Planner
+from safe_switch.model.arrays import nest
+from safe_switch.model.states import State, state_from_json
 from safe_switch.robots.simulator import Simulator
+from safe_switch.runs import changes
 from safe_switch.runs.loop import drive
-from safe_switch.runs.scenario_record import incompatibilities
-from safe_switch.runs.store import FILE_NAME, RunWriter, Setup, StoredRun, StoreError
+from safe_switch.runs.store import RunWriter, Setup, StoredRun, StoreError
+from safe_switch.twtl import parse
 
 _BATCH_SECONDS = 0.5
+_ANOTHER_ROBOT = "on another robot or simulation"
+
+
+class Task(NamedTuple):
+    """What an operator may change while the run goes on."""
+
+    formula: str
+    pr_des: float
+
+    @classmethod
+    def of(cls, setup: Setup) -> Task:
+        return cls(str(setup.scenario.problem.formula), setup.scenario.problem.pr_des)
+
+    def __str__(self) -> str:
+        return f"{self.formula} with pr_des {self.pr_des:g}"
+
+
+class Assignment(NamedTuple):
+    """A task that has been checked, with a planner that has yet to learn what the run knows."""
+
+    setup: Setup
+    planner: Planner
 
 
 class Session:
@@ -28,14 +53,17 @@ class Session:
     """
 
     def __init__(self, setup: Setup, out: str | Path | None = None, frozen: bool = False) -> None:
-        self.setup, self._out, scenario = setup, out, setup.scenario
-        self.planner = Planner(scenario.problem, scenario.settings, seed=setup.seed, frozen=frozen)
+        if frozen and not out:
+            raise InputError("a frozen run needs 'out', the folder of the run to replay")
+        self.setup, self._out, self._frozen = setup, out, frozen
         self.notes: list[str] = []  # what the user should hear
         self.written_off: Outcome | None = None  # what the last process left unfinished
+        self._filed_task = Task.of(setup)
+        self._next: Assignment | None = None
+        self._closed: Sequence[State] | None = None  # until the planner has been told
         self._writer: RunWriter | None = None
-        if frozen:
-            if not out:
-                raise InputError("a frozen run needs 'out', the folder of the run to replay")
+        self.setup, self.planner = self._first_assignment()
+        if out and frozen:
             with closing(StoredRun(out)) as stored:
                 self._resume(stored)
             self.planner.episodes = self.planner.satisfied = 0
@@ -46,23 +74,88 @@ class Session:
             except BaseException:
                 self.close()
                 raise
+        self._noted_version = self.planner.monitor.version
+
+    @property
+    def satisfaction_rate(self) -> float:
+        """Over all the run's episodes."""
+        return self.planner.satisfied / max(self.planner.episodes, 1)
 
     def close(self) -> None:
+        """Nothing is stored after this."""
         if self._writer is not None:
             self._writer.close()
+        self._writer = None
 
     def act(self) -> str:
         """The planner's action. On a real robot, the episode so far is stored first."""
         action = self.planner.act()
         if self._writer is not None and not self.setup.simulated:
             assert self.planner.episode is not None
-            self._writer.note_unfinished(self.planner.episode.outcome())
+            monitor = self.planner.monitor
+            if monitor.version != self._noted_version:
+                self._writer.note_monitor(nest(monitor=monitor.snapshot()))
+                self._noted_version = monitor.version
+            self._writer.note_unfinished(self.planner.episode.outcome(monitor.doubts()))
         return action
+
+    def keep_out(self, states: Sequence[State]) -> None:
+        """Close these states and open all others, from `take_up_closed_area` or a restart on."""
+        self._closed = states
+        self.note("closed", states)
+
+    def take_up_closed_area(self) -> None:
+        """Call while the robot is carrying out no action."""
+        if self._closed is not None:
+            self.planner.keep_out(self._closed)
+        self._closed = None
 
     def store(self, outcomes: Sequence[Outcome]) -> None:
         """Call between episodes, before anyone is told of `outcomes`."""
         if self._writer is not None and outcomes:
             self._writer.add(outcomes, self.planner.snapshot())
+            self._noted_version = self.planner.monitor.version
+
+    def memo(self, name: str) -> Any:
+        """What an earlier process gave to `note`, or None."""
+        return self._writer and self._writer.memo(name)
+
+    def note(self, name: str, value: Any) -> None:
+        if self._writer is not None:
+            self._writer.note(name, value)
+
+    def check(self, task: Task) -> Assignment:
+        """Raises unless the task can be promised. It changes nothing, so any thread may call it."""
+        setup, scenario = self.setup, self.setup.scenario
+        formula = parse(task.formula, scenario.regions)
+        if formula.timed != scenario.problem.formula.timed:
+            kind = "time" if scenario.problem.formula.timed else "steps"
+            raise InputError(
+                f"this run counts {kind}, and so must the new task. To change that, put the task "
+                "in the scenario, and start the run again"
+            )
+        problem = replace(scenario.problem, formula=formula, pr_des=task.pr_des)
+        return self._assignment(replace(setup, scenario=replace(scenario, problem=problem)))
+
+    def assign(self, assignment: Assignment) -> None:
+        """Make it the task from the next episode on, and until the scenario's own is changed."""
+        self._next = assignment
+        self.note("task", {"given": Task.of(assignment.setup), "filed": self._filed_task})
+
+    def take_up_task(self) -> bool:
+        """Between episodes: change to the task that was assigned, if there is one."""
+        if self._next is None:
+            return False
+        before, learned = self.setup, self.planner.snapshot()
+        (self.setup, self.planner), self._next = self._next, None
+        self.planner.restore(learned)
+        if changes.new_premises(before.scenario, self.setup.scenario):
+            self.planner.distrust()
+        if self._writer is not None:
+            anew = Task.of(before) != Task.of(self.setup)
+            self._writer.begin(self.setup, self.planner.snapshot(), anew=anew)
+        self._noted_version = self.planner.monitor.version
+        return True
 
     def simulate(self, episodes: int) -> Iterator[Outcome]:
         """Run in this process up to `episodes` in all, giving each episode once it is stored."""
@@ -78,45 +171,75 @@ class Session:
                 yield from batch
                 batch, due = [], time.monotonic() + _BATCH_SECONDS
 
+    def _assignment(self, setup: Setup) -> Assignment:
+        problem, settings = setup.scenario.problem, setup.scenario.settings
+        return Assignment(setup, Planner(problem, settings, seed=setup.seed, frozen=self._frozen))
+
+    def _first_assignment(self) -> Assignment:
+        """An operator's task outlasts a restart, which reads the same old file again."""
+        memo = None
+        if self._out and StoredRun.exists(self._out):
+            with closing(StoredRun(self._out)) as stored:
+                memo = None if stored.empty else stored.memo("task")
+        if memo is None or Task(*memo["filed"]) != self._filed_task:
+            return self._assignment(self.setup)
+        given = Task(*memo["given"])
+        words = f"the run keeps the task that an operator gave it, {given}"
+        words += ", until the scenario's own is changed"
+        if given != self._filed_task:
+            self.notes.append(words)
+        try:
+            return self.check(given)
+        except (InputError, GuaranteeError) as error:
+            raise type(error)(f"{words}. {error}") from None
+
     def _open(self, writer: RunWriter) -> None:
+        anew, ended = False, []
         if not writer.empty:
             writer.verify()
-            self._resume(writer)
+            anew = self._resume(writer)
             self.notes.append(f"resuming {writer.path} after {self.planner.episodes} episodes")
-        writer.begin(self.setup, self.planner.snapshot())
-        if (unfinished := writer.unfinished()) is not None:
-            self.written_off = self.planner.conclude(unfinished)
-            self.store([unfinished])
+            if (unfinished := writer.unfinished()) is not None:
+                self.written_off = self.planner.conclude(unfinished)
+                ended = [unfinished]
+        writer.begin(self.setup, self.planner.snapshot(), ended, anew)
+        if (memo := writer.memo("task")) and Task(*memo["filed"]) != self._filed_task:
+            writer.note("task", None)
 
-    def _resume(self, stored: StoredRun) -> None:
-        before = stored.setup()
-        if changes := incompatibilities(before.scenario, self.setup.scenario):
+    def _resume(self, stored: StoredRun) -> bool:
+        """Tell whether the task or the model has changed."""
+        before, learned, scenario = stored.setup(), stored.learned(), self.setup.scenario
+        if refused := changes.incompatibilities(before.scenario, scenario):
             raise StoreError(
-                f"{stored.path} was made with another scenario. Changed: {'; '.join(changes)}. "
+                f"{stored.path} was made with another scenario. Changed: {'; '.join(refused)}. "
                 "Undo that, or choose another folder"
             )
-        if (learned := stored.learned()) is not None:
-            self.planner.restore(learned)
-        if not _same_robot(before, self.setup):
-            self.planner.method.distrust()
+        if learned is not None:
+            self.planner.restore(learned | (stored.monitor() or {}))
+        if (closed := stored.memo("closed")) is not None:
+            self.planner.keep_out(map(state_from_json, closed))
+        if closed:
             self.notes.append(
-                "the stored episodes were run on another robot or simulation: what was learned "
-                "about reward is kept, but no promise will rest on them"
+                f"an operator's keep-out mask still closes {len(closed)} of the places"
             )
+        causes = changes.new_premises(before.scenario, scenario)
+        if causes or not changes.same_robot(before, self.setup):
+            self.planner.distrust()
+            terms = f"under other terms: {'; '.join(causes)}" if causes else _ANOTHER_ROBOT
+            self.notes.append(
+                f"the stored episodes were run {terms}. What was learned about reward is kept, "
+                "but no promise will rest on them"
+            )
+        return bool(causes) or Task.of(before) != Task.of(self.setup)
 
 
 def simulator_after(setup: Setup, out: str | Path | None) -> Simulator:
     """The scenario's simulated robot, as the episodes stored in `out` left it."""
-    state, moves = setup.scenario.problem.start, 0
-    path = Path(out or "").expanduser() / FILE_NAME
-    if out and path.is_file() and path.stat().st_size:
+    truth = setup.scenario.require_truth()
+    if out and StoredRun.exists(out):
         with closing(StoredRun(out)) as stored:
-            state, moves = (not stored.empty and stored.position()) or (state, moves)
-    return Simulator(setup.scenario.require_truth(), state, setup.seed, moves)
-
-
-def _same_robot(before: Setup, now: Setup) -> bool:
-    if not (before.simulated and now.simulated):
-        return before.simulated == now.simulated
-    old, new = before.scenario.require_truth(), now.scenario.require_truth()
-    return np.array_equal(old.probabilities, new.probabilities)
+            if not stored.empty and (position := stored.position()):
+                robot = Simulator(truth, position[0], setup.seed, position[1])
+                robot.recall((each.states, each.times) for each in stored.latest_first())
+                return robot
+    return Simulator(truth, setup.scenario.problem.start, setup.seed)

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import io
 import json
-import os
 import sqlite3
-import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,17 +11,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from safe_switch.errors import InputError
 from safe_switch.methods.outcome import Outcome
 from safe_switch.model.arrays import Arrays
-from safe_switch.model.prior import State
-from safe_switch.runs.scenario_record import from_record, to_record
+from safe_switch.model.states import State
+from safe_switch.runs import format_1
+from safe_switch.runs.disk import FolderLock, StoreError, explained, pack, unpack, verified
+from safe_switch.runs.record import from_record, to_record
 from safe_switch.scenario.scenario import Scenario
 
 FILE_NAME = "run.sqlite"
-FORMAT = 1
+FORMAT = 2
 _APPLICATION_ID = int.from_bytes(b"SfSw", "big")
 _TABLES = (
     "CREATE TABLE parts (name TEXT PRIMARY KEY, data BLOB NOT NULL, crc32 INTEGER NOT NULL)",
@@ -34,13 +30,9 @@ _TABLES = (
 _PAGE = 200  # episodes per read: a reader holds up the writer for no longer than one takes
 
 
-class StoreError(InputError):
-    """A stored run that cannot be read or written. What it held is untouched."""
-
-
 @dataclass(frozen=True)
 class Setup:
-    """How a run was last started."""
+    """What a run was started with."""
 
     scenario: Scenario
     seed: int
@@ -58,7 +50,7 @@ class StoredRun:
 
     def __init__(self, folder: str | Path) -> None:
         self.path = Path(folder).expanduser() / FILE_NAME
-        with self._errors():
+        with explained(self.path):
             self._prepare()
             uri = f"{self.path.resolve().as_uri()}?mode={self._OPEN_MODE}"
             self._db = sqlite3.connect(uri, uri=True, timeout=30, isolation_level=None)
@@ -71,53 +63,68 @@ class StoredRun:
     def close(self) -> None:
         self._db.close()
 
+    @staticmethod
+    def exists(folder: str | Path) -> bool:
+        path = Path(folder).expanduser() / FILE_NAME
+        with explained(path):
+            return path.is_file() and path.stat().st_size > 0
+
     def setup(self) -> Setup:
-        """The scenario, as it was when the run was last started."""
-        with self._errors():
-            parts = self._parts("setup", "scenario_arrays")
-            facts = json.loads(parts["setup"])
-            scenario = from_record(facts["scenario"], _unpack(parts["scenario_arrays"]))
-            return Setup(scenario, facts["seed"], facts["simulated"])
+        """The scenario, as it was when the run was last started or last given a task."""
+        with explained(self.path):
+            return self._setup("")
+
+    def setups(self) -> list[tuple[int, Setup]]:
+        """Each task or model that the run has had, with its first episode; the oldest first."""
+        with explained(self.path):
+            *earlier, latest = self._firsts()
+            setups = [(first, self._setup(f"/{first}")) for first in earlier]
+            return [*setups, (latest, self._setup(""))]
 
     def learned(self) -> Arrays | None:
         """The planner's snapshot after the last stored episode."""
-        with self._errors():
-            data = self._parts("learned").get("learned")
-            return None if data is None else _unpack(data)
+        return self._arrays("learned")
+
+    def monitor(self) -> Arrays | None:
+        """The monitor's snapshot, if it has changed its mind since then."""
+        return self._arrays("monitor")
 
     def unfinished(self) -> Outcome | None:
         """The episode that a real robot was in the middle of."""
-        with self._errors():
-            data = self._parts("unfinished").get("unfinished")
-            return None if data is None else Outcome.from_json(json.loads(data))
+        line = self.memo("unfinished")
+        with explained(self.path):
+            return None if line is None else Outcome.from_json(line)
+
+    def memo(self, name: str) -> Any:
+        """A part that holds JSON; None if there is none."""
+        with explained(self.path):
+            return json.loads(self._parts(name).get(name, b"null"))
 
     def outcomes(self, first: int = 0) -> Iterator[Outcome]:
         """The episodes that are stored at the time of the call, from number `first` on."""
-        with self._errors():
+        with explained(self.path):
             end = self._count()
-            for low in range(first, end, _PAGE):
-                numbers = range(low, min(low + _PAGE, end))
-                rows = self._db.execute(
-                    "SELECT CAST(line AS BLOB), crc32 FROM episodes"
-                    " WHERE episode BETWEEN ? AND ? ORDER BY episode",
-                    (low, numbers[-1]),
-                ).fetchall()
-                for _, (line, crc) in zip(numbers, rows, strict=True):
-                    yield Outcome.from_json(json.loads(_verified(line, crc)))
+        yield from self._between(first, end)
+
+    def latest_first(self) -> Iterator[Outcome]:
+        """The episodes backwards, each read only when it is asked for."""
+        with explained(self.path):
+            count = self._count()
+        return (next(self._between(number, number + 1)) for number in reversed(range(count)))
 
     def position(self) -> tuple[State, int] | None:
         """Where the last stored episode left the robot, and after how many steps in all."""
-        with self._errors():
+        with explained(self.path):
             count, steps = self._db.execute("SELECT count(*), sum(steps) FROM episodes").fetchone()
-        return (next(self.outcomes(count - 1)).states[-1], steps) if count else None
+        return (next(self._between(count - 1, count)).states[-1], steps) if count else None
 
     def _prepare(self) -> None:
-        if not self.path.is_file() or self.path.stat().st_size == 0:
+        if not self.exists(self.path.parent):
             raise StoreError(f"{self.path.parent} holds no stored run (no {FILE_NAME} with data)")
 
     def _check_format(self) -> bool:
         """Refuse all but our own formats, and tell whether the file is still empty."""
-        with self._errors():
+        with explained(self.path):
             application, version, tables = self._db.execute(
                 "SELECT *, (SELECT count(*) FROM sqlite_master)"
                 " FROM pragma_application_id, pragma_user_version"
@@ -138,18 +145,37 @@ class StoredRun:
             self._db.execute("SELECT ifnull(max(episode) + 1, 0) FROM episodes").fetchone()[0]
         )
 
+    def _between(self, first: int, end: int) -> Iterator[Outcome]:
+        with explained(self.path):
+            for low in range(first, end, _PAGE):
+                numbers = range(low, min(low + _PAGE, end))
+                rows = self._db.execute(
+                    "SELECT CAST(line AS BLOB), crc32 FROM episodes"
+                    " WHERE episode BETWEEN ? AND ? ORDER BY episode",
+                    (low, numbers[-1]),
+                ).fetchall()
+                for _, (line, crc) in zip(numbers, rows, strict=True):
+                    yield Outcome.from_json(json.loads(verified(line, crc)))
+
+    def _firsts(self) -> list[int]:
+        """The first episode of each setup."""
+        return list(self.memo("firsts") or [0])
+
+    def _setup(self, suffix: str) -> Setup:
+        parts = self._parts(f"setup{suffix}", f"scenario_arrays{suffix}")
+        facts = json.loads(parts[f"setup{suffix}"])
+        read = from_record if "format" in facts else format_1.read_scenario
+        scenario = read(facts["scenario"], unpack(parts[f"scenario_arrays{suffix}"]))
+        return Setup(scenario, facts["seed"], facts["simulated"])
+
+    def _arrays(self, name: str) -> Arrays | None:
+        with explained(self.path):
+            data = self._parts(name).get(name)
+            return None if data is None else unpack(data)
+
     def _parts(self, *names: str) -> dict[str, bytes]:
         query = f"SELECT name, data, crc32 FROM parts WHERE name IN ({','.join('?' * len(names))})"
-        return {name: _verified(data, crc) for name, data, crc in self._db.execute(query, names)}
-
-    @contextmanager
-    def _errors(self) -> Iterator[None]:
-        try:
-            yield
-        except (sqlite3.Error, OSError) as error:
-            raise StoreError(f"{self.path}: {_explain(error)}") from error
-        except (ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
-            raise StoreError(f"{self.path}: {_DAMAGED.format(error)}") from error
+        return {name: verified(data, crc) for name, data, crc in self._db.execute(query, names)}
 
 
 class RunWriter(StoredRun):
@@ -159,7 +185,7 @@ class RunWriter(StoredRun):
 
     def __init__(self, folder: str | Path) -> None:
         super().__init__(folder)
-        with self._errors():
+        with explained(self.path):
             self._db.execute("PRAGMA synchronous = EXTRA")
 
     def close(self) -> None:
@@ -168,48 +194,75 @@ class RunWriter(StoredRun):
 
     def verify(self) -> None:
         """Read everything once, so that nothing is added to a damaged file."""
-        with self._errors():
+        with explained(self.path):
             verdict = self._db.execute("PRAGMA quick_check(1)").fetchone()[0]
             if verdict != "ok":
                 raise ValueError(" ".join(verdict.split()))
+            for data, crc in self._db.execute("SELECT data, crc32 FROM parts"):
+                verified(data, crc)
             count = 0
             for line, crc in self._db.execute("SELECT CAST(line AS BLOB), crc32 FROM episodes"):
-                _verified(line, crc)
+                verified(line, crc)
                 count += 1
             learned = self.learned()
             if not count == self._count() == (0 if learned is None else learned["counts"][0]):
                 raise ValueError("episodes are missing")
 
-    def begin(self, setup: Setup, learned: Arrays) -> None:
-        """Record how the run is started this time."""
-        facts, arrays = to_record(setup.scenario)
-        text = json.dumps({"scenario": facts, "seed": setup.seed, "simulated": setup.simulated})
+    def begin(
+        self, setup: Setup, learned: Arrays, ended: Sequence[Outcome] = (), anew: bool = False
+    ) -> None:
+        """Record what the run goes on with, after storing the episodes that have `ended`.
+
+        With `anew`, the task or the model has changed, so the setup of the stored episodes is kept.
+        A file in format 1 becomes one in format 2. All this happens whole or not at all.
+        """
+        record, arrays = to_record(setup.scenario)
+        facts = {"scenario": record, "seed": setup.seed, "simulated": setup.simulated}
         with self._transaction():
             if self.empty:
                 self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-                self._db.execute(f"PRAGMA user_version = {FORMAT}")
                 for table in _TABLES:
                     self._db.execute(table)
-            self._put(setup=text.encode(), scenario_arrays=_pack(arrays), learned=_pack(learned))
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
+            self._add(ended, learned)
+            firsts = self._firsts()
+            if anew and self._count() > firsts[-1]:
+                self._db.execute(
+                    "UPDATE parts SET name = name || ? WHERE name IN ('setup', 'scenario_arrays')",
+                    (f"/{firsts[-1]}",),
+                )
+                self._put(firsts=_json([*firsts, self._count()]))
+            self._put(setup=_json({**facts, "format": FORMAT}), scenario_arrays=pack(arrays))
         self.empty = False
 
     def add(self, outcomes: Sequence[Outcome], learned: Arrays) -> None:
         """Store episodes together with what had been learned by the end of the last."""
-        lines = [(outcome, json.dumps(outcome.to_json())) for outcome in outcomes]
-        rows = [(o.episode, len(o.actions), line, zlib.crc32(line.encode())) for o, line in lines]
         with self._transaction():
-            self._db.executemany("INSERT INTO episodes VALUES (?, ?, ?, ?)", rows)
-            self._put(learned=_pack(learned))
-            self._db.execute("DELETE FROM parts WHERE name = 'unfinished'")
+            self._add(outcomes, learned)
 
     def note_unfinished(self, outcome: Outcome) -> None:
         """Store what the episode under way will count as if the process dies."""
+        self.note("unfinished", outcome.to_json())
+
+    def note_monitor(self, snapshot: Arrays) -> None:
         with self._transaction():
-            self._put(unfinished=json.dumps(outcome.to_json()).encode())
+            self._put(monitor=pack(snapshot))
+
+    def note(self, name: str, value: Any) -> None:
+        """Store a part that `memo` reads."""
+        with self._transaction():
+            self._put(**{name: _json(value)})
+
+    def _add(self, outcomes: Sequence[Outcome], learned: Arrays) -> None:
+        lines = [(outcome, json.dumps(outcome.to_json())) for outcome in outcomes]
+        rows = [(o.episode, len(o.actions), line, zlib.crc32(line.encode())) for o, line in lines]
+        self._db.executemany("INSERT INTO episodes VALUES (?, ?, ?, ?)", rows)
+        self._put(learned=pack(learned))
+        self._db.execute("DELETE FROM parts WHERE name IN ('unfinished', 'monitor')")
 
     def _prepare(self) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        self._lock = _FolderLock(self.path.parent)
+        self._lock = FolderLock(self.path.parent)
 
     def _put(self, **parts: bytes) -> None:
         rows = [(name, data, zlib.crc32(data)) for name, data in parts.items()]
@@ -217,71 +270,10 @@ class RunWriter(StoredRun):
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
-        with self._errors(), self._db:
+        with explained(self.path), self._db:
             self._db.execute("BEGIN IMMEDIATE")
             yield
 
 
-class _FolderLock:
-    """Held by the kernel, so that it ends with its process, however that ends."""
-
-    def __init__(self, folder: Path) -> None:
-        import fcntl
-
-        self._descriptor: int | None = None
-        self._descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self.close()
-            raise StoreError(
-                f"another process is writing the run in {folder}; stop it, or choose another folder"
-            ) from None
-
-    def close(self) -> None:
-        if self._descriptor is not None:
-            os.close(self._descriptor)
-            self._descriptor = None
-
-    __del__ = close
-
-
-_DAMAGED = "the file is damaged ({}); restore it from a copy, or choose another folder"
-
-
-def _explain(error: sqlite3.Error | OSError) -> str:
-    """SQLite's errors have codes only from Python 3.11 on, so this goes by their words."""
-    words = getattr(error, "strerror", None) or str(error)
-    for signs, advice in (
-        (("full", "No space", "quota", "I/O error"), "the disk is full or failing ({}); free some"
-         " space and run the same command again"),
-        (("readonly", "Read-only", "Permission", "unable to open"), "the folder or the file is"
-         " read-only ({}); make it writable, or choose another folder"),
-        (("locked",), "another program keeps the file locked ({}); close it and try again"),
-    ):  # fmt: skip
-        if any(sign in words for sign in signs):
-            return advice.format(words)
-    if isinstance(error, OSError):
-        return f"the folder cannot be used ({words}); choose another"
-    return _DAMAGED.format(words)
-
-
-def _verified(data: Any, crc: int) -> bytes:
-    if zlib.crc32(data) != crc:
-        raise ValueError("a checksum is wrong")
-    return bytes(data)
-
-
-def _pack(arrays: Arrays) -> bytes:
-    """NumPy's `.npz`, written so that no array can be pickled."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w") as member:
-                np.save(member, array, allow_pickle=False)
-    return buffer.getvalue()
-
-
-def _unpack(data: bytes) -> Arrays:
-    with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-        return dict(archive)
+def _json(value: Any) -> bytes:
+    return json.dumps(value).encode()

@@ -30,6 +30,11 @@ class Watch:
         """Wait until a diagnostics entry, such as 'planner: link', has said this."""
         self.graph.until(lambda: any(name == entry and words in text for name, text in self.heard))
 
+    def forget(self):
+        """So that `says` waits for something that is said from now on."""
+        self.graph.spin_for(0.1)
+        self.heard.clear()
+
     def lines(self):
         """The outcomes as `run --json` prints them."""
         return [{k: v for k, v in o.items() if k not in ("v", "last")} for o in self.outcomes]

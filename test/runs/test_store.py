@@ -74,9 +74,6 @@ def test_what_was_reported_survives_kill_9_and_can_be_read_meanwhile(tmp_path):
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ("task.formula=[H^1 P]^[0,15]", "task.formula"),
-        ("task.epsilon=0.15", "task.epsilon (was 0.2, now 0.15)"),
-        ("task.deadlines=strict", "task.deadlines"),
         ("regions.D1=[[7, 0]]", "regions (D1)"),
         ("world.cell_size=0.4", "the map"),
         ("learning.method=certified", "learning.method"),
@@ -120,7 +117,7 @@ def test_a_real_robots_interrupted_episode_is_a_failure_even_after_the_task_was_
 
 
 def test_a_newer_format_and_a_foreign_database_are_left_alone(folder):
-    for pragma, words in (("user_version = 2", "upgrade"), ("application_id = 7", "not a run")):
+    for pragma, words in (("user_version = 3", "upgrade"), ("application_id = 7", "not a run")):
         with contextlib.closing(sqlite3.connect(folder / "run.sqlite")) as database:
             database.execute(f"PRAGMA {pragma}")
         before = (folder / "run.sqlite").read_bytes()
@@ -245,9 +242,11 @@ def test_format_1_opens_whole_and_resumes(variant, tmp_path):
     with contextlib.closing(StoredRun(folder)) as before:
         learned = before.learned()
         with contextlib.closing(Session(before.setup(), folder)) as session:
-            for name, array in session.planner.snapshot().items():
-                assert np.array_equal(array, learned.pop(name)), name
-    assert not learned
+            now = session.planner.snapshot()
+    monitor = session.planner.monitor
+    assert [monitor.steps, monitor.slips] == learned["slip_test.counts"][:2].tolist()
+    for name, array in learned.items():
+        assert name.startswith("slip_test.") or np.array_equal(array, now[name]), name
     assert call("report", folder).status == 0
     resumed = call("run", FIXTURES / f"{variant}.yaml", "--episodes", 14, "--out", folder, "--json")
     assert [line["episode"] for line in resumed.lines] == [12, 13]

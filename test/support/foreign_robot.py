@@ -8,12 +8,13 @@ LABELS = {(5, 6): ["P"], (7, 1): ["D1"], (3, 0): ["D2"], (0, 7): ["Base"]}
 
 
 class ForeignRobot:
-    """`tamper` may change a report, or return other text to send in its place."""
+    """`tamper` may change a report. While `held`, the robot answers nothing."""
 
     def __init__(self, node, tamper=lambda report: None):
         from std_msgs.msg import String
 
         self.cell, self.answers, self.moves, self.tamper = [0, 7], {}, 0, tamper
+        self.held = False
         self._publisher, self._string = node.create_publisher(String, "labels", 10), String
         node.create_subscription(String, "action", self._asked, 10)
 
@@ -22,6 +23,8 @@ class ForeignRobot:
 
     def _asked(self, message):
         request = json.loads(message.data)
+        if self.held:
+            return
         if request["id"] not in self.answers:
             if request["action"] is not None and request["from"] == self.cell:
                 rows, columns = MOVES[request["action"]]

@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 
 from safe_switch.errors import InputError
 from safe_switch.methods.settings import setting_fault
+from safe_switch.runs.pace import Pace
 
 NO_FOLDER = "none"  # `ros2 launch` does not take an empty value
+_AUTO_PACE = Pace(step_rate=15.0, watched=5)  # the paper's episodes then take 4 s each
 
 
 class Argument(NamedTuple):
@@ -38,14 +40,16 @@ def _count(text: str) -> int:
     return number
 
 
-def _rate(text: str) -> float:
+def _pace(text: str) -> Pace:
+    if text.lower() == "auto":
+        return _AUTO_PACE
     try:
         rate = float(text)
     except ValueError:
         rate = math.nan
     if not (rate == 0 or 1e-3 <= rate <= 1e6):
-        raise ValueError("must be steps per second, from 0.001 to 1000000, or 0 for flat out")
-    return rate
+        raise ValueError("must be steps per second, from 0.001 to 1000000, 0 for flat out, or auto")
+    return Pace(rate)
 
 
 def _flag(text: str) -> bool:
@@ -102,15 +106,22 @@ _SHARED = {
 }
 GRID_SIM = {
     "scenario": Argument("pickup_delivery", str, "A scenario file, or a shipped example's name."),
-    "step_rate": Argument("10", _rate, "Steps per second; 0 for flat out."),
+    "step_rate": Argument(
+        "auto", _pace, "Steps per second; 0 is flat out; auto slows a few episodes."
+    ),
     "out": Argument(NO_FOLDER, _folder, "The folder to store the run in, or to resume."),
     **_SHARED,
 }
 ROBOT = {
     "scenario": Argument(None, str, "The scenario file, on the robot's map."),
-    "params": Argument("", _file, "base_driver's parameters, in place of the shipped ones."),
+    "params": Argument("", _file, "Your own parameter file for the driver and the planner."),
     "out": Argument("", _folder, "The run's folder, or 'none'; by default one under ROS_HOME."),
     "use_sim_time": Argument("false", _flag, "Take the time from /clock."),
+    "global_tf": Argument("false", _flag, "Keep /tf out of the namespace, as a TurtleBot 3 does."),
+    "restart": Argument("false", _flag, "Start a node that dies again, with a back-off."),
+    "move_after_restart": Argument(
+        "false", _flag, "Let a driver that was enabled move on after a restart, with no person."
+    ),
     **_SHARED,
 }
 
@@ -130,6 +141,10 @@ def default_folder(scenario_file: str, namespace: str, use_sim_time: bool) -> st
 
     Simulated time has a folder of its own: episodes in Gazebo are no evidence about the hardware.
     """
+    return robot_file(Path(scenario_file).stem, namespace, use_sim_time)
+
+
+def robot_file(name: str, namespace: str, use_sim_time: bool) -> str:
+    """A path under ROS_HOME that belongs to one robot, real or simulated."""
     home = _path(os.environ.get("ROS_HOME") or "~/.ros")
-    name = Path(scenario_file).stem + ".sim_time" * use_sim_time
-    return str(Path(home, "safe_switch", namespace.strip("/"), name))
+    return str(Path(home, "safe_switch", namespace.strip("/"), name + ".sim_time" * use_sim_time))

@@ -1,4 +1,4 @@
-"""What the launch files share: reading arguments, starting nodes, RViz, and ending together."""
+"""What the launch files share: starting and restarting nodes, RViz, and ending together."""
 
 from __future__ import annotations
 
@@ -6,7 +6,9 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,7 @@ from ament_index_python.packages import (
     get_package_prefix,
     get_package_share_path,
 )
-from launch.actions import DeclareLaunchArgument, EmitEvent, LogInfo, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, EmitEvent, LogInfo, OpaqueFunction, TimerAction
 from launch.events import Shutdown, matches_action
 from launch.events.process import ShutdownProcess
 from launch.launch_description import LaunchDescription
@@ -25,15 +27,28 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
-from safe_switch.errors import InputError, SafeSwitchError
-from safe_switch.ros.display.stage import Stage
+from safe_switch.errors import GuaranteeError, InputError, SafeSwitchError
+from safe_switch.ros.display.rviz_file import fitted
+from safe_switch.ros.launching.back_off import BackOff
 from safe_switch.ros.launching.launch_arguments import NO_FOLDER, Argument, read_arguments
 from safe_switch.scenario.load import load_scenario
 
 PACKAGE = "safe_switch"
 # As in Nav2: each namespace has a TF tree of its own.
 _OWN_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
-_VIEW_PIXELS = 640  # the height of the 3D view in the shipped window, less a margin
+_REFUSALS = (InputError.exit_status, GuaranteeError.exit_status)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One of our nodes, as it is started and started again."""
+
+    name: str
+    parameters: Mapping[str, Any]
+    on_exit: Callable[[Any, Any], list[Any]]
+    files: Sequence[Path] = ()
+    on_restart: Mapping[str, Any] = field(default_factory=dict)
+    back_off: BackOff = field(default_factory=BackOff)
 
 
 def describe(arguments: Mapping[str, Argument], start: Callable[[Launcher], list[Any]]) -> Any:
@@ -65,27 +80,41 @@ class Launcher:
         if not os.path.isfile(self.scenario.name):
             raise InputError(f"{self.scenario.name}: every node reads this, so it must be a file")
         self._shared = {"scenario": os.path.abspath(self.scenario.name), "set": values["set"]}
-        self._robot: Any = None
+        self._remappings = [] if values.get("global_tf") else _OWN_TF
+        self._nodes: dict[str, Any] = {}  # the latest action of each
+        self._robot, self._run_over = "", False
         # A launch that is killed leaves its nodes running, and a robot would drive on unwatched.
         tied = shutil.which("setpriv") and not configurations.get("launch-prefix")
         self._prefix = "setpriv --pdeathsig TERM" if tied else None
 
-    def robot(self, name: str, parameters: Mapping[str, Any], files: Sequence[Path] = ()) -> Any:
+    def robot(
+        self,
+        name: str,
+        parameters: Mapping[str, Any],
+        files: Sequence[Path] = (),
+        on_restart: Mapping[str, Any] | None = None,
+    ) -> Any:
         """The node on the robot's side. Nothing goes on without it."""
-        self._robot = self._node(name, parameters, self._robot_ended, files)
-        return self._robot
+        self._robot = name
+        parameters = {**self._shared, **parameters}
+        return self._start(_Part(name, parameters, self._robot_ended, files, on_restart or {}))
 
-    def planner(self, out: str, **parameters: Any) -> Any:
-        parameters |= {name: self.values[name] for name in ("method", "episodes", "seed", "frozen")}
+    def watchdog(self) -> Any:
+        """No base may move without it."""
+        return self._start(_Part("base_watchdog", {}, self._required_ended))
+
+    def planner(self, out: str, parameters: Mapping[str, Any], files: Sequence[Path] = ()) -> Any:
+        own = {name: self.values[name] for name in ("method", "episodes", "seed", "frozen")}
         if out == NO_FOLDER and self.values["frozen"]:
             raise InputError("frozen:=true needs out:=FOLDER, the stored run to use")
-        parameters["out"] = "" if out == NO_FOLDER else out
+        own["out"] = "" if out == NO_FOLDER else out
         on_exit = self._planner_ended if self.values["keep_open"] else self._required_ended
-        return self._node("planner", parameters, on_exit)
+        return self._start(_Part("planner", {**self._shared, **parameters, **own}, on_exit, files))
 
-    def viewers(self, frame: str = "map") -> list[Any]:
+    def viewers(self, frame: str = "map", on_robot: bool = False) -> list[Any]:
         """The visualiser, and RViz where it can run. The run goes on without either."""
-        visualiser = self._node("visualiser", {"map_frame": frame}, self._viewer_ended)
+        parameters = {**self._shared, "map_frame": frame}
+        visualiser = self._start(_Part("visualiser", parameters, self._viewer_ended))
         if not self.values["rviz"]:
             return [visualiser]
         if obstacle := _rviz_obstacle():
@@ -95,9 +124,9 @@ class Launcher:
             executable="rviz2",
             exec_name="rviz2",
             namespace=self.namespace,
-            arguments=["-d", self.values["rviz_config"] or self._fitted_config(frame)],
+            arguments=["-d", self.values["rviz_config"] or self._fitted_config(frame, on_robot)],
             parameters=[self._clock()],
-            remappings=_OWN_TF,
+            remappings=self._remappings,
             prefix=self._prefix,
             on_exit=self._viewer_ended,
         )
@@ -106,38 +135,50 @@ class Launcher:
     def _clock(self) -> dict[str, bool]:
         return {"use_sim_time": self.values.get("use_sim_time", False)}
 
-    def _node(
-        self, name: str, parameters: Mapping[str, Any], on_exit: Any, files: Sequence[Path] = ()
-    ) -> Any:
+    def _start(self, part: _Part, again: bool = False) -> Any:
+        """A restarted node is a new action, since launch's `respawn` can change no parameter."""
+        parameters = {**self._clock(), **part.parameters, **(part.on_restart if again else {})}
         # Wrapped, or launch would read strings as YAML. ROS has no type for an empty list.
-        typed = {
-            key: ParameterValue(value)
-            for key, value in {**self._shared, **self._clock(), **parameters}.items()
-            if value != []
-        }
-        return Node(
+        typed = {key: ParameterValue(value) for key, value in parameters.items() if value != []}
+        started = time.monotonic()
+
+        def ended(event: Any, context: Any) -> list[Any]:
+            if context.is_shutdown or not self._restarts(part.name, event.returncode):
+                return part.on_exit(event, context)
+            wait = part.back_off.after(time.monotonic() - started)
+            restart = OpaqueFunction(function=lambda _context: [self._start(part, again=True)])
+            return [
+                LogInfo(msg=f"{part.name} has died, and starts again in {wait:g} s."),
+                TimerAction(period=wait, actions=[restart]),
+            ]
+
+        self._nodes[part.name] = Node(
             package=PACKAGE,
-            executable=name,
-            exec_name=name,
-            name=name,
+            executable=part.name,
+            exec_name=part.name,
+            name=part.name,
             namespace=self.namespace,
-            parameters=[*files, typed],
-            remappings=_OWN_TF,
+            parameters=[*part.files, typed],
+            remappings=self._remappings,
             prefix=self._prefix,
             output="both",
-            on_exit=on_exit,
+            on_exit=ended,
         )
+        return self._nodes[part.name]
 
-    def _fitted_config(self, frame: str) -> str:
+    def _restarts(self, name: str, status: int) -> bool:
+        """Not after a refusal, which would only come again, nor when the run is over."""
+        if not self.values.get("restart") or self._run_over or status in _REFUSALS:
+            return False
+        return name != "planner" or status != 0
+
+    def _fitted_config(self, frame: str, on_robot: bool) -> str:
         """A copy of the shipped RViz file, beside the launch's logs, that looks at this world."""
         config = yaml.safe_load(shipped("safe_switch.rviz").read_text(encoding="utf-8"))
-        manager = config["Visualization Manager"]
-        manager["Global Options"]["Fixed Frame"] = frame
-        manager["Views"]["Current"].update(Stage(self.scenario).camera(_VIEW_PIXELS))
         with tempfile.NamedTemporaryFile(
             "w", suffix=".rviz", prefix="safe_switch_", dir=launch_config.log_dir, delete=False
         ) as file:
-            yaml.safe_dump(config, file)
+            yaml.safe_dump(fitted(config, self.scenario, frame, on_robot), file)
         return file.name
 
     def _required_ended(self, event: Any, context: Any) -> list[Any]:
@@ -153,15 +194,14 @@ class Launcher:
     def _planner_ended(self, event: Any, context: Any) -> list[Any]:
         if context.is_shutdown or event.returncode:
             return self._required_ended(event, context)
-        robot, self._robot = self._robot, None
+        robot, self._run_over = self._nodes[self._robot], True
         return [
             EmitEvent(event=ShutdownProcess(process_matcher=matches_action(robot))),
             LogInfo(msg="The run has ended, and stays on show until Ctrl-C."),
         ]
 
     def _robot_ended(self, event: Any, context: Any) -> list[Any]:
-        dismissed = self._robot is None
-        return [] if dismissed else self._required_ended(event, context)
+        return [] if self._run_over else self._required_ended(event, context)
 
     def _viewer_ended(self, event: Any, context: Any) -> list[Any]:
         if context.is_shutdown or not event.returncode:

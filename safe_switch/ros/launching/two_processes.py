@@ -17,7 +17,7 @@ from pathlib import Path
 from safe_switch.errors import SafeSwitchError
 from safe_switch.methods.outcome import Outcome
 from safe_switch.ros.nodes import ros_session, spin
-from safe_switch.ros.planner.planner_node import SessionNode
+from safe_switch.ros.planner.session_node import SessionNode
 from safe_switch.runs.session import Session
 
 _PR_SET_PDEATHSIG = 1
@@ -42,7 +42,7 @@ def simulate_over_topics(
                 raise SafeSwitchError(f"the robot's process ended with status {robot.returncode}")
 
         node = SessionNode("planner")
-        node.serve(session, episodes, 0, on_outcome)
+        node.serve(session, episodes, on_outcome)
         node.create_wall_timer(0.5, watch_robot)
         if spin(node):
             raise KeyboardInterrupt

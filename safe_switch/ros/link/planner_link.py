@@ -11,10 +11,20 @@ from typing import Any
 
 from std_msgs.msg import String
 
-from safe_switch.model.prior import Prior, State, show_state
+from safe_switch.model.prior import Prior
+from safe_switch.model.states import State, show_state
 from safe_switch.ros.link import protocol
-from safe_switch.ros.link.protocol import ProtocolError, Reply, Request
-from safe_switch.ros.nodes import ERROR, EXCHANGE_QOS, LOG_PERIOD, OK, WARN, BaseNode, throttled
+from safe_switch.ros.link.protocol import Notice, ProtocolError, Reply, Request
+from safe_switch.ros.nodes import (
+    ERROR,
+    EXCHANGE_QOS,
+    LATCHED_QOS,
+    LOG_PERIOD,
+    OK,
+    WARN,
+    BaseNode,
+    throttled,
+)
 
 # In seconds.
 _FIRST_REPEAT, _SLOWEST_REPEAT = 0.04, 0.5
@@ -25,7 +35,10 @@ _WAITING = 10.0
 
 
 class PlannerLink:
-    """Calls `on_reply` once for each `ask`, or `on_restart` if another robot has taken over."""
+    """Calls `on_reply` once for each `ask`, or `on_restart` if another robot has taken over.
+
+    It calls `on_lost`, with the reason, when the robot says that it does not know where it is.
+    """
 
     def __init__(
         self,
@@ -33,9 +46,11 @@ class PlannerLink:
         prior: Prior,
         on_reply: Callable[[Reply], None],
         on_restart: Callable[[], None],
+        on_lost: Callable[[str], None],
     ) -> None:
         self._node, self._log, self._prior = node, node.get_logger(), prior
-        self._on_reply, self._on_restart = on_reply, on_restart
+        self._on_reply, self._on_restart, self._on_lost = on_reply, on_restart, on_lost
+        self._notice: Notice | None = None
         self._session, self._numbers = uuid.uuid4().hex[:12], itertools.count()
         self.request: Request | None = None  # the one that awaits its answer
         self._robot: str | None = None
@@ -45,11 +60,28 @@ class PlannerLink:
         self._rejected = 0
         self._publisher = node.create_publisher(String, protocol.ACTION_TOPIC, EXCHANGE_QOS)
         node.create_subscription(String, protocol.LABELS_TOPIC, self._receive, EXCHANGE_QOS)
+        self._notices = node.create_quiet_subscription(
+            String, protocol.NOTICE_TOPIC, self._hear, LATCHED_QOS
+        )
 
-    def ask(self, origin: State | None, action: str | None) -> None:
+    @property
+    def notice(self) -> Notice | None:
+        """The robot's latest, if it gives any and is still there."""
+        if self._notice is not None and not self._node.count_publishers(self._notices.topic_name):
+            return self._notice._replace(lost=None, stopped=True)
+        return self._notice
+
+    def ask(self, origin: State | None, action: str | None, episode: int | None) -> None:
         request_id = f"{self._session}-{next(self._numbers)}"
-        self.request = Request(request_id, origin, action, self._session, self._robot)
-        self._message = String(data=protocol.encode_request(self.request))
+        self._send(Request(request_id, origin, action, self._session, self._robot, episode))
+
+    def withdraw(self) -> None:
+        """Take back the open request's action. Its answer is still to come."""
+        assert self.request is not None
+        self._send(self.request._replace(action=None))
+
+    def _send(self, request: Request) -> None:
+        self.request, self._message = request, String(data=protocol.encode_request(request))
         self._publisher.publish(self._message)
         self._asked = self._sent = time.monotonic()
         self._patience = _FIRST_REPEAT
@@ -69,7 +101,7 @@ class PlannerLink:
                 self._on_restart()
                 return
         if self._first_rejected is not None and now - self._first_rejected > _ASK_AFRESH:
-            self.ask(self.request.origin, None)
+            self.ask(self.request.origin, None, self.request.episode)
             return
         self._publisher.publish(self._message)
         self._sent, self._patience = now, min(self._patience * 1.5, _SLOWEST_REPEAT)
@@ -120,6 +152,16 @@ class PlannerLink:
             if len(self._answered) > 64:
                 self._answered.popitem(last=False)
             self._on_reply(reply)
+
+    def _hear(self, message: String) -> None:
+        try:
+            self._notice = protocol.decode_notice(message.data)
+        except ProtocolError as error:
+            self._rejected += 1
+            self._log.warning(f"rejected a notice: {error}", **throttled())
+            return
+        if self._notice.lost is not None:
+            self._on_lost(self._notice.lost)
 
     def _require_known(self, reply: Reply) -> None:
         if reply.observation.state not in self._prior.index:

@@ -1,4 +1,4 @@
-"""The JSON on the `action`, `labels` and `episode_outcome` topics. See docs/ros.md."""
+"""The JSON that a planner and a robot exchange, and `episode_outcome`. See docs/ros.md."""
 
 from __future__ import annotations
 
@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 from safe_switch import limits
 from safe_switch.errors import InputError
-from safe_switch.model.prior import Observation, State
+from safe_switch.model.states import Observation, State
 
 VERSION = 1
 ACTION_TOPIC, LABELS_TOPIC, OUTCOME_TOPIC = "action", "labels", "episode_outcome"
+NOTICE_TOPIC = "robot_notice"
 REPORT_BYTES = 2**26  # for outcomes and views, which grow with the horizon and the map
 _TEXT_LENGTH = 1024
+_LONGEST_STEP = 1e9  # seconds
 
 
 class ProtocolError(InputError):
@@ -21,22 +23,34 @@ class ProtocolError(InputError):
 
 
 class Request(NamedTuple):
-    """Carry out `action` if at `origin`; with no action, only report."""
+    """Carry out `action` if at `origin`; with no action, only report.
+
+    A request is withdrawn by sending its `id` again with no action.
+    """
 
     id: str
     origin: State | None
     action: str | None
     planner: str | None = None  # which planner process asks
     robot: str | None = None  # which robot process is meant
+    episode: int | None = None  # which it belongs to, or comes before; None on a trip to the dock
 
 
 class Reply(NamedTuple):
-    """Where the robot is after the request `id`."""
+    """Where the robot is after the request `id`. Only a simulator knows `observation.took`."""
 
     id: str
     observation: Observation
     robot: str | None = None  # which robot process answers
     refused: bool = False  # the request had an action, which was not carried out
+    lost: bool = False  # the robot has been unsure where it was since its last report
+
+
+class Notice(NamedTuple):
+    """What a robot says unasked, since one that is held answers nothing."""
+
+    lost: str | None = None  # why it does not know where it is
+    stopped: bool = False  # by a person, so that nothing else may move it either
 
 
 def encode(body: dict[str, Any]) -> str:
@@ -45,14 +59,26 @@ def encode(body: dict[str, Any]) -> str:
 
 
 def encode_request(request: Request) -> str:
-    id_, origin, action, planner, robot = request
-    return encode({"id": id_, "from": origin, "action": action, "planner": planner, "robot": robot})
+    body = {"id": request.id, "from": request.origin, "action": request.action}
+    body |= {"planner": request.planner, "robot": request.robot}
+    return encode(body if request.episode is None else {**body, "episode": request.episode})
 
 
 def encode_reply(reply: Reply) -> str:
     state, labels, reward = reply.observation
     body = {"id": reply.id, "state": state, "labels": sorted(labels), "reward": reward}
-    return encode({**body, "robot": reply.robot, "refused": reply.refused})
+    body |= {"robot": reply.robot, "refused": reply.refused}
+    if reply.observation.blocked:
+        body["blocked"] = True
+    if reply.lost:
+        body["lost"] = True
+    if reply.observation.took is not None:
+        body["simulated_seconds"] = reply.observation.took
+    return encode(body)
+
+
+def encode_notice(notice: Notice) -> str:
+    return encode({"lost": notice.lost and notice.lost[:_TEXT_LENGTH], "stopped": notice.stopped})
 
 
 def decode(text: str, size_limit: int = limits.MESSAGE_BYTES) -> dict[str, Any]:
@@ -77,20 +103,41 @@ def decode_request(text: str) -> Request:
     action = _optional_text(body, "action")
     origin = None if action is None and body.get("from") is None else _state(body, "from")
     planner, robot = _optional_text(body, "planner"), _optional_text(body, "robot")
-    return Request(_text(body, "id"), origin, action, planner, robot)
+    episode = body.get("episode")
+    if episode is not None and (type(episode) is not int or episode < 0):
+        raise _wrong(body, "episode", "a whole number of at least 0, or null")
+    return Request(_text(body, "id"), origin, action, planner, robot, episode)
 
 
 def decode_reply(text: str) -> Reply:
     body = decode(text)
-    labels, reward, refused = body.get("labels"), body.get("reward"), body.get("refused", False)
+    labels, reward, took = body.get("labels"), body.get("reward"), body.get("simulated_seconds")
     if not isinstance(labels, list) or not all(map(_is_text, labels)):
         raise _wrong(body, "labels", "a list of names")
     if type(reward) not in (int, float) or not abs(body["reward"]) <= limits.REWARD:
         raise _wrong(body, "reward", f"a number between ±{limits.REWARD:g}")
-    if not isinstance(refused, bool):
-        raise _wrong(body, "refused", "true or false")
-    observation = Observation(_state(body, "state"), frozenset(labels), float(body["reward"]))
-    return Reply(_text(body, "id"), observation, _optional_text(body, "robot"), refused)
+    if took is not None and (type(took) not in (int, float) or not 0 <= took <= _LONGEST_STEP):
+        raise _wrong(body, "simulated_seconds", f"a number from 0 to {_LONGEST_STEP:g}")
+    observation = Observation(
+        _state(body, "state"),
+        frozenset(labels),
+        float(body["reward"]),
+        took=took,
+        blocked=_flag(body, "blocked"),
+    )
+    robot = _optional_text(body, "robot")
+    return Reply(_text(body, "id"), observation, robot, _flag(body, "refused"), _flag(body, "lost"))
+
+
+def decode_notice(text: str) -> Notice:
+    body = decode(text)
+    return Notice(_optional_text(body, "lost"), _flag(body, "stopped"))
+
+
+def _flag(body: dict[str, Any], key: str) -> bool:
+    if not isinstance(value := body.get(key, False), bool):
+        raise _wrong(body, key, "true or false")
+    return value
 
 
 def _is_text(value: Any) -> bool:

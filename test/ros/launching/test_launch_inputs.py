@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import pytest
 
 from safe_switch.errors import InputError
+from safe_switch.ros.launching.back_off import BackOff
 from safe_switch.ros.launching.launch_arguments import (
     GRID_SIM,
     ROBOT,
@@ -16,6 +17,7 @@ from safe_switch.ros.launching.launch_arguments import (
     read_arguments,
 )
 from safe_switch.ros.launching.parameter_file import parameters_for
+from safe_switch.runs.pace import Pace
 
 ROOT = Path(__file__).parents[3]
 
@@ -30,8 +32,9 @@ def read(name, text):
         ("seed", "010", 10),
         ("seed", "-08", -8),
         ("episodes", "5.0", 5),
-        ("step_rate", "1", 1.0),
-        ("step_rate", "1e2", 100.0),
+        ("step_rate", "1", Pace(1.0)),
+        ("step_rate", "1e2", Pace(100.0)),
+        ("step_rate", "auto", Pace(15.0, watched=5)),
         ("rviz", "False", False),
         ("namespace", "/a/b_1/", "/a/b_1"),
         ("namespace", "/", "/"),
@@ -80,6 +83,12 @@ def test_parameters_that_ros_would_skip_are_an_error(tmp_path, section, applies)
     else:
         with pytest.raises(InputError, match="no section applies to the node /r1/base_driver"):
             parameters_for("/r1/base_driver", file)
+
+
+def test_the_wait_before_a_restart_doubles_until_a_node_has_lived_long():
+    back_off = BackOff()
+    waits = [back_off.after(lifetime) for lifetime in (*[3] * 8, 500, 3)]
+    assert waits == [1, 2, 4, 8, 16, 32, 60, 60, 1, 2]
 
 
 def test_the_manifest_names_every_required_import():

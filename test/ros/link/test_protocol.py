@@ -19,6 +19,8 @@ from safe_switch.ros.link.protocol import (
 
 REQUEST = {"v": 1, "id": "a", "from": [0, 7], "action": "SW", "planner": "p", "robot": "r"}
 REPLY = {"v": 1, "id": "a", "state": [1, 6], "labels": ["P"], "reward": 0.5, "refused": False}
+REQUEST |= {"episode": 3}
+REPLY |= {"blocked": True, "lost": True, "simulated_seconds": 1.5}
 TEXT = st.text(st.characters(exclude_categories=()))
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.just(10**400) | st.floats() | TEXT,
@@ -47,6 +49,13 @@ def test_the_documented_messages():
     assert decode_request('{"v": 1, "id": "x", "action": null}') == Request("x", None, None)
     reply = '{"v": 1, "id": "x", "state": "Home", "labels": [], "reward": 0}'
     assert decode_reply(reply) == Reply("x", Observation("Home", frozenset(), 0.0))
+
+
+def test_the_optional_keys_reach_the_observation():
+    reply = decode_reply(encode_reply(decode_reply(json.dumps(REPLY))))
+    assert (reply.lost, reply.observation.blocked, reply.observation.took) == (True, True, 1.5)
+    plain = encode_reply(Reply("x", Observation("Home", frozenset(), 0.0)))
+    assert not {"blocked", "lost", "simulated_seconds"} & json.loads(plain).keys()
 
 
 @pytest.mark.parametrize("digits", ["1" * 5000, "NaN", "-Infinity", "1e999", "true"])

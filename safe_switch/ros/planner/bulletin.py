@@ -1,0 +1,181 @@
+"""What the planner's node tells of the run: on its topics, on `/diagnostics` and in its log."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from rclpy.duration import Duration
+from std_msgs.msg import Float64, String
+
+from safe_switch.methods.outcome import VIOLATIONS, Outcome
+from safe_switch.ros.display.view import VIEW_TOPIC, planner_view
+from safe_switch.ros.link import protocol
+from safe_switch.ros.link.planner_link import PlannerLink
+from safe_switch.ros.nodes import ERROR, LATCHED_QOS, OK, OUTCOME_QOS, WARN, BaseNode, throttled
+from safe_switch.ros.planner.keep_out import KeepOutMask
+from safe_switch.runs.caretaker import Caretaker
+from safe_switch.runs.session import Session, Task
+
+Status = tuple[bytes, str, dict[str, Any]]
+
+_VIEW_PERIOD, _DIAGNOSTICS_PERIOD = 0.08, 1.0  # seconds
+_FIGURES = ("reward", "guarantee", "satisfaction_rate")
+_DOUBTS_NAMED = 5
+
+
+class Bulletin:
+    def __init__(
+        self,
+        node: BaseNode,
+        session: Session,
+        caretaker: Caretaker,
+        link: PlannerLink,
+        mask: KeepOutMask | None,
+    ) -> None:
+        self._node, self._log, self._session = node, node.get_logger(), session
+        self._caretaker, self._link, self._mask = caretaker, link, mask
+        self.paused = False
+        self.waiting = ""  # why no episode begins, if the caretaker does not know
+        self.failure: str | None = None  # what is ending the run
+        self._outcomes = node.create_report_publisher(String, protocol.OUTCOME_TOPIC, OUTCOME_QOS)
+        self._view = node.create_report_publisher(String, VIEW_TOPIC, LATCHED_QOS)
+        self._figures = [
+            node.create_report_publisher(Float64, f"~/{name}", OUTCOME_QOS) for name in _FIGURES
+        ]
+        self._view_due = self._diagnostics_due = 0.0
+        self._last_violations: tuple[str, ...] = ()
+        self._violations_told: set[str] = set()  # of the episode under way, as is the next
+        self._news_told = 0
+        self._latest_news = ""
+        self._doing_told = "", None
+
+    def announce(self, outcome: Outcome, last: bool) -> None:
+        """An episode has ended, and has been stored."""
+        self._tell(set(outcome.violations), list(outcome.news))
+        self._last_violations, self._violations_told, self._news_told = outcome.violations, set(), 0
+        line = {**outcome.to_json(), "last": last}
+        if last and self._caretaker.dock:
+            line["parking"] = True
+        self._outcomes.publish(String(data=protocol.encode(line)))
+        figures = outcome.reward, outcome.guarantee, self._session.satisfaction_rate
+        for publisher, figure in zip(self._figures, figures, strict=True):
+            publisher.publish(Float64(data=float(figure)))
+
+    def tell_news(self) -> None:
+        """Log what has come up in the episode under way, or since the last."""
+        episode, news = self._session.planner.episode, self._session.planner.monitor.news
+        self._tell(
+            episode.violations if episode else set(), episode.news + news if episode else news
+        )
+
+    def keep_up(self) -> None:
+        """Call often: it publishes what is due."""
+        now = time.monotonic()
+        self.tell_news()
+        self._tell_doing()
+        if now >= self._view_due and self._view.get_subscription_count():
+            self._show()
+            # On a large map the view takes long to make, and must not starve the robot.
+            self._view_due = now + max(_VIEW_PERIOD, 10 * (time.monotonic() - now))
+        if now >= self._diagnostics_due:
+            self._diagnose()
+
+    def close(self, show: bool) -> None:
+        if show:
+            self._tell_doing()
+            self._show()
+            self._diagnose()
+        for publisher in (self._outcomes, self._view, *self._figures):
+            publisher.wait_for_all_acked(Duration(seconds=1))
+
+    def _tell(self, violations: set[str], news: list[str]) -> None:
+        fresh = violations - self._violations_told
+        if not fresh and len(news) <= self._news_told:
+            return
+        if fresh:
+            self._log.error("; ".join(VIOLATIONS[name] for name in sorted(fresh)), **throttled())
+        for sentence in news[self._news_told :]:
+            self._log.warning(sentence)
+            self._latest_news = sentence
+        self._violations_told, self._news_told = self._violations_told | fresh, len(news)
+        self._diagnose()
+
+    def _tell_doing(self) -> None:
+        doing, trouble = self._doing(), self._caretaker.trouble
+        kind = doing.partition(",")[0]  # not each per cent of charge
+        if kind and kind != self._doing_told[0]:
+            self._log.info(doing)
+        if trouble and trouble != self._doing_told[1]:
+            self._log.error(trouble)
+        if (kind, trouble) != self._doing_told:
+            self._doing_told, self._diagnostics_due = (kind, trouble), 0.0
+
+    def _doing(self) -> str:
+        """Why the robot is not at work; empty if it is."""
+        planner = self._session.planner
+        if self._mask is not None and self._mask.awaited:
+            return f"Waiting for a keep-out mask on {self._mask.topic}"
+        if planner.state is not None and not self._caretaker.doing and not planner.can_act:
+            return "Standing still, since every move could enter the closed area"
+        return self._caretaker.doing or self.waiting
+
+    def _show(self) -> None:
+        session = self._session
+        view = planner_view(session.planner, self.paused, self._doing(), session.setup.simulated)
+        self._view.publish(String(data=protocol.encode(view)))
+
+    def _diagnose(self) -> None:
+        self._diagnostics_due = time.monotonic() + _DIAGNOSTICS_PERIOD
+        statuses = {"run": self._run(), "guarantee": self._guarantee(), "link": self._link.status()}
+        statuses["passages"] = self._passages()
+        if self._caretaker.dock:
+            statuses["dock"] = self._dock()
+        self._node.diagnose(statuses)
+
+    def _run(self) -> Status:
+        planner = self._session.planner
+        values = {"episodes": planner.episodes, "satisfied": planner.satisfied}
+        values |= Task.of(self._session.setup)._asdict()
+        if self.failure is not None:
+            return ERROR, self.failure, values
+        if self.paused:
+            return WARN, "paused", values
+        doing = self._doing()
+        return OK if doing == self._caretaker.doing else WARN, doing or "running", values
+
+    def _guarantee(self) -> Status:
+        planner, episode = self._session.planner, self._session.planner.episode
+        broken = {*self._last_violations, *self._violations_told}
+        values: dict[str, Any] = {"violations": " ".join(sorted(broken))}
+        values |= {"steps that could slip": planner.monitor.steps, "slips": planner.monitor.slips}
+        if broken:
+            return ERROR, "; ".join(VIOLATIONS[name] for name in sorted(broken)), values
+        if episode is not None and episode.promise.guarantee < planner.problem.pr_des:
+            most = int(episode.promise.guarantee * 1000) / 1000
+            return WARN, f"running with no guarantee of pr_des, only of {most:g}", values
+        return OK, "no assumption has been seen broken", values
+
+    def _passages(self) -> Status:
+        doubts = [_in_words(doubt) for doubt in self._session.planner.monitor.doubts()]
+        values = {"doubts": len(doubts), "latest news": self._latest_news}
+        if self._mask is not None and self._mask.fault:
+            return ERROR, self._mask.fault, values
+        if len(doubts) > _DOUBTS_NAMED:
+            doubts[_DOUBTS_NAMED:] = [f"and {len(doubts) - _DOUBTS_NAMED} more"]
+        return WARN if doubts else OK, "; ".join(doubts) or "every passage is trusted", values
+
+    def _dock(self) -> Status:
+        caretaker, battery = self._caretaker, self._caretaker.battery
+        values = {} if battery is None else {"charge": f"{battery.level:.3f}"}
+        if caretaker.trouble:
+            return ERROR, caretaker.trouble, values
+        return OK, caretaker.berth.stage.value, values
+
+
+def _in_words(doubt: dict[str, Any]) -> str:
+    if doubt["cause"] == "operator":
+        return f"the operator has closed {len(doubt['states'])} of the places"
+    if doubt["epsilon"] >= 1:
+        return f"{doubt['passage']} is not relied on"
+    return f"{doubt['passage']} is taken to fail up to {doubt['epsilon']:.0%} of moves"

@@ -1,0 +1,40 @@
+"""Reads the scenario of a run in format 1, which the first release wrote."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from safe_switch.methods.settings import Settings
+from safe_switch.model.arrays import Arrays
+from safe_switch.model.grid import Grid
+from safe_switch.model.occupancy import OccupancyMap
+from safe_switch.model.prior import Prior
+from safe_switch.model.problem import Problem
+from safe_switch.model.states import state_from_json
+from safe_switch.model.truth import Truth
+from safe_switch.scenario.scenario import Scenario
+from safe_switch.twtl import parse
+
+_PRIOR_TABLES = ("successors", "possible_count", "likely_count")
+
+
+def read_scenario(facts: dict[str, Any], arrays: Arrays) -> Scenario:
+    prior = Prior(
+        states=tuple(map(state_from_json, facts["states"])),
+        actions=tuple(facts["actions"]),
+        labels=tuple(map(frozenset, facts["labels"])),
+        epsilon=facts["epsilon"],
+        **{name: arrays[name] for name in _PRIOR_TABLES},
+    )
+    names = frozenset().union(*prior.labels)
+    start, formula = state_from_json(facts["start"]), parse(facts["formula"], names)
+    truth = grid = occupancy = None
+    if "rewards" in arrays:
+        truth = Truth(prior, arrays["probabilities"], arrays["rewards"], facts["reward_noise"])
+    if frame := facts.get("grid"):
+        grid = Grid(arrays["free"], arrays["passable"], frame["cell_size"], tuple(frame["origin"]))
+    if frame := facts.get("map"):
+        occupancy = OccupancyMap(arrays["map"], frame["resolution"], tuple(frame["origin"]))
+    problem = Problem(prior, start, formula, facts["pr_des"], facts["strict"])
+    settings = Settings(**facts["settings"])
+    return Scenario(facts["name"], problem, settings, truth, grid, occupancy, facts["text"])

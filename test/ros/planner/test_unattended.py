@@ -1,0 +1,154 @@
+"""The planner's node left to itself: battery, dock, working hours, new tasks and a full disk."""
+
+import resource
+from contextlib import closing
+from datetime import datetime
+
+import pytest
+from support.command import call
+from support.foreign_robot import ForeignRobot
+
+from safe_switch.runs.session import Task
+from safe_switch.runs.store import StoredRun
+
+pytest.importorskip("rclpy", reason="rclpy is not installed")
+from rcl_interfaces.srv import SetParameters, SetParametersAtomically
+from rclpy.parameter import Parameter
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
+
+from safe_switch.ros.nodes import OUTCOME_QOS
+
+ENDLESS = "learning.episodes=1000000"
+
+
+class DockingRobot(ForeignRobot):
+    """Each move costs 1% of the battery, which counts to 100 as a TurtleBot 3's does."""
+
+    def __init__(self, node):
+        super().__init__(node, self._spend)
+        self.charge = self.lowest = 100.0
+        self.docked, self.dockings, self._counted = False, [], 0
+        self._battery = node.create_publisher(BatteryState, "battery_state", 10)
+        node.create_timer(0.02, self._report_charge)
+        node.create_service(Trigger, "dock", lambda _, answer: self._dock(True, answer))
+        node.create_service(Trigger, "undock", lambda _, answer: self._dock(False, answer))
+
+    def _spend(self, _report):
+        assert self.moves == self._counted or not self.docked
+        self.charge -= self.moves - self._counted
+        self._counted, self.lowest = self.moves, min(self.lowest, self.charge)
+        self._battery.publish(BatteryState(percentage=self.charge))
+
+    def _report_charge(self):
+        self.charge = min(self.charge + 5 * self.docked, 100.0)
+        self._battery.publish(BatteryState(percentage=self.charge))
+
+    def _dock(self, docked, answer):
+        self.dockings.append((docked, self.cell))
+        self.docked, answer.success = docked, True
+        return answer
+
+
+def test_it_charges_between_episodes_and_parks_when_told_to_finish(watch):
+    graph, robot = watch.graph, DockingRobot(watch.graph.node)
+    planner = watch.start("planner", ENDLESS, dock="Base", docking="service", step_rate=100)
+    graph.until(lambda: len(watch.outcomes) >= 10)
+    assert "the run ends" in graph.call(Trigger, "planner/finish").message
+    graph.until(lambda: not planner.running)
+    assert planner.process.returncode == 0 and robot.docked and robot.lowest >= 15
+    assert len(robot.dockings) >= 5 and all(cell == [0, 7] for _, cell in robot.dockings)
+    assert all(len(each["actions"]) == 14 and each["guaranteed"] for each in watch.outcomes)
+    assert robot.moves > 14 * len(watch.outcomes) and "Charging" in planner.log
+
+
+def test_working_hours_go_by_the_time_of_day(watch):
+    graph, robot = watch.graph, ForeignRobot(watch.graph.node)
+    clock, message = graph.node.create_publisher(Clock, "clock", 1), Clock()
+    graph.node.create_timer(0.02, lambda: clock.publish(message))
+
+    def set_time(text):
+        message.clock.sec = int(datetime.fromisoformat(text).timestamp())
+
+    set_time("2024-01-05 07:00")
+    parameters = {"dock": "Base", "battery_topic": "''", "working_hours": "'Mon-Fri 08:00-18:00'"}
+    watch.start("planner", ENDLESS, remap=["/clock:=clock"], use_sim_time="true", **parameters)
+    watch.says("planner: run", "Parked until Fri 08:00")
+    assert robot.moves == 0
+    set_time("2024-01-05 08:00")
+    graph.until(lambda: watch.outcomes)
+    set_time("2024-01-05 18:00")
+    watch.says("planner: run", "Parked until Mon 08:00")
+    assert robot.cell == [0, 7] and not any(each["interrupted"] for each in watch.outcomes)
+
+
+def test_a_new_task_is_answered_at_once_and_holds_from_the_next_episode(watch, tmp_path):
+    graph = watch.graph
+
+    def hold_in_the_second_episode(_report):
+        robot.held = robot.moves == 20
+
+    def give(service=SetParameters, **values):
+        parameters = [Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
+        name = "set_parameters" + "_atomically" * (service is not SetParameters)
+        answer = graph.call(service, f"planner/task/{name}", parameters=parameters)
+        return answer.results[0] if service is SetParameters else answer.result
+
+    robot = ForeignRobot(graph.node, hold_in_the_second_episode)
+    figures = {
+        name: graph.collect(Float64, f"planner/{name}", OUTCOME_QOS, lambda message: message.data)
+        for name in ("reward", "guarantee", "satisfaction_rate")
+    }
+    planner = watch.start("planner", out=tmp_path, episodes=4)
+    graph.until(lambda: robot.held)
+    for values, words in (
+        ({"formula": "[H^1 P]^[0,9]"}, "cannot be promised"),
+        ({"formula": ["P"]}, "Quote it twice"),
+        ({"pr_des": "high"}, "must be a number"),
+    ):
+        result = give(**values)
+        assert not result.successful and result.reason.startswith("refused: ")
+        assert words in result.reason
+    result = give(SetParametersAtomically, formula="[H^1 D1]^[0,20]", pr_des=0.8)
+    assert (result.successful, result.reason) == (True, "accepted, from the next episode")
+    robot.held = False
+    graph.until(lambda: not planner.running and len(figures["satisfaction_rate"]) == 4)
+    graph.until(lambda: len(watch.outcomes) == len(figures["reward"]) == len(figures["guarantee"]))
+    assert [len(outcome["actions"]) for outcome in watch.outcomes] == [14, 14, 20, 20]
+    with closing(StoredRun(tmp_path)) as stored:
+        tasks = [(first, *Task.of(setup)) for first, setup in stored.setups()]
+    assert tasks == [(0, "[H^1 P]^[0,14]", 0.7), (2, "[H^1 D1]^[0,20]", 0.8)]
+    for name in ("reward", "guarantee"):
+        assert figures[name] == [outcome[name] for outcome in watch.outcomes]
+    assert figures["satisfaction_rate"][-1] == sum(o["satisfied"] for o in watch.outcomes) / 4
+
+
+@pytest.mark.parametrize("fault", ["disk is full", "damaged"])
+def test_a_store_that_fails_parks_the_robot_and_ends_the_run(watch, tmp_path, fault):
+    graph, robot, file = watch.graph, ForeignRobot(watch.graph.node), tmp_path / "run/run.sqlite"
+    planner = watch.start("planner", ENDLESS, out=file.parent, dock="Base", battery_topic="''")
+    graph.until(lambda: len(watch.outcomes) > 3)
+    if fault == "damaged":
+        robot.held = True
+        graph.spin_for(0.5)
+        file.write_bytes(b"overwritten" * 1000)
+        robot.held = False
+    else:
+        resource.prlimit(planner.process.pid, resource.RLIMIT_FSIZE, (file.stat().st_size,) * 2)
+    graph.until(lambda: not planner.running)
+    graph.spin_for(0.2)
+    assert planner.process.returncode == 2 and robot.cell == [0, 7]
+    assert fault in planner.log and "Traceback" not in planner.log
+    if fault != "damaged":
+        assert call("export", file.parent, "--json").lines == watch.lines()
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [({"dock": "Bse"}, "The regions are Base"), ({"docking": "service"}, "parameter dock too")],
+)
+def test_a_dock_that_makes_no_sense_is_refused(graph, parameters, words):
+    planner = graph.start("planner", **parameters)
+    assert planner.process.wait(60) == 2 and words in planner.log

@@ -1,0 +1,62 @@
+"""A scenario comes back from its record whole, whatever it holds."""
+
+import json
+from dataclasses import dataclass, fields, is_dataclass
+
+import numpy as np
+import pytest
+
+from safe_switch import load_scenario, simulate
+from safe_switch.runs.disk import pack, unpack
+from safe_switch.runs.record import from_record, to_record
+from safe_switch.scenario.load import EXAMPLES
+
+SHIPPED = [path.stem for path in sorted(EXAMPLES.glob("*.yaml")) if "task:" in path.read_text()]
+
+
+def stored_and_read(value):
+    record, arrays = to_record(value)
+    return from_record(json.loads(json.dumps(record)), unpack(pack(arrays)))
+
+
+def assert_alike(one, other, where):
+    if is_dataclass(one):
+        assert type(one) is type(other), where
+        for each in fields(one):
+            name = each.name
+            assert_alike(getattr(one, name), getattr(other, name), f"{where}.{name}")
+    elif isinstance(one, np.ndarray):
+        assert one.dtype == other.dtype, where
+        np.testing.assert_array_equal(one, other, where)
+    elif isinstance(one, tuple | list):
+        assert type(one) is type(other), where
+        for mine, theirs in zip(one, other, strict=True):
+            assert_alike(mine, theirs, where)
+    else:
+        assert one == other, where
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_each_example_comes_back_whole(name):
+    scenario = load_scenario(name)
+    read = stored_and_read(scenario)
+    assert_alike(scenario, read, name)
+    assert read.truth.prior is read.problem.prior
+
+
+def test_a_region_named_like_a_constant_stays_a_region():
+    scenario = load_scenario(None, ["regions.True=[[0, 6]]", "task.formula=[H^1 True]^[0,14]"])
+    read = stored_and_read(scenario)
+    assert read.problem.formula.propositions == {"True"}
+    assert list(simulate(read, 2)) == list(simulate(scenario, 2))
+
+
+def test_a_record_makes_nothing_but_the_models_own_objects():
+    @dataclass
+    class Prior:
+        states: int
+
+    with pytest.raises(TypeError, match="cannot be stored"):
+        to_record(Prior(1))
+    with pytest.raises(KeyError):
+        from_record({"Popen": {"args": "true"}}, {})
