@@ -121,7 +121,7 @@ def main(folder: Path, depot: Path | None) -> None:
     )
     within("10,000 m² by auto, 30 min", cost(folder, world, base, far, 30), 30, 2000)
 
-    few, many = lattice(folder, 20, 10), lattice(folder, 190, 10)
+    few, many = lattice(folder, 40, 10), lattice(folder, 395, 10)
     small = cost(folder, few, 0, 5, 6)
     tenfold("Ten times the edges", small, cost(folder, many, 0, 5, 6))
     tenfold("Ten times the deadline, at the same tick", small, cost(folder, few, 0, 5, 60))

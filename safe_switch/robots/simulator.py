@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import random
 from bisect import bisect
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -14,9 +14,9 @@ from safe_switch.errors import InputError
 from safe_switch.model.jobs import job_actions
 from safe_switch.model.states import Observation, State, show_state
 from safe_switch.model.truth import Truth, slip_probabilities
+from safe_switch.robots.payouts import MILLISECONDS, PastEpisode, Payouts
 
 _BLOCK = 256  # moves that share one seeding
-_MILLISECONDS = 1000  # the clock counts whole ones, so that stored times restore it exactly
 
 
 class _Result(NamedTuple):
@@ -47,9 +47,7 @@ class Simulator:
         self._closed: set[int] = set()
         self._barred: set[tuple[int, int]] = set()
         self._results: dict[tuple[int, str], tuple[list[_Result], list[float]]] = {}
-        self._by_clock = truth.renews_by_clock
-        self._clock = 0  # what rewards renew by: steps, or milliseconds
-        self._taken: dict[int, int] = {}  # when each place's reward last was
+        self._payouts = Payouts(truth)
         self._put(start)
 
     def observe(self) -> Observation:
@@ -77,8 +75,7 @@ class Simulator:
         if not self._plain:
             pace, payout = self._more_luck[number]
             took = None if seconds is None else _duration(*seconds, pace)
-            self._clock += round(took * _MILLISECONDS) if took and self._by_clock else 1
-            reward = self._collect(state, payout)
+            reward = self._payouts.collect(state, took, payout)
         self._moves += 1
         if number == _BLOCK - 1:
             self._draw_block()
@@ -86,26 +83,12 @@ class Simulator:
         prior = self._prior
         return Observation(prior.states[state], prior.labels[state], self._reward, took=took)
 
-    def recall(self, episodes: Iterable[tuple[Sequence[State], Sequence[float] | None]]) -> None:
+    def recall(self, episodes: Iterable[PastEpisode]) -> None:
         """Before the first step, take in the `states` and `times` of past episodes, latest first.
 
-        Only rewards that renew depend on them, and no more are read than those need.
+        Only rewards that renew depend on them.
         """
-        if self._truth.renews_in is None:
-            return
-        memory = self._truth.renews_in.max() * (_MILLISECONDS if self._by_clock else 1)
-        began = self._clock
-        for states, times in episodes:
-            if times and self._by_clock:
-                clock = [round(seconds * _MILLISECONDS) for seconds in times]
-            else:
-                clock = list(range(len(states)))
-            began -= clock[-1]
-            for state, when in zip(states[:0:-1], clock[:0:-1], strict=True):
-                site = self._prior.sites.item(self._prior.index[state])
-                self._taken.setdefault(site, began + when)
-            if self._clock - began >= memory:
-                return
+        self._payouts.recall(episodes)
 
     def _put(self, state: State) -> None:
         self._state: int = self._prior.index[state]
@@ -117,21 +100,6 @@ class Simulator:
         self._luck = [(stream.random(), stream.gauss(0, 1)) for _ in range(_BLOCK)]
         more = 0 if self._plain else _BLOCK
         self._more_luck = [(stream.random(), stream.random()) for _ in range(more)]
-
-    def _collect(self, state: int, luck: float) -> float:
-        """The reward for arriving in a state now."""
-        truth = self._truth
-        reward = truth.rewards.item(state)
-        if truth.renews_in is not None and (period := truth.renews_in.item(state)):
-            site = self._prior.sites.item(state)
-            if site in self._taken:
-                since = (self._clock - self._taken[site]) / (_MILLISECONDS if self._by_clock else 1)
-                reward *= min(since / period, 1.0)
-            self._taken[site] = self._clock
-        if truth.chance is not None:
-            chance = truth.chance.item(state)
-            reward = reward / chance if luck < chance else 0.0
-        return reward
 
     def _apply_events(self) -> None:
         prior, index = self._prior, self._prior.index
@@ -177,6 +145,6 @@ class Simulator:
 
 def _duration(shortest: float, longest: float, share: float) -> float:
     """A time in the range, in whole milliseconds where the range holds any."""
-    took = round((shortest + share * (longest - shortest)) * _MILLISECONDS)
-    took += (took < shortest * _MILLISECONDS) - (took > longest * _MILLISECONDS)
-    return min(max(took / _MILLISECONDS, shortest), longest)
+    took = round((shortest + share * (longest - shortest)) * MILLISECONDS)
+    took += (took < shortest * MILLISECONDS) - (took > longest * MILLISECONDS)
+    return min(max(took / MILLISECONDS, shortest), longest)

@@ -94,8 +94,8 @@ class RoutePlaces:
     def states(self, entry: Entry) -> list[str]:
         """The nodes of a list of ids and shapes, or of one.
 
-        A shape that holds no node stands for the nearest. That befalls only the simulation's, for
-        which no node is cut: the planner could tell from it where the rewards are.
+        A shape that holds no node stands for the one nearest to its bounding box. That befalls only
+        the simulation's, for which none is cut: the planner could tell where the rewards are.
         """
         mention = Mention.read(entry)
         names = [self._named(item) for item in mention.names]
@@ -104,7 +104,9 @@ class RoutePlaces:
             held = np.flatnonzero(route_cuts.inside(self.graph.points, [corners])).tolist()
             names += [self.graph.names[node] for node in held]
             if not held:
-                names.append(self._nearest(item, corners.mean(axis=0).tolist()))
+                nearest = np.clip(self.graph.points, corners.min(axis=0), corners.max(axis=0))
+                gaps = np.hypot(*(nearest - self.graph.points).T)
+                names.append(self._nearest(item, nearest[gaps.argmin()].tolist()))
         return names
 
     def blocked_by(self, entry: Entry) -> tuple[list[str], list[tuple[str, str]]]:

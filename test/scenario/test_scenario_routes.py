@@ -245,7 +245,7 @@ def test_rewards_and_events_leave_the_graph_as_it_is(folder):
         "simulation.events=[{episodes: [0, 1], close: {box: [4, -1, 5, 1]}}]",
     )
     assert scenario.problem.prior.states == ("1", "2", "3", "4")
-    assert scenario.truth.rewards.tolist() == [0, 1, 0, 0] and "2, 1.5 m away" in scenario.notes[0]
+    assert scenario.truth.rewards.tolist() == [0, 1, 0, 0] and "2, 1 m away" in scenario.notes[0]
     assert set(scenario.truth.events[0].barred) == {("1", "2"), ("2", "1")}
 
 
