@@ -15,7 +15,7 @@ from safe_switch.methods.planner import Planner
 from safe_switch.model.arrays import nest
 from safe_switch.model.states import State, state_from_json
 from safe_switch.robots.simulator import Simulator
-from safe_switch.runs import changes
+from safe_switch.runs import changes, regrid
 from safe_switch.runs.loop import drive
 from safe_switch.runs.store import RunWriter, Setup, StoredRun, StoreError
 from safe_switch.twtl import parse
@@ -209,7 +209,10 @@ class Session:
     def _resume(self, stored: StoredRun) -> bool:
         """Tell whether the task or the model has changed."""
         before, learned, scenario = stored.setup(), stored.learned(), self.setup.scenario
-        if refused := changes.incompatibilities(before.scenario, scenario):
+        old, causes = before.scenario, []
+        if learned is not None and (carried := regrid.regridded(old, scenario, learned)):
+            (old, learned), causes = carried, [regrid.CAUSE]
+        if refused := changes.incompatibilities(old, scenario):
             raise StoreError(
                 f"{stored.path} was made with another scenario. Changed: {'; '.join(refused)}. "
                 "Undo that, or choose another folder"
@@ -222,7 +225,7 @@ class Session:
             self.notes.append(
                 f"an operator's keep-out mask still closes {len(closed)} of the places"
             )
-        causes = changes.new_premises(before.scenario, scenario)
+        causes += changes.new_premises(old, scenario)
         if causes or not changes.same_robot(before, self.setup):
             self.planner.distrust()
             terms = f"under other terms: {'; '.join(causes)}" if causes else _ANOTHER_ROBOT
