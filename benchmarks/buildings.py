@@ -17,12 +17,15 @@ import yaml
 from PIL import Image
 from scipy.cluster.hierarchy import DisjointSet
 
+from safe_switch.model.occupancy import OccupancyMap
+
 RESOLUTION = 0.05
 FREE, UNKNOWN, WALL = 254, 205, 0
 # Lengths in pixels.
 _WALL, _MARGIN, _CORRIDOR, _PILLAR = 2, 20, 40, 8
 _SHORTEST_ROOM, _LONGEST_ROOM, _LONGEST_BLOCK = 60, 170, 380
 _SECOND_DOORS = 0.15  # the share of the other walls that get a door too
+_CORNER = -_MARGIN * RESOLUTION  # metres
 
 
 class Box(NamedTuple):
@@ -51,11 +54,16 @@ class Building:
     doors: list[Box]
     joins: list[tuple[int, int]]
 
+    @property
+    def occupancy(self) -> OccupancyMap:
+        """The map, as it would be read."""
+        cells = np.select([self.pixels == FREE, self.pixels == WALL], [0, 100], -1).astype(np.int8)
+        return OccupancyMap(cells, RESOLUTION, (_CORNER, _CORNER, 0.0))
+
     def save(self, folder: Path, name: str = "building") -> Path:
         """Write the image and its YAML file, which is what `world.map` names."""
         Image.fromarray(self.pixels).save(folder / f"{name}.pgm")
-        corner = -_MARGIN * RESOLUTION
-        keys = {"image": f"{name}.pgm", "resolution": RESOLUTION, "origin": [corner, corner, 0.0]}
+        keys = {"image": f"{name}.pgm", "resolution": RESOLUTION, "origin": [_CORNER, _CORNER, 0]}
         keys |= {"negate": 0, "occupied_thresh": 0.65, "free_thresh": 0.196}
         path = folder / f"{name}.yaml"
         path.write_text(yaml.safe_dump(keys, default_flow_style=None), encoding="utf-8")

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from safe_switch.model.occupancy import OccupancyMap
+from safe_switch.model.routes import RouteGraph
 
 SAMPLE = 0.005  # metres between the points of a path that are measured
 
@@ -102,3 +103,14 @@ def scene(kind: str, seed: int, gap: float, resolution: float = 0.05) -> Occupan
         blocked = np.hypot(*offsets) < width / 2
     origin = (*(random.uniform(-0.01, 0.01, 2) - 3).tolist(), 0.0)
     return OccupancyMap((100 * blocked).astype(np.int8), resolution, origin)
+
+
+def stretch(graph: RouteGraph, oracle: Oracle, radius: float, sources: int = 12) -> float:
+    """How many times longer a route is than the disc's shortest path, on average.
+
+    The pairs are some nodes, spread evenly over their numbers, with every other node.
+    """
+    chosen = np.unique(np.linspace(0, len(graph.points) - 1, sources).astype(int))
+    routes = dijkstra(sparse.csr_matrix((graph.lengths, tuple(graph.edges.T))), indices=chosen)
+    shortest = oracle.distances(graph.points[chosen], graph.points, radius)
+    return float((routes[routes > 0] / shortest[routes > 0]).mean())

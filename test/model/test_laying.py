@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 from floor_oracle import Oracle, along, scene
+from support.floors import drawn
 
 from safe_switch.model.floor import Floor
 from safe_switch.model.grid import MOVES
@@ -33,14 +34,6 @@ def moves(grid):
 def all_connected(grid):
     prior = grid.prior({}, 0.1)
     return len(prior.reachable_from(0)) == len(prior.states)
-
-
-def drawn(width, height, *walls):
-    """A floor in metres, with walls as boxes."""
-    cells = np.zeros((round(height * 20), round(width * 20)), np.int8)
-    for x0, y0, x1, y1 in np.rint(np.multiply(walls, 20)).astype(int).reshape(-1, 4):
-        cells[y0:y1, x0:x1] = 100
-    return OccupancyMap(cells[::-1], 0.05, (0.0, 0.0, 0.0))
 
 
 @pytest.mark.parametrize("kind", ["doors", "corridor", "pillars"])

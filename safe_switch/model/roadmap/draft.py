@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
-from safe_switch.model.arrays import Bools, Floats
+from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.floor import Floor
 from safe_switch.model.routes import RouteGraph
 from safe_switch.model.ways import least_spare
@@ -25,6 +25,11 @@ class Draft:
 
     def __init__(self, floor: Floor, points: Floats) -> None:
         self.floor, self.points, self.graph = floor, points, nx.empty_graph(len(points))
+
+    @property
+    def edges(self) -> Ints:
+        """Pairs of nodes."""
+        return np.array(self.graph.edges, int).reshape(-1, 2)
 
     def join(self, nodes: Sequence[int]) -> None:
         """Add an edge from each node to the next, or measure it again."""
@@ -51,6 +56,4 @@ class Draft:
     def finished(self) -> RouteGraph:
         """The nodes keep their order."""
         nodes = sorted(self.graph)
-        return RouteGraph.two_way(
-            self.points[nodes], np.searchsorted(nodes, list(self.graph.edges))
-        )
+        return RouteGraph.two_way(self.points[nodes], np.searchsorted(nodes, self.edges))

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import networkx as nx
 import numpy as np
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
-from safe_switch.model.arrays import Floats, Ints
+from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.floor import Floor
 from safe_switch.model.pieces import graph_of
 from safe_switch.model.roadmap.draft import SHORT, Draft
@@ -21,6 +22,7 @@ _GRAZING = 0.8  # the metres of detour that are worth keeping an edge off a wall
 _SPRING = 0.15  # the same, for not shifting a node by a metre from where it covers the floor best
 _PASSING = 0.25  # metres: an edge that comes so near to a node should call at it
 _STRIDES = (0.4, 0.25, 0.15, 0.08, 0.04)  # metres by which a node may shift, in turn
+_CHUNK = 256  # nodes that are searched from at once
 _SOURCES = 24  # of the routes by which traffic is estimated
 
 
@@ -40,13 +42,28 @@ def _add_shortcuts(draft: Draft) -> None:
     nodes = np.array(draft.graph)
     pairs = nodes[cKDTree(draft.points[nodes]).query_pairs(_LONGEST, output_type="ndarray")]
     pairs = pairs[np.lexsort((*pairs.T, lengths_of(draft.points, pairs)))]
-    pairs = pairs[draft.roomy(*draft.points[pairs.T], np.zeros(len(pairs)))]
     spare = draft.floor.lattice.spare(draft.points)
     for detour, wanted in _SHORTCUTS:
-        roomy = pairs[draft.roomy(*draft.points[pairs.T], spare[pairs].min(axis=1, initial=wanted))]
-        for length, pair in zip(lengths_of(draft.points, roomy), roomy.tolist(), strict=True):
+        far = pairs[_apart(draft, pairs, detour)]
+        far = far[draft.roomy(*draft.points[far.T], spare[far].min(axis=1, initial=wanted))]
+        for length, pair in zip(lengths_of(draft.points, far), far.tolist(), strict=True):
             if not any(map(draft.full, pair)) and not draft.route(*pair, length * detour):
                 draft.join(pair)
+
+
+def _apart(draft: Draft, pairs: Ints, detour: float) -> Bools:
+    """The pairs whose routes are longer than the straight line by more than a factor."""
+    graph, routes = _matrix(draft), np.zeros(len(pairs))
+    for first in range(0, len(draft.points), _CHUNK):
+        sources = np.arange(first, min(first + _CHUNK, len(draft.points)))
+        own = pairs[:, 0] // _CHUNK == first // _CHUNK
+        distances = dijkstra(graph, indices=sources, limit=_LONGEST * detour)
+        routes[own] = distances[pairs[own, 0] - first, pairs[own, 1]]
+    return routes > detour * lengths_of(draft.points, pairs)
+
+
+def _matrix(draft: Draft) -> csr_matrix:
+    return graph_of(draft.edges, len(draft.points), lengths_of(draft.points, draft.edges))
 
 
 def _call_at_nodes_passed(draft: Draft) -> None:
@@ -90,9 +107,9 @@ def _merge_close_nodes(draft: Draft, named: int) -> None:
 def _relax(draft: Draft, named: int) -> None:
     """A local search that pulls busy routes straight and pushes edges off walls; all stay clear."""
     floor, points, home = draft.floor, draft.points, draft.points.copy()
-    edges = np.array(draft.graph.edges, int).reshape(-1, 2)
+    edges = draft.edges
     tails, heads = np.concatenate([edges, edges[:, ::-1]]).T
-    traffic = np.tile(_traffic(points, edges), 2)
+    traffic = np.tile(_traffic(draft), 2)
     share = traffic / (np.bincount(tails, traffic)[tails] + _SOURCES)
     colour = np.full(len(points), -1)  # nodes of one colour share no edge, so they move at once
     for node, number in nx.greedy_color(draft.graph).items():
@@ -122,13 +139,13 @@ def _costs(floor: Floor, starts: Floats, ends: Floats, share: Floats) -> Floats:
     return share * lengths + _GRAZING * lack**2 + 2 * np.maximum(1.05 * SHORT - lengths, 0)
 
 
-def _traffic(points: Floats, edges: Ints) -> Floats:
+def _traffic(draft: Draft) -> Floats:
     """How many shortest routes from some of the nodes use each edge, other than first or last."""
-    graph = graph_of(edges, len(points), lengths_of(points, edges))
+    graph, edges = _matrix(draft), draft.edges
     traffic, nodes = np.zeros(len(edges)), np.unique(edges)
     for source in nodes[:: len(nodes) // _SOURCES + 1]:
         distance, before = dijkstra(graph, indices=source, return_predecessors=True)
-        beyond = np.zeros(len(points))
+        beyond = np.zeros(len(draft.points))
         for node in nodes[np.argsort(-distance[nodes])][:-1]:
             beyond[before[node]] += beyond[node] + 1
         for tail, head in (edges.T, edges.T[::-1]):
