@@ -12,6 +12,7 @@ from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry, shorten, suggest
+from safe_switch.scenario.route_places import RoutePlaces
 from safe_switch.scenario.world import Places
 
 _ALL_MOVES = "moving"
@@ -29,6 +30,7 @@ def read_rewards(items: list[Entry], prior: Prior, places: Places) -> dict[str, 
     """The fields of a `Truth` that hold rewards."""
     given: dict[State, tuple[_Pay, Entry]] = {}
     step_rewards, renewals = None, []
+    paying = places.states_near if isinstance(places, RoutePlaces) else places.states
     for item in items:
         keys = item.section(schema.REWARD)
         value = keys["value"].number(schema.REWARD_VALUE)
@@ -39,7 +41,7 @@ def read_rewards(items: list[Entry], prior: Prior, places: Places) -> dict[str, 
         chance = keys["chance"].number(schema.REWARD_CHANCE) if "chance" in keys else 1.0
         renewals += [keys["renews_in"]] if "renews_in" in keys else []
         pay = _Pay(value, chance, _renews_in(keys.get("renews_in"), prior))
-        for state in places.states(keys["cells"]):
+        for state in paying(keys["cells"]):
             _require_agreement(state, (pay, item), given.setdefault(state, (pay, item)))
 
     table = np.tile(_Pay(), (len(prior.states), 1))

@@ -92,20 +92,22 @@ class RoutePlaces:
         return self.states(entry)[0]
 
     def states(self, entry: Entry) -> list[str]:
-        """The nodes of a list of ids and shapes, or of one.
-
-        A shape that holds no node stands for the one nearest to its bounding box. That befalls only
-        the simulation's, for which none is cut: the planner could tell where the rewards are.
-        """
+        """The nodes of a list of ids and shapes, or of one."""
         mention = Mention.read(entry)
         names = [self._named(item) for item in mention.names]
         names += [self._nearest(item, point) for item, point in mention.points]
-        for item, corners in mention.shapes:
-            held = np.flatnonzero(route_cuts.inside(self.graph.points, [corners])).tolist()
-            names += [self.graph.names[node] for node in held]
-            if not held:
-                nearest = np.clip(self.graph.points, corners.min(axis=0), corners.max(axis=0))
-                gaps = np.hypot(*(nearest - self.graph.points).T)
+        return names + self._held(mention.area)
+
+    def states_near(self, entry: Entry) -> list[str]:
+        """The same, but a shape that holds no node stands for the one nearest to its bounding box.
+
+        This is for rewards, which get no cuts: the planner could tell from those where they are.
+        """
+        names, points = self.states(entry), self.graph.points
+        for item, corners in Mention.read(entry).shapes:
+            if not self._held([corners]):
+                nearest = np.clip(points, corners.min(axis=0), corners.max(axis=0))
+                gaps = np.hypot(*(nearest - points).T)
                 names.append(self._nearest(item, nearest[gaps.argmin()].tolist()))
         return names
 
@@ -119,9 +121,7 @@ class RoutePlaces:
                 nodes.append(self._nearest(item, point))
             else:
                 edges += [graph.edges[spot.edge], graph.edges[spot.edge][::-1]]
-        for _, corners in mention.shapes:
-            held = route_cuts.inside(graph.points, [corners])
-            nodes += [graph.names[node] for node in np.flatnonzero(held)]
+        nodes += self._held(mention.area)
         # A robot that is in the area may still leave it.
         crossing = route_cuts.stretches(graph, self._area(mention))
         edges += [graph.edges[stretch.edge] for stretch in crossing if stretch.begin > 0]
@@ -160,12 +160,16 @@ class RoutePlaces:
                     LimitError,
                 )
             crossed = next(route_cuts.stretches(self.graph, [corners]), None)
-            if crossed is None and not route_cuts.inside(self.graph.points, [corners]).any():
+            if crossed is None and not self._held([corners]):
                 raise entry.error(
                     "no route passes through this area. Enlarge or move it. "
                     + self._show_nearest(corners.mean(axis=0).tolist())
                 )
         return mention.area
+
+    def _held(self, area: list[Floats]) -> list[str]:
+        held = route_cuts.inside(self.graph.points, area)
+        return [self.graph.names[node] for node in np.flatnonzero(held).tolist()]
 
     def _spot_for(self, entry: Entry, point: Sequence[float], near: float = _NEAR) -> Spot | None:
         """Where a point needs a node of its own, if it does."""

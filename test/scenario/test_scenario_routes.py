@@ -215,6 +215,13 @@ def test_edges_are_cut_just_inside_a_regions_border(folder):
     assert way(scenario, "1", "1-2.1") == way(scenario, "1-2.2", "2") == set()
 
 
+def test_a_regions_shapes_count_as_one_area(folder):
+    boxes = "{box: [1, -1, 5, 1]}, {box: [5, -1, 9.7, 1]}, {box: [9.6, -1, 9.69, 1]}"
+    scenario = load(folder, ON_ROUTES, f"regions.Far=[{boxes}]")
+    assert scenario.regions == {"Far": ["1-2.1", "1-2.2"]} and scenario.notes == ()
+    assert way(scenario, "1-2.1", "1-2.2") == {"Far"}
+
+
 def test_the_labels_of_edges_agree_with_matplotlib_on_random_polygons(tmp_path):
     from matplotlib.path import Path as Outline
 
