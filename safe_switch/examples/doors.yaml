@@ -21,7 +21,7 @@ regions:
 
 task:
   formula: "[H^1 Store]^[0,28] * [H^1 Base]^[0,28]"
-  pr_des: 0.9
+  pr_des: 0.98
   epsilon: 0.1
 
 learning:
