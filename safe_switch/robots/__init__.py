@@ -1,1 +1,1 @@
-"""What acts: the slipping simulator and the cell-to-cell controller."""
+"""What acts: the slipping simulator, the driver of a real base, and a simulated base for it."""

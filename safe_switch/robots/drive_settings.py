@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from safe_switch.errors import InputError
@@ -11,7 +11,7 @@ from safe_switch.errors import InputError
 _SLOWEST_RATE, _FASTEST_RATE = 10.0, 200.0  # Hz; a stop is noticed within one period
 
 
-def _setting(default: float, meaning: str, zero_allowed: bool = False) -> Any:
+def _setting(default: float | bool, meaning: str, zero_allowed: bool = False) -> Any:
     return field(default=default, metadata={"meaning": meaning, "zero_allowed": zero_allowed})
 
 
@@ -24,7 +24,9 @@ class DriveSettings:
     max_acceleration: float = _setting(0.5, "m/s². A stop ignores it.")
     max_turn_rate: float = _setting(1.0, "rad/s.")
     max_turn_acceleration: float = _setting(2.0, "rad/s². A stop ignores it.")
-    goal_tolerance: float = _setting(0.05, "Metres from a cell's centre that count as there.")
+    goal_tolerance: float = _setting(0.05, "Metres from a waypoint that count as there.")
+    place_radius: float = _setting(0.3, "Metres from a route's place that count as at it.")
+    drive_through: bool = _setting(True, "Do not stop at each waypoint.", True)
     max_deviation: float = _setting(0.15, "Metres off a move's line that end the move.")
     body_radius: float = _setting(0.17, "The robot's true radius in metres, without margin.")
     stop_distance: float = _setting(0.15, "Metres to keep between the body and an obstacle.")
@@ -34,6 +36,9 @@ class DriveSettings:
     pose_timeout: float = _setting(0.5, "Seconds after which a pose is stale.")
     scan_timeout: float = _setting(1.0, "Seconds after which a scan is stale.")
     max_dead_reckoning: float = _setting(1.0, "Metres to drive on odometry without a fix.")
+    max_position_error: float = _setting(0.7, "Metres of σ that mean lost; 0 for never.", True)
+    max_heading_error: float = _setting(0.7, "Radians of σ that mean lost; 0 for never.", True)
+    laser_blind_range: float = _setting(0.0, "Metres within which it is blind; 0 learns it.", True)
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -51,32 +56,30 @@ class DriveSettings:
                 f"parameter max_deviation ({self.max_deviation:g} m) must be above goal_tolerance "
                 f"({self.goal_tolerance:g} m), or moves would end as they begin"
             )
-
-    def clearance_warning(self, robot_radius: float | None) -> str | None:
-        """Why a grid that was cleared for this radius (None: drawn) may lead into a wall."""
-        if robot_radius is None:
-            return "a drawn grid's diagonals pass the corners of obstacles; use a map to avoid them"
-        needed = self.body_radius + self.goal_tolerance
-        if robot_radius >= needed - 1e-9:
-            return None
-        return (
-            f"world.robot_radius ({robot_radius:g} m) is less than body_radius plus goal_tolerance "
-            f"({needed:g} m), so the robot may touch walls; raise it"
-        )
-
-    def for_cells(self, cell_size: float) -> DriveSettings:
-        """These settings checked against a grid, with the times left at 0 worked out."""
-        if self.goal_tolerance > cell_size / 3:
+        if self.place_radius < self.goal_tolerance:
             raise InputError(
-                f"parameter goal_tolerance ({self.goal_tolerance:g} m) could end a move outside "
-                f"its cell; set it to at most a third of the cell size of {cell_size:g} m"
+                f"parameter place_radius ({self.place_radius:g} m) must be at least goal_tolerance "
+                f"({self.goal_tolerance:g} m), or moves would end outside their place"
             )
-        straight = cell_size / self.max_speed + self.max_speed / self.max_acceleration
-        half_turn = math.pi / self.max_turn_rate + self.max_turn_rate / self.max_turn_acceleration
-        # The longest move goes back to the centre, turning before and after, and then diagonally.
-        longest = 2 * half_turn + 2.5 * straight
-        return replace(
-            self,
-            step_timeout=self.step_timeout or 2 * longest + self.blocked_timeout,
-            stay_time=self.stay_time or straight,
-        )
+
+    @property
+    def half_turn(self) -> float:
+        """The seconds that it takes to turn round on the spot."""
+        return math.pi / self.max_turn_rate + self.max_turn_rate / self.max_turn_acceleration
+
+    def guard(self, speed: float) -> float:
+        """The metres ahead of the body that must be free, to drive at a speed."""
+        return self.stop_distance + speed**2 / (2 * self.max_acceleration)
+
+    def doubt(self, position_error: float, heading_error: float) -> str | None:
+        """Why a localiser with these standard deviations is lost, if it is."""
+        for what, error, unit, limit in (
+            ("position", position_error, "m", self.max_position_error),
+            ("heading", heading_error, "rad", self.max_heading_error),
+        ):
+            if limit and error > limit:
+                return (
+                    f"the robot is lost: the localiser's covariance makes its {what} uncertain by "
+                    f"{error:.1f} {unit}, over max_{what}_error ({limit:g}); give it a new pose"
+                )
+        return None

@@ -5,215 +5,223 @@ It owns no clock and does no I/O: its caller fills in the stop conditions and ca
 
 from __future__ import annotations
 
-import math
-from collections import Counter
-from enum import Enum
-from typing import NamedTuple
-
-from safe_switch.model.grid import MOVES, STAY, Cell, Grid
-from safe_switch.model.prior import Observation, Prior
-from safe_switch.robots.controller import DelegatedMove, Line, SteeredMove, Velocity
+from safe_switch.model.geometry import Point
+from safe_switch.model.states import Observation, State
 from safe_switch.robots.drive_settings import DriveSettings
-from safe_switch.robots.laser import free_travel
+from safe_switch.robots.mover import Command, Mover
+from safe_switch.robots.navigation import Navigation
+from safe_switch.robots.paths import rest_of
+from safe_switch.robots.phases import SHUT, Phase
+from safe_switch.robots.places import Places, nearer_to_start
 from safe_switch.robots.pose import Pose
 from safe_switch.robots.reward_sources import RewardSensor, RewardTable
+from safe_switch.robots.steering import Steering
+from safe_switch.robots.steps import Steps, Trip, Wait, Work
 from safe_switch.robots.stop_conditions import StopConditions
+from safe_switch.robots.surroundings import Surroundings
 
-_SETTLE_TIME = 0.5  # seconds for a halted base to come to rest, before its cell is read
 _LONGEST_TICK = 1.0  # seconds: a clock that leaps forward must not use up a step's time
-
-
-class Phase(Enum):
-    """What the driver is doing, in the words that the user sees."""
-
-    HELD = "held"
-    IDLE = "ready for an action"
-    MOVING = "moving"
-    STAYING = "staying"
-    BLOCKED = "an obstacle is ahead; waiting for it to go"
-    GAVE_UP = "the obstacle stayed; the move ends here"
-    TIMED_OUT = "the move timed out and ends here"
-    DISPLACED = "the robot was moved or its pose jumped; the move ends here"
-    TURNING_BACK = "the move ended in a cell that is not part of the grid; turning back"
-    NO_REWARD = "waiting for a reading on the reward topic"
-    OFF_GRID = (
-        "the robot is in a cell that is not part of the grid, so it neither moves nor reports; "
-        "correct its pose, or call the stop service and put it on a free cell"
-    )
-
-
-FAILURES = (Phase.GAVE_UP, Phase.TIMED_OUT, Phase.DISPLACED)
-_DRIVING = (Phase.MOVING, Phase.TURNING_BACK)
-_CALM = (Phase.IDLE, Phase.STAYING, Phase.NO_REWARD)
-
-
-class Command(NamedTuple):
-    """What the base is to do until the next tick."""
-
-    velocity: Velocity = Velocity()
-    goal: Pose | None = None  # where the move ends, for a navigation stack
-    halt: bool = False  # a stop, as opposed to the rest between two moves
+_STALL = 0.3  # seconds without a tick, after which the watchdog has stopped the base
 
 
 class Driver:
     """A stop condition holds the step, which then goes on. A move that fails ends the step.
+
+    A move is reported as soon as the robot is at its target and would have to brake. It then rolls
+    on to the waypoint, and drives through if the next action has come by then.
 
     With `delegate`, something else drives to each `Command.goal`.
     """
 
     def __init__(
         self,
-        grid: Grid,
-        prior: Prior,
+        steps: Steps,
         settings: DriveSettings,
         conditions: StopConditions,
         rewards: RewardTable | RewardSensor,
+        surroundings: Surroundings | None = None,
         delegate: bool = False,
     ) -> None:
-        self._grid, self._prior, self._conditions = grid, prior, conditions
-        self._settings = settings.for_cells(grid.cell_size)
-        self._rewards, self._delegate = rewards, delegate
+        self._steps, self._settings, self._conditions = steps, settings, conditions
+        self._rewards, self._surroundings = rewards, surroundings
+        self._geometry, self._prior = steps.geometry, steps.geometry.prior
+        self._places = Places(steps.geometry, settings)
+        motion = Navigation(settings, self._places.radius) if delegate else Steering(settings)
+        self._mover, self._delegate = Mover(settings, motion, surroundings), delegate
+        self.failures = self._mover.failures
         self.phase = Phase.HELD
-        self.failures: Counter[Phase] = Counter()
         self.action: str | None = None
-        self._step = Phase.IDLE  # the phase of the action, which a hold leaves as it is
-        self._move: SteeredMove | DelegatedMove | None = None
-        self._may_turn_back = False
-        self._time_left = self._blocked_for = self._judged_scan = 0.0
+        self._step: Trip | Wait | Work | None = None  # a trip with no action only leads to a place
+        self._spent = 0.0  # seconds of the step, but for those in which it was held
+        self._asked = False  # a planner wants to know where the robot is
         self._now: float | None = None
-        self._located: tuple[Pose, Cell] | None = None
+
+    @property
+    def needs_base(self) -> bool:
+        """Between actions and during a job others may command it, as a docking server does."""
+        return self._mover.busy or (self._step is not None and self.work is None)
+
+    @property
+    def work(self) -> Work | None:
+        """The job whose service is to be called, once."""
+        return self._step if isinstance(self._step, Work) and self._step.started else None
 
     def observe(self, now: float) -> Observation | None:
         """Where the robot is. None while held, so that no episode begins before it can drive."""
         pose = self._conditions.pose.reading
-        if pose is None or self._conditions.holds(now):
+        if pose is None or self._conditions.holds(now) or self._step is not None:
             return None
-        cell = self._locate(pose)
-        if cell is None:
-            return None
-        state = self._prior.index[cell]
-        reward = self._rewards.read(state)
-        return None if reward is None else Observation(cell, self._prior.labels[state], reward)
+        state = self._places.at(pose.point)
+        self._asked = state is None
+        return None if state is None else self._observation(state)
 
-    def begin(self, action: str) -> None:
-        """Start an action that the cell just observed offers."""
-        assert self._located is not None
-        pose, (row, column) = self._conditions.pose.reading or self._located[0], self._located[1]
-        self.action, self._blocked_for = action, 0.0
+    def begin(self, action: str, now: float) -> None:
+        """Start an action that the state just observed offers."""
+        pose = self._conditions.pose.reading
+        state = None if pose is None else self._places.at(pose.point)
+        assert pose is not None and state is not None
+        self.action, self._step = action, self._steps.of(state, action)
+        self._spent = 0.0 if self._now is None else min(self._now - now, 0.0)
         self._rewards.expire()
-        if action == STAY:
-            self._enter(Phase.STAYING, self._settings.stay_time)
-            self._move, self._may_turn_back = None, False
-            return
-        down, right = MOVES[action]
-        line = Line(self._grid.to_map(row, column), self._grid.to_map(row + down, column + right))
-        if self._delegate:
-            self._move = DelegatedMove(line, pose, self._settings, self._grid.cell_size)
-        else:
-            self._move = SteeredMove(line, pose, self._settings)
-        self._may_turn_back = True
-        self._enter(Phase.MOVING, self._settings.step_timeout)
+        if isinstance(trip := self._step, Trip):
+            self._mover.go(trip.path, trip.speed, pose, trip.timeout)
+
+    def abandon(self) -> None:
+        """Give up the move under way, and keep out of its target."""
+        if isinstance(trip := self._step, Trip):
+            trip.withdrawn = True
+            if not trip.backwards:
+                self._mover.fail(Phase.WITHDRAWN)
+
+    def halt(self) -> Command:
+        """The command to stop at once; a move under way will start again from rest."""
+        return self._mover.halt()
 
     def tick(self, now: float) -> tuple[Command, Observation | None]:
         """The command for the next period, and the report if the action has just ended."""
         elapsed = 0.0 if self._now is None else min(now - self._now, _LONGEST_TICK)
-        self._now = now
+        self._now, conditions = now, self._conditions
+        if self._surroundings is not None:
+            self._surroundings.update(conditions.pose)
         if elapsed < 0:
-            self._conditions.forget_readings()
-        pose = self._conditions.pose.reading
-        if pose is None or self._conditions.holds(now):
+            conditions.forget_readings()
+        elif elapsed > _STALL and not self._delegate:
+            self.halt()
+        touches, conditions.touches = conditions.touches, 0
+        self._mover.feel(touches, max(elapsed, 0.0) if conditions.contacts else 0.0)
+        pose = conditions.pose.reading
+        if pose is None or touches or conditions.holds(now):
             self.phase = Phase.HELD
             self._rewards.expire()
             return self.halt(), None
-        self._time_left -= elapsed
-        if self._step in _DRIVING:
-            return self._drive(pose, now, elapsed), None
-        if self._step is not Phase.IDLE and self._time_left > 0:
-            self.phase = self._step
-            return Command(halt=self.phase not in _CALM), None
-        report = self._conclude(pose, now)
-        return Command(halt=self.phase not in _CALM), report
+        self._spent += elapsed
+        command = self._mover.tick(pose, max(now - conditions.pose.stamp, 0.0), elapsed)
+        return command, self._advance(pose)
 
-    def _enter(self, step: Phase, duration: float) -> None:
-        self._step, self._time_left = step, duration
+    def _advance(self, pose: Pose) -> Observation | None:
+        step = self._step
+        if isinstance(step, Trip):
+            return self._travel(step, pose)
+        if isinstance(step, Work):
+            return self._work(step, pose)
+        if isinstance(step, Wait):
+            self.phase = Phase.STAYING
+            if self._spent < step.least:
+                return None
+            if self._mover.busy:  # still rolling up to the waypoint
+                return self._report(step.place, pose.point)
+        return self._conclude(pose)
 
-    def halt(self) -> Command:
-        """The command to stop at once; a move under way will start again from rest."""
-        if self._move is not None:
-            self._move.halt()
-        return Command(halt=True)
+    def _travel(self, trip: Trip, pose: Pose) -> Observation | None:
+        mover, point = self._mover, pose.point
+        if mover.busy:
+            self.phase = mover.failure or (Phase.BLOCKED if mover.blocked else self._doing(trip))
+            early = self._settings.drive_through and self.action and trip.failure is None
+            if early and mover.about_to_arrive(pose) and self._places.surely_at(trip.target, point):
+                return self._report(trip.target, point) if self._spent >= trip.least else None
+            self._rewards.expire()
+            return None
+        if mover.failure is None and self._places.reached(trip.end, point):
+            due = trip.backwards or self._spent >= trip.least
+            return self._report(trip.end, point) if due else None
+        return self._recover(trip, pose)
 
-    def _drive(self, pose: Pose, now: float, elapsed: float) -> Command:
-        move = self._move
-        assert move is not None
-        self._rewards.expire()
-        self._located = None
-        if move.strayed(pose):
-            return self._fail(Phase.DISPLACED)
-        if self._time_left <= 0:
-            return self._fail(Phase.TIMED_OUT)
-        move.advance(pose, elapsed)
-        if self._obstructed(pose, now):
-            self._blocked_for += elapsed
-            if self._blocked_for > self._settings.blocked_timeout:
-                return self._fail(Phase.GAVE_UP)
-            self.phase = Phase.BLOCKED
-            return self.halt()
-        self.phase = self._step
-        if move.arrived:
-            self._enter(Phase.IDLE, 0.0)
-            self._may_turn_back = False
-        return Command(move.velocity, Pose(*move.line.end, move.line.direction))
+    def _doing(self, trip: Trip) -> Phase:
+        if self.action is None:
+            return Phase.REJOINING
+        return Phase.TURNING_BACK if trip.backwards else Phase.MOVING
 
-    def _obstructed(self, pose: Pose, now: float) -> bool:
-        move, scan, settings = self._move, self._conditions.scan, self._settings
-        # A disc that turns on the spot can hit nothing, and has to be able to turn away.
-        if not isinstance(move, SteeredMove) or move.velocity.linear <= 0:
-            return False
-        if scan is None or scan.reading is None:
-            return False
-        if self.phase is Phase.BLOCKED and scan.stamp == self._judged_scan:
-            return True  # only a newer scan can show that the way is clear
-        self._judged_scan = scan.stamp
-        bearing, distance = move.course(pose)
-        speed = move.velocity.linear
-        since_scan = speed * max(now - scan.stamp, 0.0)
-        free = free_travel(scan.reading, bearing, settings.body_radius) - since_scan
-        # At full speed whatever the present one, or a halted robot would creep on in jerks.
-        braking = settings.max_speed**2 / (2 * settings.max_acceleration)
-        # A wall just beyond the centre that the robot will stop on is no obstacle.
-        return free < min(distance, settings.stop_distance + braking)
-
-    def _fail(self, failure: Phase) -> Command:
-        self.failures[failure] += 1
-        self.phase = failure
-        self._enter(failure, _SETTLE_TIME)
-        self._may_turn_back &= failure is not Phase.DISPLACED
-        return self.halt()
-
-    def _conclude(self, pose: Pose, now: float) -> Observation | None:
-        """With the robot at rest: end the action under way, if the truth can be told."""
-        here = self.observe(now)
-        if here is not None:
-            ended, self.action, self._move, self._may_turn_back = self.action, None, None, False
-            self.phase = self._step = Phase.IDLE
-            return here if ended else None
-        if self._locate(pose) is not None:
-            self.phase = Phase.NO_REWARD
-        elif self._move is not None and self._may_turn_back and not self._move.strayed(pose):
-            # A diagonal brushes cells that may not be states. The way back is known to be clear.
-            self._move.turn_back()
-            self._may_turn_back, self._blocked_for = False, 0.0
-            self._enter(Phase.TURNING_BACK, self._settings.step_timeout)
-            self.phase = Phase.TURNING_BACK
+    def _recover(self, trip: Trip, pose: Pose) -> Observation | None:
+        """With the robot at rest after a failure: report where it is, or drive to where it can."""
+        first, failure = trip.failure is None, self._mover.failure or Phase.DISPLACED
+        trip.failure = trip.failure or failure
+        here = self._places.at(pose.point)
+        # A target whose waypoint cannot be reached is not reached. And the times of the next move
+        # allow for no detour by way of its start.
+        leave = here == trip.target and (failure in SHUT or failure is Phase.WITHDRAWN)
+        leave |= first and failure in SHUT and self._prior.timing is not None
+        if (here is not None and not leave) or not self._places.beside(trip.path, pose.point):
+            return self._conclude(pose)
+        if trip.withdrawn or failure in SHUT:
+            trip.backwards = trip.withdrawn or not trip.backwards
         else:
-            self.phase, self._may_turn_back = Phase.OFF_GRID, False
+            trip.backwards = nearer_to_start(trip.path, pose.point)
+        self._drive_on(trip, pose)
         return None
 
-    def _locate(self, pose: Pose) -> Cell | None:
-        """The robot's cell, if it is a state. Noise does not move a robot resting on a border."""
-        tolerance = self._settings.goal_tolerance
-        if self._located is None or math.dist(pose.point, self._located[0].point) > tolerance:
-            cell = self._grid.cell_at(*pose.point)
-            self._located = (pose, cell) if cell in self._prior.index else None
-        return None if self._located is None else self._located[1]
+    def _drive_on(self, trip: Trip, pose: Pose) -> None:
+        path = trip.path[::-1] if trip.backwards else trip.path
+        self._mover.go(rest_of(path, pose.point), trip.speed, pose, None)
+        self.phase = self._doing(trip)
+
+    def _work(self, work: Work, pose: Pose) -> Observation | None:
+        self.phase = Phase.WORKING
+        if not work.started and not self._mover.busy:
+            if not self._places.reached(work.place, pose.point):
+                return self._conclude(pose)
+            work.started = True
+        if work.succeeded is None and self._spent > work.timeout:
+            work.succeeded = False
+        if work.succeeded is None or (work.succeeded and self._spent < work.least):
+            return None
+        if work.succeeded and self._places.reached(work.place, pose.point):
+            return self._report(work.done, pose.point)
+        return self._conclude(pose)
+
+    def _conclude(self, pose: Pose) -> Observation | None:
+        """End the step, if there is one, wherever the robot is. Between places, make for one."""
+        state = self._places.at(pose.point)
+        if state is not None and self._step is not None:
+            return self._report(self._geometry.place(state), pose.point)
+        if state is not None:
+            self.phase = Phase.IDLE
+        elif (move := self._places.way_near(pose.point)) is None:
+            self.phase = Phase.OFF_ROUTES if self._geometry.grid is None else Phase.OFF_GRID
+        elif self._step is None and not self._asked:
+            self.phase = Phase.IDLE  # it moves only when a planner needs it to
+        else:
+            trip = self._steps.trip(*move)
+            trip.least, trip.failure = 0.0, Phase.DISPLACED
+            trip.backwards = nearer_to_start(trip.path, pose.point)
+            self._step, self._asked = trip, False
+            self._drive_on(trip, pose)
+        return None
+
+    def _report(self, state: State, point: Point) -> Observation | None:
+        """End the step in a state, as soon as its reward is known."""
+        trip = self._step if isinstance(self._step, Trip) else None
+        blocked = trip is not None and trip.failure in SHUT and state != trip.target
+        report = self._observation(state, blocked)
+        if report is None:
+            self.phase = Phase.NO_REWARD
+            return None
+        self._places.claim(state, point)
+        ended, self.action, self._step, self.phase = self.action, None, None, Phase.IDLE
+        return report if ended else None
+
+    def _observation(self, state: State, blocked: bool = False) -> Observation | None:
+        number = self._prior.index[state]
+        reward = self._rewards.read(number)
+        if reward is None:
+            return None
+        return Observation(state, self._prior.labels[number], reward, blocked=blocked)

@@ -1,51 +1,75 @@
-"""What a laser scan says about the way ahead."""
+"""What one laser scan says, in the base's frame."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+from safe_switch.errors import InputError
 from safe_switch.model.arrays import Floats
-from safe_switch.robots.pose import Pose
+from safe_switch.model.geometry import Point
 
 _AHEAD = math.cos(math.radians(20))  # some beam must point this nearly forward
 
 
-@dataclass(frozen=True)
+class ScanError(InputError):
+    """A scan that cannot guard the robot's front."""
+
+
+class Sweep(NamedTuple):
+    """A scan's beams as seen from above: from `origin`, by rising `bearings`.
+
+    `ranges` keep the meanings of REP 117: +inf is nothing in range, −inf is something too near to
+    measure, and NaN is a beam that tells nothing.
+    """
+
+    origin: Point
+    bearings: Floats
+    ranges: Floats
+    range_min: float
+    range_max: float
+
+    def returns(self, too_near: float) -> Floats:
+        """What was hit, as rows (x, y). What is too near to measure is put at that range."""
+        ranges = np.where(self.ranges == -math.inf, too_near, self.ranges)
+        hit = np.isfinite(ranges)
+        directions = np.column_stack([np.cos(self.bearings[hit]), np.sin(self.bearings[hit])])
+        return ranges[hit, None] * directions + self.origin
+
+
 class Laser:
     """Where the laser sits on the base. Returns within `min_range` are the robot's own parts."""
 
-    pose: Pose
-    min_range: float = 0.0
-    upside_down: bool = False
+    def __init__(self, origin: Point, rotation: Rotation, min_range: float = 0.0) -> None:
+        self._origin, self._min_range = origin, min_range
+        self._from_above = rotation.as_matrix()[:2, :2]
 
-    def obstacles(
-        self, ranges: Floats, angles: Floats, range_min: float, range_max: float
-    ) -> Floats | None:
-        """The returns as rows (x, y) in the base's frame; None if the scan cannot guard the front.
-
-        As in REP 117, −inf is something too near to measure, +inf is nothing in range and NaN is a
-        failed reading. Many drivers write 0 for no return, so readings out of range are dropped.
-        """
-        if np.isnan(ranges).all() or not np.isfinite(angles).all() or not range_min < range_max:
-            return None
-        angles = self.pose.yaw + (-angles if self.upside_down else angles)
-        if np.cos(angles).max() < _AHEAD:
-            return None
-        too_near = np.isneginf(ranges)
-        ranges = np.where(too_near, range_min, ranges)
-        hit = too_near | ((ranges > 0) & (ranges >= range_min) & (ranges < range_max))
-        hit &= ranges >= self.min_range
-        directions = np.column_stack([np.cos(angles[hit]), np.sin(angles[hit])])
-        return ranges[hit, None] * directions + self.pose.point
-
-
-def free_travel(obstacles: Floats, bearing: float, radius: float) -> float:
-    """How far a disc at the origin can go along `bearing` before it touches a point."""
-    cos, sin = math.cos(bearing), math.sin(bearing)
-    ahead, aside = obstacles @ (cos, sin), obstacles @ (-sin, cos)
-    in_the_way = (ahead >= 0) & (np.abs(aside) < radius)
-    gaps = ahead[in_the_way] - np.sqrt(radius**2 - aside[in_the_way] ** 2)
-    return float(gaps.min(initial=math.inf))
+    def sweep(self, ranges: Floats, angles: Floats, range_min: float, range_max: float) -> Sweep:
+        """Scanners write 0 or NaN for too near, too far and failed alike, so those tell nothing."""
+        if not range_max > max(range_min, 0):
+            raise ScanError(
+                f"the scan's range_max is {range_max:g} and its range_min {range_min:g}, so no "
+                "reading can be valid; set them in the scanner's driver"
+            )
+        if not np.isfinite(angles).all() or (len(angles) > 1 and angles[0] == angles[1]):
+            raise ScanError("the scan's angle_min or angle_increment is not usable")
+        forward, left = self._from_above @ np.array([np.cos(angles), np.sin(angles)])
+        if not (forward >= _AHEAD).any():
+            raise ScanError("the scan has no beam that points forward; check the laser's mount")
+        nearest = max(range_min, self._min_range)
+        measured = (ranges > 0) & (ranges >= nearest)
+        known = np.where(measured, ranges, math.nan) * np.hypot(forward, left).clip(1e-9)
+        known[ranges >= range_max] = math.inf
+        if range_min >= self._min_range:
+            known[ranges == -math.inf] = -math.inf
+        if np.isnan(known).all() and not np.isnan(ranges).all():
+            raise ScanError(
+                "the scan has no valid reading, only zeros or ranges under its minimum; "
+                "the scanner may be covered, or may not be turning"
+            )
+        bearings = np.arctan2(left, forward)
+        order = np.argsort(bearings)
+        return Sweep(self._origin, bearings[order], known[order], nearest, range_max)

@@ -1,16 +1,20 @@
-"""Poses in the plane, and a localiser's rare fixes carried forward by odometry."""
+"""Poses in the plane, how sure they are, and rare fixes carried forward by odometry."""
 
 from __future__ import annotations
 
 import math
 from bisect import bisect
 from collections import deque
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple
 
-Point: TypeAlias = tuple[float, float]
+import numpy as np
+
+from safe_switch.model.arrays import Floats
+from safe_switch.model.geometry import Point
 
 _FARTHEST = 1e9  # metres: beyond any map, and far short of an overflow
-_HISTORY = 2000  # odometry readings: 20 s at 100 Hz, while a fix is a fraction of a second late
+_HISTORY = 2000  # readings: 20 s at 100 Hz, while a fix or a scan is a fraction of a second late
 _ODOMETRY_JUMP = 0.5  # metres between two readings that mean a restarted base
 _STRIDE = 0.05  # metres: travel is added up in strides, so that jitter at rest adds nothing
 
@@ -50,13 +54,60 @@ class Pose(NamedTuple):
     def inverse(self) -> Pose:
         return Pose(0.0, 0.0, -self.yaw).compose(Pose(-self.x, -self.y, 0.0))
 
+    def to_outer(self, points: Floats) -> Floats:
+        """Rows (x, y) that are given relative to this pose, in its frame of reference."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return points @ np.array([[cos, sin], [-sin, cos]]) + self.point
+
+
+def spread(covariance: Sequence[float]) -> tuple[float, float]:
+    """The standard deviations of a ROS pose: of its position, the worst way, and of its heading.
+
+    A negative variance is ROS's way to say that none is known. One that is no number is infinite.
+    """
+    xx, xy, yy, yaw = (float(covariance[index]) for index in (0, 1, 7, 35))
+    if not math.isfinite(xx + xy + yy + yaw):
+        return math.inf, math.inf
+    largest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)
+    return math.sqrt(max(largest, 0.0)), math.sqrt(max(yaw, 0.0))
+
+
+class Track:
+    """The latest poses, with their times."""
+
+    def __init__(self) -> None:
+        self.stamps: deque[float] = deque(maxlen=_HISTORY)
+        self.poses: deque[Pose] = deque(maxlen=_HISTORY)
+
+    def add(self, pose: Pose, stamp: float, afresh: bool = False) -> None:
+        """A time before the last one begins the track afresh too."""
+        if afresh or (self.stamps and stamp < self.stamps[-1]):
+            self.stamps.clear()
+            self.poses.clear()
+        self.stamps.append(stamp)
+        self.poses.append(pose)
+
+    def at(self, stamp: float) -> Pose:
+        """The pose at a time. Before and after the track, the robot is taken to be at rest."""
+        if stamp >= self.stamps[-1]:
+            return self.poses[-1]
+        after = bisect(self.stamps, stamp)
+        if after == 0:
+            return self.poses[0]
+        first, second = self.poses[after - 1], self.poses[after]
+        share = (stamp - self.stamps[after - 1]) / (self.stamps[after] - self.stamps[after - 1])
+        return Pose(
+            first.x + share * (second.x - first.x),
+            first.y + share * (second.y - first.y),
+            first.yaw + share * wrap(second.yaw - first.yaw),
+        )
+
 
 class PoseFusion:
     """The last fix, plus what odometry has measured since the moment that the fix describes."""
 
     def __init__(self) -> None:
-        self._stamps: deque[float] = deque(maxlen=_HISTORY)
-        self._odometry: deque[Pose] = deque(maxlen=_HISTORY)
+        self._odometry = Track()
         self._waiting: tuple[Pose, float] | None = None  # a fix that odometry has yet to reach
         self._correction: Pose | None = None
         self._stride_start: Point = (0.0, 0.0)
@@ -67,7 +118,7 @@ class PoseFusion:
         """The pose in the fixes' frame, as recent as the odometry, and its time."""
         if self._correction is None:
             return None
-        return self._correction.compose(self._odometry[-1]), self._stamps[-1]
+        return self._correction.compose(self._odometry.poses[-1]), self._odometry.stamps[-1]
 
     def add_fix(self, pose: Pose, stamp: float) -> None:
         self._waiting = pose, stamp
@@ -78,37 +129,21 @@ class PoseFusion:
         self._waiting = self._correction = None
 
     def add_odometry(self, pose: Pose, stamp: float) -> None:
-        if self._odometry:
-            jumped = math.dist(pose.point, self._odometry[-1].point) > _ODOMETRY_JUMP
-            if jumped:
-                self._correction = None
-            if jumped or stamp < self._stamps[-1]:
-                self._stamps.clear()
-                self._odometry.clear()
-        self._stamps.append(stamp)
-        self._odometry.append(pose)
+        poses = self._odometry.poses
+        jumped = bool(poses) and math.dist(pose.point, poses[-1].point) > _ODOMETRY_JUMP
+        if jumped:
+            self._correction = None
+        self._odometry.add(pose, stamp, afresh=jumped)
         if (stride := math.dist(pose.point, self._stride_start)) >= _STRIDE:
             self.travel += stride
             self._stride_start = pose.point
         self._anchor()
 
     def _anchor(self) -> None:
-        if self._waiting is None or not self._odometry:
+        odometry = self._odometry
+        if self._waiting is None or not odometry.poses:
             return
         fix, stamp = self._waiting
-        if stamp <= self._stamps[-1]:
-            self._correction = fix.compose(self._odometry_at(stamp).inverse())
-            self._waiting, self._stride_start, self.travel = None, self._odometry[-1].point, 0.0
-
-    def _odometry_at(self, stamp: float) -> Pose:
-        after = bisect(self._stamps, stamp)
-        if after in (0, len(self._stamps)):
-            # A latched fix is older than all odometry, but the robot has hardly moved since.
-            return self._odometry[max(after - 1, 0)]
-        first, second = self._odometry[after - 1], self._odometry[after]
-        share = (stamp - self._stamps[after - 1]) / (self._stamps[after] - self._stamps[after - 1])
-        return Pose(
-            first.x + share * (second.x - first.x),
-            first.y + share * (second.y - first.y),
-            first.yaw + share * wrap(second.yaw - first.yaw),
-        )
+        if stamp <= odometry.stamps[-1]:
+            self._correction = fix.compose(odometry.at(stamp).inverse())
+            self._waiting, self._stride_start, self.travel = None, odometry.poses[-1].point, 0.0

@@ -20,7 +20,7 @@ class RewardTable:
 
 
 class RewardSensor:
-    """The latest reading, provided that it came after the robot last moved."""
+    """The latest reading, provided that it came after the robot reached its place."""
 
     def __init__(self) -> None:
         self._latest: float | None = None

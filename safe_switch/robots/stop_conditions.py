@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from safe_switch.model.arrays import Floats
+from safe_switch.robots.laser import Sweep
 from safe_switch.robots.pose import Pose
 
 Reading = TypeVar("Reading")
@@ -32,8 +32,12 @@ class Feed(Generic[Reading]):
             return self._complaint
         if abs(now - self.stamp) <= self._timeout:
             return None
-        cause = "is stale" if now > self.stamp else "is stamped in the future"
-        return f"the {self._name} {cause}; check its publisher, the clocks and use_sim_time"
+        advice = "check its publisher, the clocks and use_sim_time"
+        if now > self.stamp:
+            return f"the {self._name} is stale; {advice}"
+        # Left in place, it would come to look fresh when its time arrives.
+        self.reject(f"the {self._name} is stamped in the future; {advice}")
+        return self._complaint
 
 
 @dataclass
@@ -41,21 +45,32 @@ class StopConditions:
     """The inputs that can hold a step. None of them is a fault of the motion."""
 
     pose: Feed[Pose]
-    scan: Feed[Floats] | None = None
+    scan: Feed[Sweep] | None = None
     enabled: bool = False
     emergency_stop: bool = False
+    contacts: set[str] = field(default_factory=set)  # which of "bumper" and "cliff" are on
+    touches: int = 0  # how often one came on, since a bump may be over before the next tick
+    lost: str | None = None  # why the localiser's pose cannot be trusted
     output_fault: str | None = None  # why commands would not reach the base
 
     def holds(self, now: float) -> dict[str, str]:
         """Each condition that is not met, with what to tell the user, the most urgent first."""
         complaints = {
             "emergency stop": "the emergency stop is on" if self.emergency_stop else None,
+            "bumper": "the bumper is pressed" if "bumper" in self.contacts else None,
+            "cliff": "the cliff sensor sees a drop" if "cliff" in self.contacts else None,
             "enable": None if self.enabled else "disabled; call the enable service to drive",
             "output": self.output_fault,
+            "localiser": self.lost,
             "pose": self.pose.fault(now),
             "scan": self.scan.fault(now) if self.scan else None,
         }
         return {name: complaint for name, complaint in complaints.items() if complaint}
+
+    def touch(self, contact: str) -> None:
+        """The bumper or the cliff sensor is on."""
+        self.touches += not self.contacts
+        self.contacts.add(contact)
 
     def forget_readings(self) -> None:
         """After time has jumped back, when old stamps would come to look fresh again."""

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from safe_switch.robots.laser import Laser, free_travel
-from safe_switch.robots.pose import Pose, PoseFusion
+from safe_switch.robots.drive_settings import DriveSettings
+from safe_switch.robots.laser import Laser, ScanError
+from safe_switch.robots.pose import Pose, PoseFusion, spread
 from safe_switch.robots.stop_conditions import Feed
+from safe_switch.robots.surroundings import free_travel
 
 
 def test_the_heading_is_that_of_the_rotated_x_axis():
@@ -61,30 +63,77 @@ def test_a_reading_is_good_only_near_its_stamp():
     feed.put(Pose(0, 0, 0), 10)
     assert feed.fault(10.5) is None and feed.fault(9.9) is None
     assert "stale" in feed.fault(10.6) and "future" in feed.fault(9)
+    assert "future" in feed.fault(10)
 
 
-def scan(laser, ranges, angles):
-    return laser.obstacles(np.array(ranges, float), np.array(angles, float), 0.1, 3.0)
+def test_the_spread_is_that_of_the_covariances_longest_axis():
+    for root in np.random.default_rng(3).normal(size=(20, 6, 6)):
+        covariance = root @ root.T
+        expected = np.linalg.eigvalsh(covariance[:2, :2])[-1] ** 0.5, covariance[5, 5] ** 0.5
+        assert spread(covariance.ravel()) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("diagonal", "lost"),
+    [
+        ([0.25, 0.25, 0, 0, 0, 0.0685], None),  # RViz's 2D Pose Estimate
+        ([0.01, 0.01, 1e6, 1e6, 1e6, 0.01], None),  # a filter that works in the plane
+        ([-1, 0, 0, 0, 0, -1], None),
+        ([0.01, 1.0, 0, 0, 0, 0.01], "position"),
+        ([math.nan, 0, 0, 0, 0, 0], "position"),
+        ([0.01, 0.01, 0, 0, 0, 3.0], "heading"),
+    ],
+)
+def test_which_covariances_mean_lost(diagonal, lost):
+    errors = spread(np.diag(diagonal).ravel())
+    doubt = DriveSettings().doubt(*errors)
+    assert doubt is None if lost is None else f"max_{lost}_error" in doubt
+    assert DriveSettings(max_position_error=0, max_heading_error=0).doubt(*errors) is None
+
+
+def scan(ranges, angles, rotation=None, min_range=0.0, range_max=3.0, origin=(0, 0)):
+    laser = Laser(origin, rotation or Rotation.identity(), min_range)
+    sweep = laser.sweep(np.array(ranges, float), np.array(angles, float), 0.1, range_max)
+    return sweep.returns(too_near=0.1)
 
 
 def test_only_real_returns_and_minus_infinity_are_obstacles():
     ranges = [math.inf, math.nan, 0, -1, 0.05, 3.0, 9, -math.inf, 1]
-    assert scan(Laser(Pose(0, 0, 0)), ranges, [0] * 9).tolist() == [[0.1, 0], [1, 0]]
-    assert scan(Laser(Pose(0, 0, 0), min_range=0.2), ranges, [0] * 9).tolist() == [[1, 0]]
-    assert free_travel(scan(Laser(Pose(0, 0, 0)), [0, math.inf], [0, 1]), 0, 0.2) == math.inf
+    angles = np.arange(9) * 1e-9
+    assert scan(ranges, angles)[:, 0].tolist() == [0.1, 1]
+    assert scan(ranges, angles, min_range=0.2)[:, 0].tolist() == [1]
+    assert not len(scan([0, math.inf], [0, 1]))
 
 
 @pytest.mark.parametrize(
-    ("ranges", "angles"), [([], []), ([math.nan], [0]), ([1], [math.nan]), ([1, 1], [2, 3])]
+    ("ranges", "angles", "range_max", "words"),
+    [
+        ([], [], 3, "no beam"),
+        ([1, 1], [2, 3], 3, "no beam"),
+        ([1], [math.nan], 3, "angle_min"),
+        ([1, 1], [0, 0], 3, "angle_increment"),
+        ([0, 0], [0, 1], 3, "only zeros"),
+        ([0, math.nan, 0.05], [0, 1, 2], 3, "only zeros"),
+        ([1, 1], [0, 1], 0, "range_max is 0"),
+        ([1, 1], [0, 1], math.nan, "range_max is nan"),
+    ],
 )
-def test_a_scan_that_cannot_guard_the_front(ranges, angles):
-    assert scan(Laser(Pose(0, 0, 0)), ranges, angles) is None
+def test_a_scan_that_cannot_guard_the_front(ranges, angles, range_max, words):
+    with pytest.raises(ScanError, match=words):
+        scan(ranges, angles, range_max=range_max)
 
 
-@pytest.mark.parametrize(("upside_down", "angle"), [(False, -math.pi / 2), (True, math.pi / 2)])
-def test_a_turned_and_offset_laser(upside_down, angle):
-    laser = Laser(Pose(-0.04, 0.02, math.pi / 2), upside_down=upside_down)
-    assert scan(laser, [1, 2], [angle, 0]) == pytest.approx(np.array([[0.96, 0.02], [-0.04, 2.02]]))
+@pytest.mark.parametrize(
+    "roll_pitch_yaw",
+    [(0, 0, math.pi / 2), (math.pi, 0, 0.4), (0, math.pi, 0), (0, 0.3, 0), (2.9, -0.2, -1)],
+)
+def test_returns_go_through_the_whole_transform(roll_pitch_yaw):
+    rotation, luck = Rotation.from_euler("xyz", roll_pitch_yaw), np.random.default_rng(4)
+    angles, ranges = np.linspace(3, -3, 60), luck.uniform(0.5, 2, 60)
+    in_laser = np.column_stack([ranges * np.cos(angles), ranges * np.sin(angles), 0 * ranges])
+    expected = rotation.apply(in_laser)[:, :2] + (-0.04, 0.02)
+    found = scan(ranges, angles, rotation, origin=(-0.04, 0.02))
+    assert np.sort(found @ (1, 1j)) == pytest.approx(np.sort(expected @ (1, 1j)))
 
 
 def test_free_travel_agrees_with_sliding_the_disc():
@@ -96,4 +145,5 @@ def test_free_travel_agrees_with_sliding_the_disc():
         centres = travel[:, None] * (math.cos(bearing), math.sin(bearing))
         touching = (np.linalg.norm(centres[:, None] - points, axis=2) < 0.2).any(axis=1)
         expected = travel[touching].min(initial=math.inf)
-        assert free_travel(points, bearing, 0.2) == pytest.approx(expected, abs=0.002)
+        path = [(0, 0), tuple(centres[300]), tuple(centres[-1])]
+        assert free_travel(points, path, 0.2) == pytest.approx(expected, abs=0.002)

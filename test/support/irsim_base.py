@@ -49,11 +49,15 @@ simulation:
   rewards: [{value: 3, cells: [[4, 2]]}]
 """
 
+# The same room, parted by a wall with a gap at each end. A door can shut the southern one.
+PARTED_WALLS = [*WALLS[:4], (1.7, 1.1, 1.8, 1.9)]
+DOOR = (1.7, 0.45, 1.8, 1.1)
 
-def write_scenario(folder):
+
+def write_scenario(folder, walls=WALLS, text=SCENARIO):
     """The room as a Nav2 map, and a pickup and a delivery in it."""
     pixels = np.full((round(HEIGHT / RESOLUTION), round(WIDTH / RESOLUTION)), 254, np.uint8)
-    for wall in WALLS:
+    for wall in walls:
         left, bottom, right, top = (round(metres / RESOLUTION) for metres in wall)
         pixels[bottom:top, left:right] = 0
     Image.fromarray(pixels[::-1]).save(folder / "room.pgm")
@@ -61,11 +65,11 @@ def write_scenario(folder):
         f"image: room.pgm\nresolution: {RESOLUTION}\norigin: [0.0, 0.0, 0.0]\nnegate: 0\n"
         "occupied_thresh: 0.65\nfree_thresh: 0.196\n"
     )
-    (folder / "scenario.yaml").write_text(SCENARIO)
+    (folder / "scenario.yaml").write_text(text)
     return folder / "scenario.yaml"
 
 
-def _make_world(folder, period):
+def _make_world(folder, period, walls):
     laser = {"name": "lidar2d", "range_min": 0.1, "range_max": 2.0, "number": 72}
     laser |= {"angle_range": 6.2, "noise": True, "std": 0.01, "offset": list(LASER.values())}
     robot = {
@@ -78,9 +82,10 @@ def _make_world(folder, period):
         "sensors": [laser],
     }
     obstacles = [{"shape": {"name": "circle", "radius": 0.08}, "state": PARKED}]
-    for left, bottom, right, top in WALLS:
+    for left, bottom, right, top in [DOOR, *walls]:
         corners = [[left, bottom], [right, bottom], [right, top], [left, top]]
         obstacles.append({"shape": {"name": "polygon", "vertices": corners}, "state": [0, 0, 0]})
+    obstacles[1]["state"] = PARKED
     world = {"width": WIDTH, "height": HEIGHT, "step_time": period, "collision_mode": "stop"}
     path = folder / "irsim.yaml"
     path.write_text(yaml.safe_dump({"world": world, "robot": [robot], "obstacle": obstacles}))
@@ -95,17 +100,23 @@ def fill_pose(target, pose):
 class Base:
     """The base keeps its last command for ever, so only the driver can stop it.
 
+    Its speeds change no faster than by `acceleration` (m/s², rad/s²), which ir-sim leaves free.
+
     It publishes `scan`, a noisy `pose`, and an `odom` that drifts in a frame of its own, with a
     latched `amcl_pose` only after motion. Topics named in `silent` are left out.
     """
 
-    def __init__(self, graph, rate=20, command_type=TwistStamped, silent=()):
+    def __init__(
+        self, graph, rate=20, command_type=TwistStamped, silent=(), walls=WALLS, text=SCENARIO
+    ):
         self.graph, self.rate, self.silent = graph, rate, set(silent)
-        self.scenario = write_scenario(graph.folder)
-        self.world = _make_world(graph.folder, 1 / rate)
+        self.scenario = write_scenario(graph.folder, walls, text)
+        self.world = _make_world(graph.folder, 1 / rate, walls)
+        self.acceleration, self.velocity = np.array([0.5, 2.0]), np.zeros(2)
         self.ticks = 100 * rate
         self.command, self.commands, self._command_stamp = (0.0, 0.0), [], None
-        self.stuck = self.collided = self._answered = False
+        self.stuck = self.collided = self._answered = self._watched = False
+        self.variance = 0.01  # of the localiser's fixes
         self.spoil = lambda topic, message: None
         self.status, self.messages = {}, set()
         self._luck, self._requests = random.Random(1), 0
@@ -122,6 +133,9 @@ class Base:
         self.replies = graph.collect(String, "labels", convert=lambda text: json.loads(text.data))
         node.create_subscription(DiagnosticArray, "diagnostics", self._diagnosed, 100)
         self._echo = node.create_client(GetParameterTypes, "base_driver/get_parameter_types")
+        self._watchdog_echo = node.create_client(
+            GetParameterTypes, "base_watchdog/get_parameter_types"
+        )
         self._switches = {
             name: node.create_client(Trigger, f"base_driver/{name}") for name in ("enable", "stop")
         }
@@ -131,14 +145,16 @@ class Base:
     def subscribe(self, command_type):
         return self.graph.node.create_subscription(command_type, "cmd_vel", self._commanded, 10)
 
-    def start_driver(self, prefix=(), **parameters):
+    def start(self, name, **options):
+        """A node of the product, with the test's own clock, diagnostics and TF."""
+        shared = "clock", "diagnostics", "tf", "tf_static"
+        remap = [f"/{topic}:={self.graph.namespace}/{topic}" for topic in shared]
+        return self.graph.start(name, remap=remap, **options)
+
+    def start_driver(self, **parameters):
         defaults = {"scenario": self.scenario, "use_sim_time": True, "control_rate": self.rate}
         defaults |= {"pose_source": "amcl", "scan_topic": "scan", "body_radius": BODY_RADIUS}
-        shared = "clock", "diagnostics", "tf", "tf_static"
-        remap = [f"/{name}:={self.graph.namespace}/{name}" for name in shared]
-        self.driver = self.graph.start(
-            "base_driver", remap=remap, prefix=prefix, **defaults | LASER | parameters
-        )
+        self.driver = self.start("base_driver", **defaults | LASER | parameters)
         clients = [self._echo, *self._switches.values()]
         self.graph.until(lambda: self.status and all(c.service_is_ready() for c in clients))
         if parameters.get("use_sim_time", True):
@@ -165,15 +181,50 @@ class Base:
         self.world.obstacle_list[0].set_state(state)
         self.world.refresh()
 
+    def fix_now(self):
+        self._last_fix = None
+
+    def set_door(self, shut):
+        self.world.obstacle_list[1].set_state([0, 0, 0] if shut else PARKED)
+        self.world.refresh()
+
     def call(self, name):
         future = self._switches[name].call_async(Trigger.Request())
         self.graph.until(future.done)
         return future.result()
 
+    def await_watchdog(self):
+        self.await_status("watchdog", "watched")
+        self.graph.until(lambda: self._clock.get_subscription_count() >= 2 or self.tick())
+        self.graph.until(
+            lambda: self.tick() or (self._watched and self._watchdog_echo.service_is_ready())
+        )
+
+    def coast(self, until=None):
+        """With the driver gone: the simulated time until the base is told to stop."""
+        began, stopped = self.ticks, until or (lambda: self.command == (0, 0))
+        while not stopped() and self.ticks - began < 2 * self.rate:
+            self._advance()
+            self._await(self._watchdog_echo)
+        return (self.ticks - began) / self.rate
+
     def tick(self):
         """One control period: move, publish, and wait until the driver has acted on it."""
+        stamp = self._advance()
+        patience = time.monotonic() + (0.3 if self._answered else 0)
+        while self._command_stamp != stamp and time.monotonic() < patience:
+            self.graph.executor.spin_once(timeout_sec=0.05)
+        if self._command_stamp != stamp:
+            self._clock.publish(Clock(clock=stamp))
+            self._await(self._echo)
+        self._answered = self._command_stamp == stamp
+        self.commands.append(self.command)
+
+    def _advance(self):
         before = self.pose
-        self.world.step([0.0, 0.0] if self.stuck else list(self.command))
+        change = self.acceleration / self.rate
+        self.velocity = np.clip(self.command, self.velocity - change, self.velocity + change)
+        self.world.step([0.0, 0.0] if self.stuck else self.velocity.tolist())
         self.collided |= bool(self.world.robot.collision)
         self.ticks += 1
         stamp = Time(nanoseconds=self.ticks * 10**9 // self.rate).to_msg()
@@ -183,14 +234,7 @@ class Base:
                 self.spoil(topic, message)
                 self._publishers[topic].publish(message)
         self._clock.publish(Clock(clock=stamp))
-        patience = time.monotonic() + (0.3 if self._answered else 0)
-        while self._command_stamp != stamp and time.monotonic() < patience:
-            self.graph.executor.spin_once(timeout_sec=0.05)
-        if self._command_stamp != stamp:
-            self._clock.publish(Clock(clock=stamp))
-            self._await_driver()
-        self._answered = self._command_stamp == stamp
-        self.commands.append(self.command)
+        return stamp
 
     def run(self, seconds):
         for _ in range(round(seconds * self.rate)):
@@ -234,13 +278,17 @@ class Base:
         self.run_until(reply)
         return reply()
 
-    def _await_driver(self):
-        """With no stamped command to wait for, let its one thread answer three calls in turn.
+    def come_to_rest(self):
+        """A move is reported just before its end."""
+        self.run_until(lambda: self.command == (0, 0) and not self.velocity.any())
+
+    def _await(self, echo):
+        """With no stamped command to wait for, let a node's one thread answer three calls in turn.
 
         The clock is read by the first, its timer runs by the second, and is over by the third.
         """
         for _ in range(3):
-            future = self._echo.call_async(GetParameterTypes.Request())
+            future = echo.call_async(GetParameterTypes.Request())
             self.graph.until(future.done)
 
     def _commanded(self, message):
@@ -251,6 +299,8 @@ class Base:
     def _diagnosed(self, array):
         for status in array.status:
             node, _, entry = status.name.partition(": ")
+            if node.endswith("base_watchdog"):
+                self._watched = status.message == "watching the driver"
             if node.endswith("base_driver"):
                 values = {pair.key: pair.value for pair in status.values}
                 self.status[entry] = status.level, status.message, values
@@ -279,6 +329,7 @@ class Base:
             self._last_fix, message = pose, PoseWithCovarianceStamped()
             message.header.frame_id = "map"
             fill_pose(message.pose.pose, noisy)
+            message.pose.covariance[[0, 7]] = self.variance
             yield "amcl_pose", message
         if self.ticks % (self.rate // 10) == 0:
             yield "scan", self._scan()

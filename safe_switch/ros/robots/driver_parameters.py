@@ -27,6 +27,9 @@ class Wiring:
         *("auto", "tf", "amcl", "odometry", "pose", "pose_with_covariance"),
     )
     pose_topic: str = _parameter("", "Empty for amcl_pose with amcl, and pose otherwise.")
+    covariance_topic: str = _parameter(
+        "amcl_pose", "With tf, where the localiser says how sure it is."
+    )
     odom_topic: str = _parameter("odom", "Odometry, for the sources amcl and odometry.")
     map_frame: str = _parameter("map", "The frame in which the scenario is laid out.")
     base_frame: str = _parameter("base_link", "The robot's frame, with x forward.")
@@ -36,11 +39,16 @@ class Wiring:
         "auto", "Their type; auto is the subscriber's.", "auto", "twist", "twist_stamped"
     )
     emergency_stop_topic: str = _parameter("emergency_stop", "Bool: true holds the robot.")
+    bumper_topic: str = _parameter("bumper", "Bool: true while the bumper is pressed.")
+    cliff_topic: str = _parameter("cliff", "Bool: true while a sensor sees a drop.")
+    enabled_file: str = _parameter("", "A file that remembers enable and stop across restarts.")
     reward_topic: str = _parameter("", "Float64; empty for the scenario's rewards.")
     scan_topic: str = _parameter("", "LaserScan; empty to drive without an obstacle stop.")
     laser_x: float = _parameter(0.0, "Metres from the base forward to the laser, without TF.")
     laser_y: float = _parameter(0.0, "Metres from the base left to the laser, without TF.")
     laser_yaw: float = _parameter(0.0, "Radians from forward to the scan's angle 0, without TF.")
+    laser_pitch: float = _parameter(0.0, "Radians that the laser looks down, without TF.")
+    laser_roll: float = _parameter(0.0, "Radians about its x axis, π upside down, without TF.")
     laser_min_range: float = _parameter(0.0, "Metres within which returns are the robot itself.")
 
     def __post_init__(self) -> None:

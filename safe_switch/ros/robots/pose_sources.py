@@ -1,20 +1,21 @@
-"""The robot's pose in the map frame, from TF or from topics."""
+"""The robot's pose in the map frame, and how sure it is, from TF or from topics."""
 
 from __future__ import annotations
 
-import importlib.util
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from rclpy.time import Time
 
 from safe_switch.errors import InputError
-from safe_switch.robots.pose import Pose, PoseFusion
-from safe_switch.robots.stop_conditions import Feed
+from safe_switch.robots.drive_settings import DriveSettings
+from safe_switch.robots.pose import Pose, PoseFusion, spread
+from safe_switch.robots.stop_conditions import StopConditions
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.driver_parameters import Wiring
+from safe_switch.ros.robots.stamps import stamp_of, time_of
+from safe_switch.ros.robots.transforms import Transforms
 
 _MESSAGE_TYPES = {
     "odometry": Odometry,
@@ -23,29 +24,32 @@ _MESSAGE_TYPES = {
 }
 
 
-def seconds(stamp: Any) -> float:
-    return float(stamp.sec + stamp.nanosec * 1e-9)
-
-
-def stamp_of(message: Any, node: BaseNode) -> float:
-    """When a message was measured; now, if its publisher left that out."""
-    return seconds(message.header.stamp) or node.get_clock().now().nanoseconds * 1e-9
-
-
 def planar(position: Any, rotation: Any) -> Pose | None:
     quaternion = rotation.x, rotation.y, rotation.z, rotation.w
     return Pose.from_quaternion(position.x, position.y, quaternion)
 
 
 class PoseSource:
-    """Keeps a feed supplied with poses."""
+    """Keeps the stop conditions supplied with poses, and tells them when the robot is lost."""
 
-    def __init__(self, node: BaseNode, wiring: Wiring, feed: Feed[Pose]) -> None:
-        self._node, self._wiring, self._feed = node, wiring, feed
-        self.listeners: list[Listener] = []
+    def __init__(
+        self, node: BaseNode, wiring: Wiring, settings: DriveSettings, conditions: StopConditions
+    ) -> None:
+        self._node, self._wiring, self._settings = node, wiring, settings
+        self._conditions, self._feed = conditions, conditions.pose
+        self.listeners: list[Listener] = []  # without any of which there is no pose
 
-    def poll(self, now: float) -> None:
+    def poll(self) -> None:
         """Called before each tick, for a source that has to be asked."""
+
+    def survey(self) -> None:
+        for listener in self.listeners:
+            listener.survey()
+
+    def _judge(self, message: Any) -> None:
+        """The verdict on a message's covariance stands until the next one."""
+        if hasattr(message.pose, "covariance"):
+            self._conditions.lost = self._settings.doubt(*spread(message.pose.covariance))
 
     def _read(self, message: Any, in_map: bool = True) -> Pose | None:
         """A message's pose. One that cannot be used is refused, which stops the robot."""
@@ -65,23 +69,28 @@ class PoseSource:
 class TopicPose(PoseSource):
     """One topic that publishes all the time."""
 
-    def __init__(self, node: BaseNode, wiring: Wiring, feed: Feed[Pose]) -> None:
-        super().__init__(node, wiring, feed)
+    def __init__(
+        self, node: BaseNode, wiring: Wiring, settings: DriveSettings, conditions: StopConditions
+    ) -> None:
+        super().__init__(node, wiring, settings, conditions)
         kind = _MESSAGE_TYPES[wiring.pose_source]
         topic = wiring.odom_topic if kind is Odometry else wiring.pose_topic or "pose"
         self.listeners.append(Listener(node, kind, topic, self._receive))
 
     def _receive(self, message: Any) -> None:
+        self._judge(message)
         if (pose := self._read(message)) is not None:
-            self._feed.put(pose, stamp_of(message, self._node))
+            self._feed.put(pose, time_of(stamp_of(message, self._node), self._node))
 
 
 class AmclPose(PoseSource):
     """A localiser that speaks only after motion, with odometry in between."""
 
-    def __init__(self, node: BaseNode, wiring: Wiring, feed: Feed[Pose], reach: float) -> None:
-        super().__init__(node, wiring, feed)
-        self._fusion, self._reach = PoseFusion(), reach
+    def __init__(
+        self, node: BaseNode, wiring: Wiring, settings: DriveSettings, conditions: StopConditions
+    ) -> None:
+        super().__init__(node, wiring, settings, conditions)
+        self._fusion = PoseFusion()
         self._fix_refused = False
         topic = wiring.pose_topic or "amcl_pose"
         self.listeners += [
@@ -90,6 +99,7 @@ class AmclPose(PoseSource):
         ]
 
     def _receive_fix(self, message: Any) -> None:
+        self._judge(message)
         pose = self._read(message)
         self._fix_refused = pose is None
         if pose is None:
@@ -102,61 +112,62 @@ class AmclPose(PoseSource):
             return
         self._fusion.add_odometry(pose, stamp_of(message, self._node))
         estimate, topic = self._fusion.estimate, self.listeners[0].topic
+        reach = self._settings.max_dead_reckoning
         if estimate is None:
             if not self._fix_refused:
                 self._feed.reject(f"waiting for a fix on {topic}; give the localiser a first pose")
-        elif self._fusion.travel > self._reach:
-            self._feed.reject(f"no fix on {topic} for over {self._reach:g} m; check the localiser")
+        elif self._fusion.travel > reach:
+            self._feed.reject(f"no fix on {topic} for over {reach:g} m; check the localiser")
         else:
-            self._feed.put(*estimate)
+            self._feed.put(estimate[0], time_of(estimate[1], self._node))
 
 
 class TfPose(PoseSource):
-    """The latest transform from the base's frame to the map's."""
+    """The latest transform from the base's frame to the map's. The covariance comes on a topic."""
 
-    def __init__(self, node: BaseNode, wiring: Wiring, feed: Feed[Pose]) -> None:
-        super().__init__(node, wiring, feed)
-        try:
-            import tf2_ros
-        except ImportError as error:
-            raise InputError(
-                f"parameter pose_source: tf needs tf2_ros, which cannot be imported ({error}); "
-                "source a ROS installation, or choose a topic, such as amcl"
-            ) from error
-        self._failure = tf2_ros.TransformException
-        self._buffer = tf2_ros.Buffer()
-        self._listener = tf2_ros.TransformListener(self._buffer, node)
-        self._polled = 0.0
+    def __init__(
+        self,
+        node: BaseNode,
+        wiring: Wiring,
+        settings: DriveSettings,
+        conditions: StopConditions,
+        transforms: Transforms,
+    ) -> None:
+        super().__init__(node, wiring, settings, conditions)
+        self._transforms = transforms
+        self._covariance = Listener(
+            node, PoseWithCovarianceStamped, wiring.covariance_topic, self._judge, lossless=True
+        )
 
-    def look_up(self, target: str, source: str) -> Any:
-        """The latest `TransformStamped`, or None. Never waits."""
-        try:
-            return self._buffer.lookup_transform(target, source, Time())
-        except self._failure:
-            return None
+    def survey(self) -> None:
+        self._covariance.survey()
 
-    def poll(self, now: float) -> None:
-        if now < self._polled:
-            self._buffer.clear()  # or it would refuse all new transforms as older than it has
-        self._polled = now
-        frames = self._wiring.map_frame, self._wiring.base_frame
-        found = self.look_up(*frames)
+    def poll(self) -> None:
+        found = self._transforms.of_base(self._wiring.map_frame)
         pose = found and planar(found.transform.translation, found.transform.rotation)
         if pose is None:
-            self._feed.reject(
-                "TF has no transform from '{}' to '{}'; check the localiser, its first pose, and "
-                "the frames' names".format(*frames)
-            )
+            self._feed.reject(self._transforms.complaint(self._wiring.map_frame))
         else:
-            self._feed.put(pose, seconds(found.header.stamp))
+            self._feed.put(pose, time_of(stamp_of(found, self._node), self._node))
 
 
-def make_pose_source(node: BaseNode, wiring: Wiring, feed: Feed[Pose], reach: float) -> PoseSource:
-    """The source that `pose_source` names. `reach` is how far odometry alone may carry a fix."""
+def make_pose_source(
+    node: BaseNode,
+    wiring: Wiring,
+    settings: DriveSettings,
+    conditions: StopConditions,
+    transforms: Transforms | None,
+) -> PoseSource:
+    """The source that `pose_source` names."""
     choice = wiring.pose_source
     if choice == "auto":
-        choice = "tf" if importlib.util.find_spec("tf2_ros") else "amcl"
+        choice = "amcl" if transforms is None else "tf"
     node.get_logger().info(f"taking the pose from: {choice}")
-    if choice == "amcl":
-        return AmclPose(node, wiring, feed, reach)
-    return (TfPose if choice == "tf" else TopicPose)(node, wiring, feed)
+    if choice != "tf":
+        return (AmclPose if choice == "amcl" else TopicPose)(node, wiring, settings, conditions)
+    if transforms is None:
+        raise InputError(
+            "parameter pose_source: tf needs tf2_ros, which cannot be imported; "
+            "source a ROS installation, or choose a topic, such as amcl"
+        )
+    return TfPose(node, wiring, settings, conditions, transforms)

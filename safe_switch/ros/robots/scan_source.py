@@ -1,53 +1,62 @@
-"""Obstacles in the base's frame, from a `LaserScan` topic."""
+"""Scans in the base's frame, from a `LaserScan` topic."""
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import LaserScan
 
-from safe_switch.model.arrays import Floats
-from safe_switch.robots.laser import Laser
-from safe_switch.robots.pose import Pose
-from safe_switch.robots.stop_conditions import Feed
+from safe_switch.robots.laser import Laser, ScanError
+from safe_switch.robots.surroundings import Surroundings
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.driver_parameters import Wiring
-from safe_switch.ros.robots.pose_sources import TfPose, planar, stamp_of
+from safe_switch.ros.robots.stamps import stamp_of, time_of
+from safe_switch.ros.robots.transforms import Transforms
 
 
 class ScanSource:
-    """The laser's place on the base comes from `tf` if there is one, else from parameters."""
+    """The laser's place on the base comes from TF if that has it, else from the parameters.
+
+    A robot whose pose comes from TF has a laser there too, so it `needs_tf` and waits for it.
+    """
 
     def __init__(
-        self, node: BaseNode, wiring: Wiring, feed: Feed[Floats], tf: TfPose | None
+        self,
+        node: BaseNode,
+        wiring: Wiring,
+        surroundings: Surroundings,
+        transforms: Transforms | None,
+        needs_tf: bool,
     ) -> None:
-        self._node, self._wiring, self._feed, self._tf = node, wiring, feed, tf
+        self._node, self._wiring, self._surroundings = node, wiring, surroundings
+        self._transforms, self._needs_tf = transforms, needs_tf
+        turn = Rotation.from_euler("xyz", [wiring.laser_roll, wiring.laser_pitch, wiring.laser_yaw])
+        self._stated = Laser((wiring.laser_x, wiring.laser_y), turn, wiring.laser_min_range)
         self.listener = Listener(node, LaserScan, wiring.scan_topic, self._receive)
 
     def _receive(self, scan: Any) -> None:
-        frame = scan.header.frame_id.lstrip("/")
-        laser = self._laser(frame)
-        if laser is None:
-            self._feed.reject(f"TF has no transform from '{self._wiring.base_frame}' to '{frame}'")
-            return
         ranges = np.asarray(scan.ranges, float)
         angles = scan.angle_min + scan.angle_increment * np.arange(len(ranges))
-        obstacles = laser.obstacles(ranges, angles, scan.range_min, scan.range_max)
-        if obstacles is None:
-            self._feed.reject("the scan has no valid reading, or no beam that points forward")
+        try:
+            laser = self._laser(scan.header.frame_id.lstrip("/"))
+            sweep = laser.sweep(ranges, angles, scan.range_min, scan.range_max)
+        except ScanError as error:
+            self._surroundings.reject(str(error))
         else:
-            self._feed.put(obstacles, stamp_of(scan, self._node))
+            self._surroundings.see(sweep, time_of(stamp_of(scan, self._node), self._node))
 
-    def _laser(self, frame: str) -> Laser | None:
-        wiring = self._wiring
-        if self._tf is None:
-            mount = Pose(wiring.laser_x, wiring.laser_y, wiring.laser_yaw)
-            return Laser(mount, wiring.laser_min_range)
-        if (found := self._tf.look_up(wiring.base_frame, frame)) is None:
-            return None
-        rotation = found.transform.rotation
-        pose = planar(found.transform.translation, rotation)
-        upside_down = rotation.x**2 + rotation.y**2 > 0.5
-        return None if pose is None else Laser(pose, wiring.laser_min_range, upside_down)
+    def _laser(self, frame: str) -> Laser:
+        found = self._transforms and self._transforms.on_base(frame)
+        if found:
+            shift, turn = found.transform.translation, found.transform.rotation
+            quaternion = turn.x, turn.y, turn.z, turn.w
+            if math.isfinite(shift.x + shift.y) and 0.5 < math.hypot(*quaternion) < 2:
+                rotation = Rotation.from_quat(quaternion)
+                return Laser((shift.x, shift.y), rotation, self._wiring.laser_min_range)
+        if self._needs_tf:
+            raise ScanError(f"TF has no transform from '{self._wiring.base_frame}' to '{frame}'")
+        return self._stated

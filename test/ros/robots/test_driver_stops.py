@@ -25,6 +25,7 @@ def ready_base(make_base, **parameters):
 
 
 def get_going(base, action):
+    base.come_to_rest()
     reply = base.ask(action)
     base.run_until(lambda: reply() or base.command[0] >= 0.19)
     assert not reply()
@@ -32,20 +33,23 @@ def get_going(base, action):
 
 
 def time_to_halt(base):
-    """Simulated time to the zero command, after which the robot must stay where it is."""
+    """Simulated time to the zero command, after which the robot must brake and stay."""
     taken = base.run_until(lambda: base.command == STILL)
     where = base.pose
-    base.run(0.3)
-    assert base.pose == where
+    base.run(0.45)
+    assert math.dist(base.pose[:2], where[:2]) < 0.05 and not base.velocity.any()
     return taken
 
 
 def test_holds_stop_the_robot_and_keep_the_step(make_base, graph, record_property):
-    button = graph.node.create_publisher(Bool, "emergency_stop", 1)
+    switches = button, bumper, cliff = [
+        graph.node.create_publisher(Bool, topic, 1)
+        for topic in ("emergency_stop", "bumper", "cliff")
+    ]
     base = ready_base(
         make_base, pose_timeout=POSE_TIMEOUT, scan_timeout=SCAN_TIMEOUT, step_timeout=8
     )
-    graph.until(lambda: button.get_subscription_count() == 2)
+    graph.until(lambda: all(switch.get_subscription_count() == 2 for switch in switches))
 
     def spoil(wanted, change):
         base.spoil = lambda topic, message: change(message) if topic == wanted else None
@@ -53,12 +57,19 @@ def test_holds_stop_the_robot_and_keep_the_step(make_base, graph, record_propert
     def poison(odometry):
         odometry.pose.pose.position.x = math.nan
 
-    def blind(scan):
-        scan.ranges = [math.nan] * len(scan.ranges)
+    def blind(junk):
+        spoil("scan", lambda scan: setattr(scan, "ranges", [junk] * len(scan.ranges)))
+
+    def lose():
+        base.variance = 4.0
+        base.fix_now()
 
     def mend():
         base.silent, base.spoil = {"pose"}, lambda topic, message: None
-        button.publish(Bool(data=False))
+        for switch in switches:
+            switch.publish(Bool(data=False))
+        base.variance = 0.01
+        base.fix_now()
         base.call("enable")
 
     causes = [  # what shows, how long until it can be known, and the cause
@@ -67,7 +78,12 @@ def test_holds_stop_the_robot_and_keep_the_step(make_base, graph, record_propert
         ("pose is stale", POSE_TIMEOUT, lambda: base.silent.add("odom")),
         ("pose is not finite", 0, lambda: spoil("odom", poison)),
         ("scan is stale", SCAN_TIMEOUT, lambda: base.silent.add("scan")),
-        ("no valid reading", 0, lambda: spoil("scan", blind)),
+        ("no valid reading, only NaN", 0, lambda: blind(math.nan)),
+        ("no valid reading, only zeros", 0, lambda: blind(0.0)),
+        ("range_max is 0", 0, lambda: spoil("scan", lambda scan: setattr(scan, "range_max", 0.0))),
+        ("bumper is pressed", 0, lambda: bumper.publish(Bool(data=True))),
+        ("cliff sensor", 0, lambda: cliff.publish(Bool(data=True))),
+        ("the robot is lost", 0, lose),
     ]
     for number, (words, detectable, cause) in enumerate(causes):
         action, target = [("E", [4, 2]), ("W", [4, 1])][number % 2]
@@ -82,6 +98,7 @@ def test_holds_stop_the_robot_and_keep_the_step(make_base, graph, record_propert
         assert base.pose == where and not reply(), words
         mend()
         assert base.finish(reply)["state"] == target == base.cell, words
+        assert reply().get("lost", False) == (cause is lose)
     assert not base.collided
 
 
@@ -99,11 +116,13 @@ def test_failed_moves_stop_and_are_reported_where_the_robot_is(make_base, graph,
 
     # A box stands in the next cell, and is then taken away.
     base.put_obstacle([1.75, 0.75, 0])
-    assert base.finish(base.ask("E"))["state"] == [4, 2] == base.cell
+    report = base.finish(base.ask("E"))
+    assert report["state"] == [4, 2] == base.cell and report["blocked"]
     base.put_obstacle(PARKED)
     assert base.finish(base.ask("E"))["state"] == [4, 3] == base.cell
 
     # The wheels are held.
+    base.come_to_rest()
     base.stuck = True
     reply = base.ask("E")
     base.run_until(lambda: base.command != STILL)
@@ -153,6 +172,54 @@ def test_the_last_command_is_zero_and_a_new_driver_carries_on(make_base, graph, 
         base.start_driver(enabled=True)
         base.await_ready()
         assert base.finish(base.ask("E"))["state"] == [4, 2] == base.cell
+
+
+def test_the_watchdog_stops_a_base_whose_driver_hangs_or_is_killed(make_base, graph):
+    base = ready_base(make_base)
+    assert base.says("watchdog", "no base_watchdog")
+    watchdog = base.start("base_watchdog", use_sim_time=True)
+    base.await_watchdog()
+
+    reply = get_going(base, "E")
+    base.driver.process.send_signal(signal.SIGSTOP)
+    assert base.coast() <= 0.5
+    base.driver.process.send_signal(signal.SIGCONT)
+    assert base.finish(reply)["state"] == [4, 2] == base.cell
+
+    get_going(base, "E")
+    base.driver.stop(signal.SIGKILL)
+    assert base.coast() <= 0.5
+
+    # A launch whose driver has died ends the watchdog before any silence can show.
+    base.status.clear()
+    base.start_driver(enabled=True)
+    base.await_ready()
+    base.await_watchdog()
+    get_going(base, "E")
+    base.driver.stop(signal.SIGKILL)
+    assert watchdog.stop() == 0
+    graph.until(lambda: base.command == STILL)
+
+
+def test_a_restarted_driver_goes_on_only_if_told_to_and_not_stopped(make_base, graph, tmp_path):
+    base, note = make_base(), tmp_path / "state" / "enabled"
+
+    def restart():
+        base.driver.stop(signal.SIGKILL)
+        base.status.clear()
+        base.start_driver(enabled_file=note)
+        graph.until(lambda: base.says("motion", "/clock") or base.says("motion", "pose"))
+        return base.status["motion"][2]["enabled"]
+
+    base.start_driver(enabled_file=note)
+    assert base.status["motion"][2]["enabled"] == "False"
+    base.call("enable")
+    assert restart() == "True"
+    button = graph.node.create_publisher(Bool, "emergency_stop", 1)
+    graph.until(lambda: button.publish(Bool(data=True)) or not note.exists())
+    graph.until(lambda: button.publish(Bool(data=False)) or note.exists())
+    base.call("stop")
+    assert not note.exists()
 
 
 def test_a_latched_emergency_stop_from_before_the_start_holds(make_base, graph):

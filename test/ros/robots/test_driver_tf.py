@@ -22,11 +22,12 @@ def transform(parent, child, stamp, x, y, yaw):
     return message
 
 
-@pytest.mark.parametrize("upside_down", [False, True])
-def test_the_driver_follows_tf(make_base, graph, upside_down):
+@pytest.mark.parametrize(("upside_down", "prefixed"), [(False, False), (True, True)])
+def test_the_driver_follows_tf(make_base, graph, upside_down, prefixed):
     from support.irsim_base import LASER, LATCHED, PARKED
 
     base = make_base()
+    link = f"{graph.namespace[1:]}/base_link" if prefixed else "base_link"
     moving = graph.node.create_publisher(TFMessage, "tf", 100)
     fixed = graph.node.create_publisher(TFMessage, "tf_static", LATCHED)
     localised = True
@@ -36,9 +37,7 @@ def test_the_driver_follows_tf(make_base, graph, upside_down):
             message.ranges = message.ranges[::-1]
         if topic == "odom":
             (x, y, yaw), now = base.pose, Time.from_msg(message.header.stamp)
-            chain = [
-                transform("odom", "base_link", now, x - MAP_TO_ODOM[0], y - MAP_TO_ODOM[1], yaw)
-            ]
+            chain = [transform("odom", link, now, x - MAP_TO_ODOM[0], y - MAP_TO_ODOM[1], yaw)]
             if localised:  # AMCL dates its transform a second ahead
                 chain.append(transform("map", "odom", now + Duration(seconds=1), *MAP_TO_ODOM, 0))
             moving.publish(TFMessage(transforms=chain))
@@ -47,7 +46,7 @@ def test_the_driver_follows_tf(make_base, graph, upside_down):
     base.await_status("pose", "TF has no transform from 'map' to 'base_link'")
     base.spoil = broadcast
     base.await_status("scan", "TF has no transform from 'base_link' to 'laser'")
-    mount = transform("base_link", "laser", Time(), *LASER.values())
+    mount = transform(link, "laser", Time(), *LASER.values())
     if upside_down:
         turn = mount.transform.rotation
         turn.x, turn.y, turn.z, turn.w = turn.w, turn.z, 0.0, 0.0
@@ -62,6 +61,7 @@ def test_the_driver_follows_tf(make_base, graph, upside_down):
     base.ticks -= 60 * base.rate
     assert base.finish(reply)["state"] == [4, 2] == base.cell
 
+    base.come_to_rest()
     reply, localised = base.ask("E"), False
     base.run_until(lambda: reply() or base.command[0] > 0.1)
     base.run_until(lambda: base.command == (0, 0), 1 + 0.5 + 0.2)
@@ -69,3 +69,7 @@ def test_the_driver_follows_tf(make_base, graph, upside_down):
     localised = True
     assert base.finish(reply)["state"] == [4, 3] == base.cell
     assert not base.collided
+
+    base.variance = 9.0
+    base.fix_now()
+    base.await_status("pose", "the robot is lost")

@@ -4,8 +4,10 @@ import math
 import re
 import time
 from dataclasses import asdict
+from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -13,11 +15,19 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 pytest.importorskip("irsim", reason="ir-sim is not installed")
 
 from action_msgs.srv import CancelGoal
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
+from geometry_msgs.msg import (
+    PolygonStamped,
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    Twist,
+    TwistStamped,
+)
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float64
 from support.irsim_base import fill_pose
+from support.stepped_clock import SteppedClock
 
 from safe_switch.errors import InputError
 from safe_switch.robots.drive_settings import DriveSettings
@@ -44,7 +54,16 @@ def test_it_waits_for_a_subscriber_and_for_enable_and_then_speaks_twist(make_bas
     assert reply()["reward"] == 3
     assert base.finish(base.ask("NE"))["labels"] == ["P"]
 
+    # At rest between actions it falls silent, so that a docking server can have the topic.
+    base.come_to_rest()
+    base.run(1.5)
+    base.command = 0.0, 0.1
+    base.run(0.5)
+    assert base.command == (0.0, 0.1)
+
     # Once stopped it falls silent, so that a joystick can have the topic.
+    base.ask("E")
+    base.run(0.5)
     base.call("stop")
     base.run(1.5)
     base.command = 0.0, 0.1
@@ -52,22 +71,60 @@ def test_it_waits_for_a_subscriber_and_for_enable_and_then_speaks_twist(make_bas
     assert base.command == (0.0, 0.1)
 
 
-def test_on_the_wall_clock_it_drives_and_stops_when_readings_end(make_base, graph):
-    base = make_base(silent=["amcl_pose"])
+def test_on_the_wall_clock_it_stops_when_readings_end_though_the_clock_steps_back(make_base, graph):
+    base, clock = make_base(silent=["amcl_pose"]), SteppedClock(graph.folder)
 
     def in_real_time(topic, message):
         if topic == "odom":
             time.sleep(0.03)
         message.header.stamp = graph.node.get_clock().now().to_msg()
+        message.header.stamp.sec += clock.offset
 
     base.spoil = in_real_time
-    base.start_driver(enabled=True, use_sim_time=False, pose_source="pose", step_timeout=600)
+    wiring = {"use_sim_time": False, "pose_source": "pose", "environment": clock.environment}
+    base.start_driver(enabled=True, step_timeout=600, **wiring)
     base.await_ready()
     reply = base.ask("E")
     base.run_until(lambda: reply() or base.command[0] > 0.1)
-    graph.until(lambda: base.command == (0, 0) and base.says("pose", "stale"))
+    clock.set(-3600)
+    graph.until(lambda: base.command == (0, 0) and base.status["pose"][0] == ERROR)
     assert not reply()
     assert base.finish(reply)["state"] == [4, 2] == base.cell
+
+
+def test_an_upside_down_depth_camera_stops_for_a_post_that_it_has_lost_sight_of(make_base, graph):
+    base = make_base(silent=["pose"])
+
+    def mount(topic, scan):
+        if topic == "scan":
+            scan.ranges = [each if each >= 0.6 else math.nan for each in scan.ranges[::-1]]
+
+    base.spoil = mount
+    base.put_robot([0.75, 1.25, 0])
+    base.put_obstacle([1.75, 1.1, 0])
+    shown = {
+        kind: graph.collect(kind, f"base_driver/{topic}", 1)
+        for topic, kind in [
+            ("pose", PoseStamped),
+            ("footprint", PolygonStamped),
+            ("obstacles", PointCloud2),
+        ]
+    }
+    base.start_driver(enabled=True, laser_roll=math.pi, blocked_timeout=0.5)
+    base.await_ready()
+    assert base.finish(base.ask("E"))["state"] == [3, 2]
+    assert base.finish(base.ask("E"))["blocked"] and not base.collided
+
+    for messages in shown.values():
+        messages.clear()
+    graph.until(lambda: all(shown.values()))
+    pose, footprint, cloud = (messages[-1] for messages in shown.values())
+    centre = pose.pose.position.x, pose.pose.position.y
+    assert centre == pytest.approx(base.pose[:2], abs=0.06) and pose.header.frame_id == "map"
+    for corner in footprint.polygon.points:
+        assert math.dist((corner.x, corner.y), centre) == pytest.approx(0.14, abs=0.02)
+    points = np.frombuffer(cloud.data, "<f4").reshape(cloud.width, 3)
+    assert np.linalg.norm(points - (1.75, 1.1, 0), axis=1).min() < 0.12
 
 
 def test_a_wrong_type_frame_or_radius_is_named(make_base):
@@ -92,6 +149,7 @@ def test_a_latched_fix_stays_good_at_rest_but_not_for_a_long_drive(make_base, gr
     base.await_ready()
     base.run(5)
     assert base.finish(base.ask("E"))["state"] == [4, 2] == base.cell
+    base.come_to_rest()
     reply = base.ask("E")
     base.await_status("pose", "no fix on")
     base.run(0.5)
@@ -121,6 +179,7 @@ def test_odometry_in_the_map_frame_and_a_reward_sensor(make_base, graph):
     base.run_until(lambda: reply() or base.command[0] > 0)
     broken = True
     base.await_status("motion", "waiting for a reading")
+    base.come_to_rest()
     assert not reply()
     broken = False
     assert base.finish(reply)["reward"] == pytest.approx(base.pose[0], abs=1e-9)
@@ -128,7 +187,8 @@ def test_odometry_in_the_map_frame_and_a_reward_sensor(make_base, graph):
     graph.until(lambda: int(base.status["reward"][2]["rejected readings"]) > 0)
 
 
-def test_goals_go_to_nav2_and_a_stop_cancels_them(make_base, graph):
+@pytest.mark.skipif(bool(find_spec("nav2_msgs")), reason="with nav2_msgs the action is used")
+def test_without_nav2_msgs_goals_go_on_the_topic_and_a_stop_cancels_them(make_base, graph):
     base = make_base(command_type=None)
     filtered = graph.node.create_publisher(PoseWithCovarianceStamped, "filtered", 1)
 
@@ -200,7 +260,7 @@ def test_the_shipped_parameters_and_the_manual_agree_with_the_code():
     shipped = yaml.safe_load((ROOT / "config/base_driver.yaml").read_text())
     turtlebot = {"scan_topic": "scan", "laser_x": -0.032}
     assert shipped == {"/**/base_driver": {"ros__parameters": defaults | turtlebot}}
-    table = (ROOT / "docs/deployment.md").read_text("utf-8").partition("### Parameters")[2]
+    table = (ROOT / "docs/driver.md").read_text("utf-8").partition("## Parameters")[2]
     rows = re.findall(r"^\| `(\w+)` \| `([^`]*)` \|", table, re.MULTILINE)
     of_every_node = {"scenario": "", "set": [""], "use_sim_time": False}
     assert {name: yaml.safe_load(default) for name, default in rows} == defaults | of_every_node

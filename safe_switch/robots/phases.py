@@ -1,0 +1,35 @@
+"""What the driver can be doing, in the words that the user sees."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+
+class Phase(Enum):
+    HELD = "held"
+    IDLE = "ready for an action"
+    MOVING = "moving"
+    STAYING = "staying"
+    WORKING = "doing a job"
+    BLOCKED = "an obstacle is ahead; waiting for it to go"
+    GAVE_UP = "the obstacle stayed; the move ends here"
+    TIMED_OUT = "the move timed out and ends here"
+    DISPLACED = "the robot was moved or its pose jumped; the move ends here"
+    ABORTED = "Nav2 found no way and aborted its goal; the move ends here"
+    REFUSED = "Nav2 rejected its goal, or somebody cancelled it; the move ends here"
+    WITHDRAWN = "the planner withdrew the move, which ends here"
+    TURNING_BACK = "the move failed; turning back"
+    REJOINING = "the robot is between places; driving to the nearest"
+    NO_REWARD = "waiting for a reading on the reward topic"
+    OFF_GRID = (
+        "the robot is in a cell that is not part of the grid, so it neither moves nor reports; "
+        "correct its pose, or call the stop service and put it on a free cell"
+    )
+    OFF_ROUTES = (
+        "the robot is not near any route, so it neither moves nor reports; "
+        "correct its pose, or call the stop service and put it on a route"
+    )
+
+
+SHUT = (Phase.GAVE_UP, Phase.ABORTED)  # the failures that say that the way is blocked
+FAILURES = (*SHUT, Phase.TIMED_OUT, Phase.DISPLACED, Phase.REFUSED, Phase.WITHDRAWN)
