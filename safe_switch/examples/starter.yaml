@@ -18,6 +18,8 @@ world:
   # map: my_map.yaml
   # robot_radius: 0.24        # metres; a disc that covers the robot, with a margin
   # keepout: my_keepout.yaml  # optional
+  # For a task in seconds or minutes, such as [H^10s Pickup]^[0,3min], add:
+  # speed: 0.2                # the robot's top speed, in m/s
 
 # A cell is [row, column], counted from 0, or {point: [x, y]} in metres.
 start: [4, 0]

@@ -10,9 +10,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from safe_switch import limits
+from safe_switch.errors import LimitError
 from safe_switch.model.arrays import Floats, Ints
 from safe_switch.model.geometry import Geometry
 from safe_switch.model.prior import Prior
+from safe_switch.model.states import show_state
 from safe_switch.model.timing import Timing
 
 Move: TypeAlias = tuple[int, int]  # a state and an action
@@ -49,8 +52,8 @@ class Pace:
     def seconds(self, geometry: Geometry) -> tuple[Floats, Floats, Floats]:
         """Each move's least time, the time within which it is on time, and its time-out."""
         lengths, bends = _paths(geometry)
-        limits = np.inf if geometry.speed_limits is None else geometry.speed_limits
-        least = lengths / np.minimum(self.speed, limits)
+        allowed = np.inf if geometry.speed_limits is None else geometry.speed_limits
+        least = lengths / np.minimum(self.speed, allowed)
         within = _CRUISING * least + bends + self.allowance
         for move, seconds in self.within.items():
             within[move] = seconds
@@ -70,9 +73,8 @@ class Pace:
             ordinary = geometry.grid.cell_size
         else:
             ordinary = float(np.median(lengths)) if lengths.size else math.inf
-        wanted = min(
-            max(1, deadline / _AMPLE_TICKS), ordinary / self.speed, deadline / _FEWEST_TICKS
-        )
+        ample = max(1, deadline / _AMPLE_TICKS)
+        wanted = min(ample, ordinary / self.speed, deadline / _FEWEST_TICKS)
         below = max((tick for tick in _TICKS if tick <= wanted * (1 + 1e-9)), default=_TICKS[0])
         least = next((tick for tick in _TICKS if tick * _MOST_TICKS >= deadline), _TICKS[-1])
         return float(max(below, least))
@@ -92,6 +94,7 @@ def timed_prior(geometry: Geometry, pace: Pace, tick: float, ways: Ways | None =
     successors = np.concatenate([prior.successors[..., :1], prior.successors], axis=2)
     prior = replace(prior, successors=successors, possible_count=prior.possible_count + moves)
     least, within, timeouts = pace.seconds(geometry)
+    _require_few_ticks(prior, timeouts * moves, tick)
 
     outcome = np.where(prior.possible, np.arange(successors.shape[2]), 0)  # padding repeats 0
     on_time, late = outcome == 0, outcome == 1
@@ -99,6 +102,16 @@ def timed_prior(geometry: Geometry, pace: Pace, tick: float, ways: Ways | None =
     longest = np.where(on_time, within[..., None], timeouts[..., None])
     shortest[~moves], longest[~moves] = tick, tick + LATENCY
     return replace(prior, timing=Timing(tick, shortest, longest, *_passing(prior, ways)))
+
+
+def _require_few_ticks(prior: Prior, timeouts: Floats, tick: float) -> None:
+    state, action = np.unravel_index(timeouts.argmax(), timeouts.shape)
+    if timeouts[state, action] > limits.TIME_BOUND * tick:
+        raise LimitError(
+            f"{prior.actions[action]} in {show_state(prior.states[state])} may take "
+            f"{timeouts[state, action]:,.0f} s, and the limit is {limits.TIME_BOUND:,} ticks of "
+            f"{tick:g} s. Check the units of its length, its speed and its times"
+        )
 
 
 def _paths(geometry: Geometry) -> tuple[Floats, Floats]:

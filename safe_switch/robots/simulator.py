@@ -48,6 +48,7 @@ class Simulator:
         self._barred: set[tuple[int, int]] = set()
         self._results: dict[tuple[int, str], tuple[list[_Result], list[float]]] = {}
         self._payouts = Payouts(truth)
+        self._state, self._reward = 0, 0.0  # where the robot is, and what it last earned
         self._put(start)
 
     def observe(self) -> Observation:
@@ -91,7 +92,7 @@ class Simulator:
         self._payouts.recall(episodes)
 
     def _put(self, state: State) -> None:
-        self._state: int = self._prior.index[state]
+        self._state = self._prior.index[state]
         self._reward = float(self._truth.rewards[self._state])
 
     def _draw_block(self) -> None:

@@ -116,8 +116,8 @@ class GraphPlaces:
 
 def _require_a_distribution(entry: Entry, least: float, most: float) -> None:
     """`Prior` checks the same, but cannot name the line."""
-    if least > 1 + ROUNDING or most < 1 - ROUNDING:
-        fault = (
-            f"lower bounds add up to {least:g}" if least > 1 else f"upper bounds add up to {most:g}"
-        )
-        raise entry.error(f"no distribution fits, as the {fault}. Widen them so that 1 is possible")
+    cause = "no distribution fits, as the"
+    if least > 1 + ROUNDING:
+        raise entry.error(f"{cause} lower bounds add up to {least:g}. Lower them to 1 in all")
+    if most < 1 - ROUNDING:
+        raise entry.error(f"{cause} upper bounds add up to {most:g}. Raise them to 1 in all")

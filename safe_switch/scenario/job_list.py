@@ -14,6 +14,7 @@ from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.world import Places
 from safe_switch.scenario.zones import some_states
+from safe_switch.twtl.formula import Atom, Formula, Globally, subformulas
 
 JobEntries = dict[str, tuple[Entry, dict[str, Entry]]]  # by name, each with its keys
 _SERVICE = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
@@ -57,6 +58,17 @@ def read_jobs(entries: JobEntries, prior: Prior, places: Places) -> tuple[Job, .
             )
         jobs.append(job)
     return tuple(jobs)
+
+
+def hold_notes(formula: Formula, jobs: Collection[Job]) -> list[str]:
+    """A warning for each hold on a job, which its author is unlikely to have meant."""
+    names = [Atom(job.name) for job in jobs]
+    return [
+        f"The task asks for {part}, but a job's name holds only at the moment of its success. "
+        f"To ask for one success, write {part.body} with no hold."
+        for part in subformulas(formula)
+        if isinstance(part, Globally) and part.end > part.start and part.body in names
+    ]
 
 
 def _service(job: str, entry: Entry | None) -> str:

@@ -16,6 +16,7 @@ from safe_switch.scenario import schema
 from safe_switch.scenario.assembly import Model, read_model
 from safe_switch.scenario.document import parse_file
 from safe_switch.scenario.entry import Entry
+from safe_switch.scenario.job_list import hold_notes
 from safe_switch.scenario.overrides import apply_override
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.scenario.simulation import read_slip, read_truth, truth_notes
@@ -47,6 +48,7 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
     problem, world = _read_problem(task, formula, model), model.world
     truth = read_truth(keys["simulation"], model) if "simulation" in keys else None
     notes = model.notes + _slip_notes(model.prior, read_slip(keys.get("simulation")))
+    notes += hold_notes(formula, model.jobs)
     notes += truth_notes(truth) if truth else []
     return Scenario(
         str(file),

@@ -47,8 +47,10 @@ def with_times(
         raise keys["tick"].error(f"must be at least {_SHORTEST_TICK:g} s")
     if deadline is None:
         return geometry.prior
+    if tick is not None and 0 < deadline < tick:
+        raise keys["tick"].error(f"is longer than the whole task, {deadline:g} s. Shorten it")
     ways = places.ways(geometry.prior) if isinstance(places, RoutePlaces) else None
-    with keys["speed"].blamed():
+    with replace(keys["speed"], key="world").blamed():
         return timed_prior(geometry, pace, tick or pace.tick(geometry, deadline), ways)
 
 

@@ -98,6 +98,8 @@ def test_the_tick(folder, deadline, changes, tick):
         ("world.allowance=1min30s", "one number and one unit"),
         ("world.allowance=1,5s", "decimal point"),
         ("world.allowance=-1s", "at least 0"),
+        ("world.patience=100h", "the limit is 100,000 ticks of 1 s"),
+        ("world.tick=4min", "longer than the whole task"),
         ("world.tick=1ms", "at least 0.01 s"),
         ("world.times=[{from: 1, to: 3, within: 1min}]", "no single move leads from 1 to 3"),
         ("world.times=[{from: 1, to: 2, within: 5s}]", "takes 20 s at the top speed"),
@@ -141,6 +143,12 @@ def test_a_job_in_a_task_that_counts_steps(name, place):
     changes = job, "task.formula=[Loaded]^[0,25]", "learning.method=certified"
     for episode in simulate(load_scenario(name, changes), 10):
         assert episode.satisfied == any("Loaded at" in state for state in episode.states)
+
+
+def test_a_hold_on_a_job_is_noted(folder):
+    held, avoided = (f"task.formula=[H^5s {body}]^[0,5min]" for body in ("Loaded", "!Loaded"))
+    (note,) = load(folder, ON_ROUTES, *JOB, held).notes
+    assert "write Loaded with no hold" in note and not load(folder, ON_ROUTES, *JOB, avoided).notes
 
 
 def test_a_failed_job_is_tried_again(folder):
