@@ -54,6 +54,10 @@ def read_model(sections: Mapping[str, Entry], task: Mapping[str, Entry], formula
 
     regions = {name: some_states(entry, places, "region") for name, entry in named.items()}
     prior = places.prior(regions, epsilon)
+    for name in sorted((formula.propositions - {*named, *job_list}).intersection(prior.index)):
+        raise task["formula"].error(
+            f"'{name}' is a place, but a formula names regions. Add '{name}: [{name}]' to regions"
+        )
     if "terminal" in keys:
         prior = with_terminal(prior, places.states(keys["terminal"]))
     geometry = world.geometry(prior)

@@ -9,6 +9,7 @@ from safe_switch.model.floor import Floor
 from safe_switch.model.lost_floor import survey_from
 from safe_switch.model.routes import RouteGraph
 from safe_switch.scenario import schema
+from safe_switch.scenario.benchmark_map import is_benchmark_map
 from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.geojson import read_route_graph
 from safe_switch.scenario.map_world import read_floor
@@ -31,6 +32,8 @@ def read_routes(
     keys: dict[str, Entry], start: Entry, regions: Mapping[str, Entry], others: Sequence[Entry]
 ) -> Routes:
     """`keys` are those of `world`. The graph gets the nodes that the other entries need."""
+    if "map" in keys and is_benchmark_map(keys["map"].path()):
+        raise keys["map"].error("routes need a Nav2 map, and this is a grid. Remove world.routes")
     floor, notes = read_floor(keys) if "map" in keys else (None, [])
     for key in schema.MAP_KEYS:
         if floor is None and key in keys:

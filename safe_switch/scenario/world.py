@@ -21,6 +21,7 @@ from safe_switch.scenario.route_places import RoutePlaces
 from safe_switch.scenario.route_world import read_routes
 
 Places = GridPlaces | RoutePlaces | GraphPlaces
+_KEYS_OF_FILES = {"yaml": "map", "geojson": "routes", "graphml": "graph"}  # by their suffixes
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,10 @@ class World:
 def world_keys(entry: Entry) -> dict[str, Entry]:
     """The section's keys, once they are known to fit one kind of world."""
     keys = entry.section(schema.WORLD)
+    for key in _KEYS_OF_FILES.values():
+        suffix = str(keys[key].value if key in keys else "").rpartition(".")[2].lower()
+        if _KEYS_OF_FILES.get(suffix, key) != key:
+            raise keys[key].error(f"a .{suffix} file belongs under world.{_KEYS_OF_FILES[suffix]}")
     kinds = _kinds(keys)
     if len(kinds) != 1:
         found = " and ".join(kinds) or "none"
@@ -100,7 +105,5 @@ def _mapped_world(keys: dict[str, Entry], start: Entry) -> World:
 
 def _graph_world(keys: dict[str, Entry], start: Entry) -> World:
     graph = keys["graph"]
-    if isinstance(graph.value, str) and graph.value.lower().endswith(".geojson"):
-        raise graph.error("this is a route graph. Name it as world.routes, with world.speed")
     places = read_graphml(graph.path()) if isinstance(graph.value, str) else GraphPlaces(graph)
     return World(places, places.state(start))

@@ -37,3 +37,20 @@ def test_a_path_that_names_no_file(tmp_path):
 @pytest.mark.parametrize(("text", "key"), [(GRAPHML, "graph"), (json.dumps(ring()), "routes")])
 def test_a_world_in_place_of_its_scenario(tmp_path, text, key):
     assert f"Name it in a scenario, as 'world.{key}'" in refusal(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("world", "words"),
+    [
+        ("{graph: depot.geojson}", "belongs under world.routes"),
+        ("{routes: depot.yaml, speed: 1}", "belongs under world.map"),
+        ("{map: drawn.GraphML}", "belongs under world.graph"),
+    ],
+)
+def test_a_file_under_the_wrong_key(tmp_path, world, words):
+    assert words in refusal(tmp_path, GRID, f"world={world}")
+
+
+def test_a_place_where_the_formula_needs_a_region(tmp_path):
+    graph = "world={graph: {P: {Go: Base}, Base: {Go: P}}}", "start=P", "regions={P: P}"
+    assert "Add 'Base: [Base]' to regions" in refusal(tmp_path, GRID, *graph)
