@@ -22,8 +22,7 @@ class Frames:
         world.rewards()
         axes.set_axis_off()
         self._points = world.layout.points
-        style = {"color": TASK_COLOUR, "markeredgecolor": "white", "markersize": 14}
-        (self._robot,) = axes.plot([], [], "o", animated=True, **style)
+        (self._robot,) = axes.plot([], [], "o", c=TASK_COLOUR, mec="white", ms=14, animated=True)
         self._status = self._figure.text(0.5, 0.03, "", ha="center")
         self._canvas.draw()
         self._world = self._canvas.copy_from_bbox(self._figure.bbox)

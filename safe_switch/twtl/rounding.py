@@ -93,8 +93,8 @@ class Rounding:
         if formula.boolean:
             return _Possible(terms.some(0, at.spread, self._condition(formula)))
         match formula:
-            case Not(body):
-                breach, due = self.surely(body, at), at.first_piece(self._length(body))
+            case Not(negated):
+                breach, due = self.surely(negated, at), at.first_piece(self._length(negated))
                 watched = due if prompt else max(due, self.latest(breach))
                 return _Possible(terms.never(watched, breach), watched - due)
             case Arrow():

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 Length = int | Fraction  # steps, or exact seconds
 
-SECONDS_IN = {"h": 3600, "min": 60, "s": 1, "ms": Fraction(1, 1000)}
+SECONDS_IN: dict[str, Length] = {"h": 3600, "min": 60, "s": 1, "ms": Fraction(1, 1000)}
 
 
 def written(length: Length, in_seconds: bool) -> str:

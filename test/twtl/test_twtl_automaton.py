@@ -40,6 +40,11 @@ def test_sizes_counted_by_hand(text, strict, alphabet, size):
     assert compile_formula(parse(text), strict=strict, alphabet=alphabet).size == size
 
 
+def test_half_an_hour_in_ticks_of_a_second_is_within_the_limits():
+    task = parse("[H^30s r0]^[0,30min]").in_ticks(1)
+    assert compile_formula(task, strict=True, alphabet=DISJOINT).size > 30 * 1800
+
+
 @pytest.mark.parametrize("strict", [False, True])
 def test_a_long_hold_beside_the_task(strict):
     automaton = compile_formula(parse(f"H^250 !wet & ({PAPER})"), strict=strict)

@@ -3,6 +3,7 @@
 import math
 import pickle
 import random
+from itertools import islice
 
 import pytest
 from support import twtl_direct as direct
@@ -112,6 +113,14 @@ def test_a_strict_window_counts_from_a_hold_that_was_perhaps_long_enough():
     assert passes(formula, [frozenset()] * 11 + word[11:], strict=True)
 
 
+@pytest.mark.parametrize(("first", "stay", "ticks"), [("a", 1, 28), ("H^10s a", 12, 25)])
+def test_a_strict_window_counts_from_the_soonest_that_the_last_was_done(first, stay, ticks):
+    formula = parse(f"[{first}]^[0,60s] * [b]^[0,30s]").in_ticks(1)
+    for gap in (ticks, ticks + 1):
+        word = [frozenset(letter) for letter in ".." + "a" * stay + "b".rjust(gap, ".")]
+        assert passes(formula, word, strict=True) == (gap == ticks)
+
+
 def stopwatch_signal(rng, word):
     """True labels at `FINE` instants a tick, which a robot could have reported as `word`.
 
@@ -120,42 +129,101 @@ def stopwatch_signal(rng, word):
     signal = []
     for k in range(1, len(word)):
         earliest, latest = max(len(signal) + 1, (k - 2) * FINE + 1), k * FINE
-        begins = rng.choice([earliest, latest, rng.randint(earliest, latest)])
+        if word[k] == word[k - 1]:
+            begins = earliest  # which leaves the next change free to come at either extreme
+        else:
+            begins = rng.choice([earliest, latest, earliest, latest, rng.randint(earliest, latest)])
         signal += [word[k - 1]] * (begins - len(signal))
     return signal
 
 
 def barely_passing(rng, formula, strict):
-    """Words that pass, each a small change from the last, so that they drift to the margins."""
-    length = formula.time_bound + 4
-    word = None
-    for _ in range(40):
-        if word is None:
-            trial = [x for x in direct.random_word(rng, length, LETTERS) for _ in range(3)][:length]
-        else:
-            start, width = rng.randrange(length), rng.randint(1, 4)
-            trial = (word[:start] + [rng.choice(LETTERS)] * width + word[start + width :])[:length]
-        if passes(formula, trial, strict):
-            word = trial
-            yield word
+    """Words that pass, but would not if a certain change of label were moved by one tick."""
+    automaton, length = compile_formula(formula, strict=strict), formula.time_bound + 4
+    table = automaton.table(LETTERS)
 
+    def accepts(word):
+        state = automaton.initial
+        for letter in word[: formula.time_bound + 1]:
+            state = table[state][letter]
+        return state == automaton.accepting
 
-def check_against_the_stopwatch(seed, formulas, strict):
-    rng, checked = random.Random(seed), 0
-    for _ in range(formulas):
-        tree = direct.random_formula(rng, rng.choice([1, 2, 2, 3]), "ab", direct.MIXED, 3 * FINE)
-        written = parse(direct.text(tree, lambda instants: f"{instants / FINE}s"))
-        if not written.timed:
+    for _ in range(150):
+        word = []
+        while len(word) < length:
+            word += [rng.randrange(len(LETTERS))] * rng.choice([1, rng.randint(1, length // 2), 5])
+        changes = [k for k in range(1, length) if word[k] != word[k - 1]]
+        if not (changes and accepts(word)):
             continue
-        bound = direct.time_bound(tree, handover=0)
-        assert math.isclose(written.seconds, bound / FINE)
-        for word in list(barely_passing(rng, written.in_ticks(1), strict))[::5]:
-            signal = stopwatch_signal(rng, word)[: bound + 1]
-            assert direct.done(tree, signal, strict, handover=0) is not None, (str(written), word)
-            checked += 1
-    return checked
+        k, way = rng.choice(changes), rng.choice([-1, 1])
+        k -= way < 0
+        while 0 <= k < length:
+            trial = [*word[:k], word[k - way], *word[k + 1 :]]
+            if not accepts(trial):
+                yield [LETTERS[letter] for letter in word[:length]]
+                break
+            word, k = trial, k + way
+
+
+def check_against_the_stopwatch(rng, tree, strict, words):
+    written = parse(direct.text(tree, lambda instants: f"{instants / FINE}s"))
+    if not written.timed:
+        return 0
+    bound = direct.time_bound(tree, handover=0)
+    assert math.isclose(written.seconds, bound / FINE)
+    tried = list(islice(barely_passing(rng, written.in_ticks(1), strict), words))
+    for word in tried * 4:
+        signal = stopwatch_signal(rng, word)[: bound + 1]
+        assert direct.done(tree, signal, strict, handover=0) is not None, (str(written), word)
+    return len(tried)
 
 
 @pytest.mark.parametrize("strict", [False, True])
 def test_satisfied_is_never_false_by_a_stopwatch(strict):
-    assert check_against_the_stopwatch(1, 100, strict) > 300
+    rng, checked = random.Random(1), 0
+    for _ in range(60):
+        tree = direct.random_formula(rng, rng.choice([1, 2, 2, 3]), "ab", direct.MIXED, 2 * FINE)
+        checked += check_against_the_stopwatch(rng, tree, strict, words=4)
+    assert checked > 60
+
+
+def shapes(rng):
+    """Windows in turn and within each other, with room enough to be met."""
+
+    def time(low, high):
+        return rng.randint(low, high) * FINE + rng.choice([0, 0, 0, 1, FINE - 1])
+
+    def visit(name):
+        hold, start = rng.choice([0, time(1, 4)]), rng.choice([0, 0, time(1, 3)])
+        return ("window", ("hold", hold, name, True), start, start + hold + time(5, 8))
+
+    a, b = (("hold", 0, name, True) for name in "ab")
+    in_turn = ("*", visit("a"), visit("b"))
+    return [
+        in_turn,
+        ("*", ("window", a, 0, time(2, 5)), ("window", b, 0, time(3, 5))),
+        ("*", ("window", ("hold", time(2, 3), "a", True), 0, time(12, 14)), visit("b")),
+        ("*", in_turn, visit("a")),
+        ("G", ("->", a, ("hold", time(1, 2), "b", False)), 0, time(3, 6)),
+        ("U", ("hold", 0, True, True), ("&", a, ("F", b, 0, time(3, 4))), 0, time(3, 6)),
+        ("*", visit("a"), ("hold", time(1, 4), "b", False)),
+        ("*", ("!", visit("a")), visit("b")),
+        ("window", in_turn, 0, direct.time_bound(in_turn) + time(0, 4)),
+        ("*", ("window", in_turn, 0, direct.time_bound(in_turn)), visit("a")),
+        ("&", visit("a"), ("hold", 18 * FINE, "b", False)),
+        ("F", ("&", a, visit("b")), 0, time(2, 6)),
+        ("G", ("->", a, visit("b")), time(0, 2), time(2, 6)),
+        ("U", a, visit("b"), time(0, 2), time(3, 6)),
+        ("U", a, b, time(0, 2), time(3, 6)),
+        ("window", ("!", visit("a")), 0, 18 * FINE),
+    ]
+
+
+@pytest.mark.parametrize(("strict", "rounds"), [(False, 1), (True, 2)])
+def test_nor_for_chained_nested_and_negated_windows(strict, rounds):
+    rng, checked = random.Random(2), 0
+    for _ in range(rounds):
+        for tree in shapes(rng):
+            checked += check_against_the_stopwatch(rng, tree, strict, words=12)
+            checked += check_against_the_stopwatch(rng, ("!", tree), strict, words=12)
+    assert checked > 100 * rounds
