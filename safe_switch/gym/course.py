@@ -11,7 +11,8 @@ from safe_switch.model.problem import Problem
 class Course:
     def __init__(self, problem: Problem, start: int) -> None:
         self._product, self._timing = problem.product, problem.prior.timing
-        self.position = problem.product.start(start, problem.horizon)
+        site = problem.prior.sites.item(start)  # a finished job counts for one episode only
+        self.position = problem.product.start(site, problem.horizon)
         self._seconds = 0.0
 
     @property

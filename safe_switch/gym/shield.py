@@ -93,6 +93,11 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         if not (terminated or truncated) and course.position.left:
             self._course = course
         self._level = self._shield.level_after(self._level, self._options[taken], course.position)
+        if truncated and course.position.left and self._level and not course.satisfied:
+            raise InputError(
+                f"the environment cut the episode short, {course.position.left} steps before the "
+                "task's time was up; raise its time limit, or shorten the task"
+            )
 
         observation, info = self._report(course, observation, info)
         info["replaced"], info["action"] = replaced, taken

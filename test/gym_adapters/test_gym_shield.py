@@ -178,6 +178,26 @@ def test_what_cannot_be_promised_is_refused():
             shielded.step(action)
 
 
+def test_a_time_limit_that_would_break_the_promise_is_an_error():
+    env = StepShield(gymnasium.wrappers.TimeLimit(STREAMING.make(), 1), STREAMING.problem())
+    env.reset()
+    with pytest.raises(InputError, match="39 steps before"):
+        env.step(1)
+
+
+def test_a_job_that_ended_the_last_episode_does_not_count_for_the_next():
+    offers = {"stay": [Branch("dock", 1)], "load": [Branch("loaded", 1)]}
+    prior = Prior.from_transitions(
+        {"dock": offers, "loaded": offers}, {"loaded": ["Loaded"]}, sites={"loaded": "dock"}
+    )
+    problem = Problem(prior, "dock", parse("F[0,1] Loaded"), 1.0)
+    scenario = replace(short(), problem=problem, truth=Truth.with_slip(prior, 0, [0, 0]))
+    env = StepShield(ScenarioEnv(scenario), problem)
+    for _ in range(2):
+        assert not env.reset()[1]["satisfied"]
+        assert env.step(0)[-1]["replaced"]
+
+
 def test_maskable_ppo_never_has_an_action_replaced():
     contrib = pytest.importorskip("sb3_contrib", reason="sb3-contrib is not installed")
     env, infos = StepShield(STREAMING.make(), STREAMING.problem()), []
