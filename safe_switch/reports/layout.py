@@ -10,6 +10,7 @@ import numpy as np
 
 from safe_switch.methods.method import GO, TASK
 from safe_switch.model.arrays import Floats, Ints
+from safe_switch.model.occupancy import FREE, OccupancyMap
 from safe_switch.model.states import State
 from safe_switch.scenario.scenario import Scenario
 
@@ -49,6 +50,7 @@ class Layout:
             self.width = self.grid.cell_size
         else:
             self.width = 1.0 if self._geometry is None else self._width_of_a_node()
+        self.low, self.high = self._corners(scenario.occupancy)  # of what is worth showing
         self._ways: dict[tuple[int, int], Floats] = {}
 
     @cached_property
@@ -100,6 +102,25 @@ class Layout:
         pieces = [piece for origin, end in steps for piece in pairwise(self.way(origin, end))]
         segments = np.reshape(pieces, (-1, 2, 2))
         return segments[(segments[:, 0] != segments[:, 1]).any(axis=1)]
+
+    def between(self, places: Ints) -> Floats:
+        """The segments of the edges that join two of some places. A grid has cells, not edges."""
+        if self.grid is not None:
+            return self.segments([])
+        return self.segments(self.edges[np.isin(self.edges, places).all(axis=1)].tolist())
+
+    def _corners(self, occupancy: OccupancyMap | None) -> tuple[Floats, Floats]:
+        """Around all places, and around as much of a map's floor as lies near them."""
+        low, high = self.centres.min(axis=0), self.centres.max(axis=0)
+        margin = self.width * (0.5 if self.grid and not occupancy else 1.5)
+        if occupancy is None or self.grid is not None or not (occupancy.cells == FREE).any():
+            return low - margin, high + margin
+        free = occupancy.cells[::-1] == FREE
+        pixels = np.transpose([np.flatnonzero(free.any(axis=axis))[[0, -1]] for axis in (0, 1)])
+        floor = np.add(occupancy.origin[:2], pixels * occupancy.resolution)
+        near = (high - low).max() / 4
+        low, high = np.clip(floor[0], low - near, low), np.clip(floor[1], high, high + near)
+        return low - self.width, high + self.width
 
     def _width_of_a_node(self) -> float:
         """Less than half of a usual edge, yet neither a speck nor a blot in the whole."""

@@ -25,6 +25,7 @@ from safe_switch.reports.walks import Walk
 from safe_switch.scenario.scenario import Scenario
 
 HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+_ASIDE = np.array([1, -0.4])  # along none of a grid's eight directions
 _NUMBERED_STATES = 150  # up to so many, each state's value is also written on it
 _MOST_OUTLINES = 10_000  # past that, the lines around states would hide all else
 
@@ -66,10 +67,8 @@ class WorldPicture:
         self._centres, self._width = self.layout.centres, self.layout.width
         self._draw_ground()
         self._draw_regions()
-        low, high = self._centres.min(axis=0), self._centres.max(axis=0)
-        margin = self._width * (0.5 if scenario.grid and not scenario.occupancy else 2)
-        axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
-        axes.set(aspect="equal", title=plain(title))
+        xlim, ylim = zip(self.layout.low, self.layout.high, strict=True)
+        axes.set(xlim=xlim, ylim=ylim, aspect="equal", title=plain(title))
 
     def shade(self, values: Floats, label: str = "", digits: str = "", **style: Any) -> None:
         """Colour each place by its value; NaN leaves it bare. `digits` formats it as text too."""
@@ -95,12 +94,18 @@ class WorldPicture:
         self._axes.scatter(*self.layout.points[list(states)].T, label=label, zorder=6, **style)
 
     def flag(self, states: Sequence[int], text: str, colour: str) -> None:
-        """Fill some places with a colour, and point at them with a short text."""
+        """Colour a passage, which is some places or the edges between them, and label it."""
         places = np.unique(self._prior.sites[list(states)])
-        self._tiles(places, 1, facecolors=colour, edgecolors=colour, alpha=0.6, zorder=4)
+        edges, at = self.layout.between(places), self._centres[self.layout.middle(places)]
+        if len(edges):
+            lines = LineCollection(list(edges), colors=colour, linewidths=5, zorder=1.2)
+            self._axes.add_collection(lines)
+            at = edges[len(edges) // 2].mean(axis=0)
+        else:
+            self._tiles(places, 1, facecolors=colour, edgecolors=colour, alpha=0.6, zorder=4)
         self._axes.annotate(
             plain(text),
-            self._centres[self.layout.middle(places)],
+            at,
             xytext=(14, 14),
             textcoords="offset points",
             color="white",
@@ -121,7 +126,7 @@ class WorldPicture:
             own = {step for step, mode in steps if layout.serves_task(mode) == on_task}
             # A little to either side of the way, so that the two kinds never hide each other.
             aside = (-1 if on_task else 1) * max(0.07 * self._width, self._stroke)
-            tails, tips = self.layout.segments(sorted(own)).swapaxes(0, 1) + aside
+            tails, tips = self.layout.segments(sorted(own)).swapaxes(0, 1) + aside * _ASIDE
             self._arrows(tails, tips - tails, colour)
         slipped = np.array(states[1:], int)[np.array(slips(prior, states, actions), bool)]
         self.mark(states[:1], "start", marker="o", color="black")
@@ -177,7 +182,7 @@ class WorldPicture:
             names.setdefault(self.layout.middle(members), []).append(name)
         for place, here in names.items():
             x, y = self._centres[place]
-            above, anchor = (0.6, "bottom") if small else (0.3, "center")
+            above, anchor = (0.6, "bottom") if small or not self._scenario.grid else (0.3, "center")
             text = ", ".join(here)
             self._text(x, y + above * self._width, text, va=anchor, fontsize=9, weight="bold")
 

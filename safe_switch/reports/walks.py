@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from safe_switch.methods.method import GO, LEARN, REWARD
+from safe_switch.methods.method import GO, LEARN, PROBE, REWARD
 from safe_switch.methods.outcome import Outcome
-from safe_switch.model.prior import State
+from safe_switch.model.states import State
 from safe_switch.robots.simulator import Simulator
 from safe_switch.scenario.scenario import Scenario
 
@@ -23,7 +23,7 @@ class Walk(NamedTuple):
 
 def episode_to_show(kept: Outcome | None, new: Outcome) -> Outcome:
     """The latest episode that tried the task; one spent on reward alone often stands still."""
-    return kept if kept is not None and new.mode in (LEARN, REWARD) else new
+    return kept if kept is not None and new.mode in (LEARN, PROBE, REWARD) else new
 
 
 def episode_walk(outcome: Outcome) -> Walk:
@@ -38,10 +38,15 @@ def learned_walk(scenario: Scenario, policy: Sequence[int]) -> Walk:
     problem, prior = scenario.problem, scenario.problem.prior
     robot = Simulator(scenario.require_truth(), problem.start)
     states, actions, reward = [problem.start], list[str](), 0.0
-    while len(actions) < problem.horizon and (action := policy[prior.index[states[-1]]]) >= 0:
-        actions.append(prior.actions[action])
+    left = problem.horizon if prior.timing is None else problem.formula.seconds
+    while left > 0:
+        here = prior.index[states[-1]]
+        if policy[here] < 0 or prior.terminal[here]:
+            break
+        actions.append(prior.actions[policy[here]])
         observation = robot.step(actions[-1])
         states.append(observation.state)
         reward += observation.reward
+        left -= observation.took or 1
     title = f"The learned policy alone: reward {reward:.4g}"
     return Walk(title, states, actions, [LEARN] * len(actions))

@@ -19,7 +19,7 @@ _BLOCK = signs.joined(_STROKE * 0.6)
 _ENTRIES: dict[str, tuple[Floats, float, Colour]] = {
     "path for the task": (signs.joined(_STROKE), 0.25, layout.TASK_COLOUR),
     "path for reward": (signs.joined(_STROKE), 0.25, layout.REWARD_COLOUR),
-    "planned route": (signs.dashed(_STROKE, 0.3), 0.2, ROUTE_COLOUR),
+    "planned route": (signs.dashed(signs.joined(_STROKE * 1.2), 0.3), 0.2, ROUTE_COLOUR),
     "where a slip ended": (signs.crosses(_MIDDLE, 0.6), 0.15, layout.SLIP_COLOUR),
     "estimated reward": (_BLOCK, 0.85, layout.GAIN_COLOUR),
     "estimated cost": (_BLOCK, 0.85, layout.LOSS_COLOUR),
@@ -39,7 +39,7 @@ def legend_markers(pen: Pen) -> list[Marker]:
         column, row = divmod(number, _ROWS)
         at = stage.on_legend(1.4 + column * _COLUMN, 0.95 + row * _ROW)
         beside = at + np.array([1.2 * letter, 0])
-        markers.append(pen.line_of_text("legend", number, beside, name, 0.9))
+        markers.append(pen.line_of_text("legend", number, beside, name, _COLUMN, 0.9))
         if name in _ENTRIES:
             segments, width, colour = _ENTRIES[name]
             segments, width = at + segments * letter, width * letter

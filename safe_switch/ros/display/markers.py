@@ -19,8 +19,6 @@ Colour: TypeAlias = str | Floats  # "#rrggbb", or red, green and blue from 0 to 
 INK, PAPER = "#000000", "#ffffff"
 _LAYER_GAP = 0.01  # in units of the stage
 _SPACE = 0.275  # the width of a space, in heights of a letter
-_WIDEST_LETTER = 4  # in spaces
-_MOST_DASHES = 500
 
 
 class Layer(enum.IntEnum):
@@ -74,14 +72,14 @@ def joined(points: Floats) -> Floats:
     return np.stack([points[:-1], points[1:]], axis=1)
 
 
-def dashed(points: Floats, dash: float) -> Floats:
-    """The same, in dashes of about this length."""
-    along = np.cumsum([0.0, *np.linalg.norm(np.diff(points, axis=0), axis=1)])
-    count = min(math.ceil(along[-1] / dash / 2), _MOST_DASHES)
-    if count == 0:
-        return np.empty((0, 2, 2))
-    ends = np.linspace(0, along[-1], 2 * count)
-    return np.column_stack([np.interp(ends, along, axis) for axis in points.T]).reshape(-1, 2, 2)
+def dashed(segments: Floats, dash: float) -> Floats:
+    """Segments cut into dashes of about this length."""
+    dashes = [np.empty((0, 2, 2))]
+    for tail, tip in segments:
+        count = max(round(math.dist(tail, tip) / dash / 2), 1)
+        shares = (np.arange(2 * count) + 0.5) / (2 * count)
+        dashes.append((tail + np.outer(shares, tip - tail)).reshape(-1, 2, 2))
+    return np.concatenate(dashes)
 
 
 def squares(centres: Floats, side: float) -> Floats:
@@ -131,14 +129,13 @@ class Pen:
         colours: Colour,
         number: int = 0,
     ) -> Marker:
-        """Squares in line with the grid, in one colour or in a colour each."""
-        each, yaw = rgb(colours).ndim == 2, self.stage.yaw
+        """Squares, in one colour or in a colour each. RViz would shade cubes to half of that."""
+        each = rgb(colours).ndim == 2
         shared = PAPER if each else colours
-        marker = self._marker(name, number, Marker.CUBE_LIST, shared, bool(len(centres)))
-        marker.pose = pose(0, 0, self._height(layer), yaw)
-        marker.scale = _scale(side, side, self._height(1) / 2)
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        marker.points = _points(centres @ np.array([[cos, -sin], [sin, cos]]))
+        marker = self._marker(name, number, Marker.POINTS, shared, bool(len(centres)))
+        marker.pose = pose(0, 0, self._height(layer))
+        marker.scale = _scale(side, side, side)
+        marker.points = _points(centres)
         marker.colors = [_opaque(colour) for colour in rgb(colours).tolist()] if each else []
         return marker
 
@@ -148,7 +145,8 @@ class Pen:
         """An upright rectangle between two corners."""
         width, height = np.ptp(corners, axis=0)
         marker = self._marker(name, number, Marker.CUBE, colour, bool(width and height))
-        marker.pose = pose(*corners.mean(axis=0), self._height(layer))
+        x, y = corners.mean(axis=0)
+        marker.pose = pose(x, y, self._height(layer))
         marker.scale = _scale(width, height, self._height(1) / 2)
         return marker
 
@@ -172,15 +170,21 @@ class Pen:
         return marker
 
     def line_of_text(
-        self, name: str, number: int, at: Floats, text: str, size: float = 1, colour: Colour = INK
+        self,
+        name: str,
+        number: int,
+        at: Floats,
+        text: str,
+        room: float,
+        size: float = 1,
+        colour: Colour = INK,
     ) -> Marker:
-        """One line that begins at `at`, with a `size` in the stage's letters.
+        """One line that begins at `at`, with its `room` and `size` in the stage's letters.
 
-        RViz centres every text on its longest line, and tells no width. So a second, longer line
-        of spaces follows, whose width is known.
+        RViz centres every text on its longest line, and tells no width. So a second line of
+        spaces follows, which fills the room.
         """
-        text, height = _ascii(text), size * self.stage.letter
-        spaces = _WIDEST_LETTER * len(text)
+        height, spaces = size * self.stage.letter, round(room / size / _SPACE)
         middle = at + np.array([spaces * _SPACE, -1]) * height / 2
         return self.text(name, number, middle, f"{text}\n{' ' * spaces}", height, colour)
 

@@ -20,8 +20,9 @@ from safe_switch.ros.display.stage import PANEL_HEIGHT, PANEL_WIDTH
 _LEFT, _RIGHT, _LINE = 1.0, PANEL_WIDTH - 1, 1.15
 _CLOCK_TOP, _STAGES_TOP = 5.9, 8.2
 _HEADLINE, _NOTICE = 1.3, 0.9  # sizes of text
-_CHARACTERS = 2.45 * (_RIGHT - _LEFT)  # of size 1 that fit a line
-_MOST_STAGES, _MOST_NOTICE_LINES = 5, 13
+_CHARACTERS = 2.35 * (_RIGHT - _LEFT)  # of size 1 that fit a line
+_MOST_STAGES, _MOST_NOTICE_LINES = 4, 13
+_INDENT, _STAGE_LINES = 1.3, 2  # of a stage's words
 _FAINT = paler(INK, 0.55)
 _TICK_MARK = joined(np.array([(-0.3, 0.0), (-0.05, -0.25), (0.4, 0.4)]))
 
@@ -37,14 +38,14 @@ def panel_markers(pen: Pen, standing: Standing) -> list[Marker]:
     promise = ""
     if standing.episode is not None and standing.trail is not None:
         promise = status.promise(standing.episode, standing.trail)
-    items = _shown_items(standing.items)
+    stages, below = _stages(pen, _shown_items(standing.items))
     return [
         _line(pen, "status", 0, 1.4, standing.activity, _HEADLINE),
         _line(pen, "status", 1, 3.0, promise),
         _line(pen, "status", 2, 3.0 + _LINE, standing.score),
         *_clock(pen, standing),
-        *_stages(pen, items),
-        *_notices(pen, standing, _STAGES_TOP + len(items) * _LINE + 0.4),
+        *stages,
+        *_notices(pen, standing, below + 0.4),
     ]
 
 
@@ -75,24 +76,27 @@ def _shown_items(items: list[Item]) -> list[Item]:
     return items[first : first + _MOST_STAGES]
 
 
-def _stages(pen: Pen, items: list[Item]) -> list[Marker]:
-    stage, markers = pen.stage, []
-    rows = _STAGES_TOP + _LINE * np.arange(_MOST_STAGES)
-    for number, row in enumerate(rows):
-        text, colour = "", _FAINT
-        for item in items[number : number + 1]:
-            text = item.words
-            colour = paler(layout.TASK_COLOUR, 1) if item.mark is Mark.NOW else _FAINT
-        markers.append(_line(pen, "stages", number, row, text, colour=colour, indent=1.3))
-    boxes = stage.on_panel(_LEFT + 0.4, rows[: len(items)])
+def _stages(pen: Pen, items: list[Item]) -> tuple[list[Marker], float]:
+    """The checklist, and where the next line may stand."""
+    stage, tops, down = pen.stage, [], _STAGES_TOP
+    markers: list[Marker] = []
+    for item in items:
+        tops.append(down)
+        colour = paler(layout.TASK_COLOUR, 1) if item.mark is Mark.NOW else _FAINT
+        for line in textwrap.wrap(item.words, int(_CHARACTERS - 3), max_lines=_STAGE_LINES):
+            markers.append(_line(pen, "stages", len(markers), down, line, 1, colour, _INDENT))
+            down += _LINE
+    unused = range(len(markers), _MOST_STAGES * _STAGE_LINES)
+    markers += [_line(pen, "stages", number, down, "") for number in unused]
+    boxes = stage.on_panel(_LEFT + 0.4, np.array(tops))
     done = boxes[[item.mark is Mark.DONE for item in items]]
     ticks = (done[:, None, None] + _TICK_MARK * stage.letter).reshape(-1, 2, 2)
     width = 0.07 * stage.letter
-    return [
-        *markers,
+    markers += [
         pen.lines("stage marks", Layer.CELLS, squares(boxes, 0.7 * stage.letter), width, _FAINT),
         pen.lines("stage marks", Layer.PATH, ticks, 2 * width, layout.TASK_COLOUR, 1),
     ]
+    return markers, down
 
 
 def _notices(pen: Pen, standing: Standing, top: float) -> list[Marker]:
@@ -131,4 +135,4 @@ def _line(
     text = text if len(text) <= longest else text[: longest - 3] + "..."
     size = min(size, room / max(len(text), 1))
     at = pen.stage.on_panel(_LEFT + indent, down)
-    return pen.line_of_text(name, number, at, text, size, colour)
+    return pen.line_of_text(name, number, at, text, PANEL_WIDTH - indent, size, colour)

@@ -74,8 +74,9 @@ def policy_markers(pen: Pen, policy: Ints) -> list[Marker]:
 def episode_markers(pen: Pen, standing: Standing) -> list[Marker]:
     """The robot, its path, the route ahead, and the path of the episode before."""
     stage, robot = pen.stage, standing.robot
-    ahead = stage.layout.segments(pairwise([] if robot is None else [robot, *standing.route]))
-    route = dashed(np.concatenate([ahead[:1, 0], ahead[:, 1]]), 0.3 * stage.letter)
+    # Each way once, or the dashes of one pass would fill the gaps of another.
+    ahead = {frozenset(step): step for step in pairwise([robot or 0, *standing.route])}
+    route = dashed(stage.layout.segments(ahead.values()), 0.3 * stage.letter)
     at = None if robot is None else stage.layout.points[robot]
     return [
         *_path(pen, "path before", Layer.PATH_BEFORE, standing.trail_before, 0.3),
@@ -101,7 +102,11 @@ def passage_markers(pen: Pen, passages: tuple[Sequence[Doubt], Sequence[Event]])
     doors = np.concatenate(
         [doors, stage.centres[np.array(barred, int).reshape(-1, 2)].mean(axis=1)]
     )
-    outline, width = outline_of(stage, places(closed=False)), 0.3 * stage.letter
+    edges = [
+        stage.layout.between(np.array(doubt.states, int)) for doubt in doubts if not doubt.closed
+    ]
+    outline = np.concatenate([outline_of(stage, places(closed=False)), *edges])
+    width = 0.3 * stage.letter
     return [
         pen.tiles("closed", Layer.CLOSED, closed, closed_side, paler(layout.CLOSED_COLOUR, 0.35)),
         pen.tiles("shut", Layer.SHUT, doors, 0.8 * door_side, layout.CLOSED_COLOUR),

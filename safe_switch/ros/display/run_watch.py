@@ -110,7 +110,7 @@ class RunWatch:
                 episodes,
                 under_way.trail,
                 before,
-                under_way.route,
+                status.leg(self._problem.prior, under_way, items),
                 under_way.left,
                 warnings=status.warnings(task.pr_des, under_way.trail, before),
             )

@@ -21,9 +21,7 @@ class Stage:
         self.scenario, self.prior, self.grid = scenario, scenario.problem.prior, scenario.grid
         self.layout = Layout(scenario)
         self.centres, self.width = self.layout.centres, self.layout.width
-        self.yaw = self.grid.origin[2] if self.grid else 0.0
-        margin = self.width * (0.75 if self.grid and not scenario.occupancy else 1.5)
-        self.low, self.high = self.centres.min(axis=0) - margin, self.centres.max(axis=0) + margin
+        self.low, self.high = self.layout.low - self.width / 4, self.layout.high + self.width / 4
         span, middle = self.high - self.low, (self.low + self.high) / 2
         room = np.array([_WIDEST_WORLD, PANEL_HEIGHT - LEGEND_HEIGHT - _GAP])
         self.letter = float((span / room).max())

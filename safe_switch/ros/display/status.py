@@ -27,16 +27,23 @@ def activity(prior: Prior, episode: UnderWay, items: list[Item]) -> str:
         return "The task can no longer be done"
     if _seeks_reward(trail):
         return "Seeking reward while there is time"
-    goals = frozenset().union(*(item.goals for item in items if item.mark is Mark.NOW))
-    route = [trail.states[-1], *episode.route]
-    for steps, state in enumerate(route):
-        if reached := goals & prior.labels[state]:
-            if prior.sites[state] != state and len(set(prior.sites[route[: steps + 1]])) == 1:
-                return f"Doing the job {min(reached)}"
-            if steps == 0:
-                return f"At {min(reached)}"
-            return f"Going to {min(reached)}, {_distance(prior, route[: steps + 1])} away"
-    return "Working on the task"
+    route = [trail.states[-1], *leg(prior, episode, items)]
+    reached = _goals(items) & prior.labels[route[-1]]
+    if not reached:
+        return "Working on the task"
+    if len(set(prior.sites[route])) > 1:
+        return f"Going to {min(reached)}, {_distance(prior, route)} away"
+    is_job = prior.sites[route[-1]] != route[-1]
+    return f"Doing the job {min(reached)}" if is_job else f"At {min(reached)}"
+
+
+def leg(prior: Prior, episode: UnderWay, items: list[Item]) -> list[int]:
+    """The planned route as far as the goal of the stage under way, or all of it."""
+    goals = _goals(items)
+    for steps, state in enumerate([episode.trail.states[-1], *episode.route]):
+        if goals & prior.labels[state]:
+            return episode.route[:steps]
+    return episode.route
 
 
 def verdict(ending: Ending) -> str:
@@ -62,6 +69,10 @@ def warnings(pr_des: float, trail: Trail, before: Trail | None) -> list[str]:
     if broken:
         return [f"Warning: {VIOLATIONS.get(name, name)}" for name in broken]
     return ["Warning: less is promised than is required"] if trail.guarantee < pr_des else []
+
+
+def _goals(items: list[Item]) -> frozenset[str]:
+    return frozenset().union(*(item.goals for item in items if item.mark is Mark.NOW))
 
 
 def _seeks_reward(trail: Trail) -> bool:

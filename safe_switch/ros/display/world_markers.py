@@ -14,7 +14,7 @@ from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.grid import Grid
 from safe_switch.model.occupancy import FREE, OCCUPIED
 from safe_switch.reports.layout import REGION_COLOURS
-from safe_switch.ros.display.markers import INK, Layer, Pen, arrows, paler, pose, squares
+from safe_switch.ros.display.markers import INK, PAPER, Layer, Pen, arrows, paler, pose, squares
 from safe_switch.ros.display.stage import Stage
 
 # Past these, lines would hide all else.
@@ -102,7 +102,7 @@ def _places(pen: Pen) -> list[Marker]:
     """The places of a graph or of routes. An edge that leads only one way has an arrowhead."""
     stage, layout = pen.stage, pen.stage.layout
     centres = stage.centres[layout.places]
-    markers = [pen.tiles("places", Layer.PLACES, centres, stage.width, paler(INK, 0.06))]
+    markers = [pen.tiles("places", Layer.PLACES, centres, stage.width, PAPER)]
     if len(layout.edges) <= _MOST_EDGES:
         edges = set(map(tuple, layout.edges.tolist()))
         one_way = sorted((tail, tip) for tail, tip in edges if (tip, tail) not in edges)
@@ -111,7 +111,7 @@ def _places(pen: Pen) -> list[Marker]:
         heads = arrows(tails, tails + 0.65 * (tips - tails), 0.2 * stage.unit)
         segments = np.concatenate([lines, heads])
         markers.append(pen.lines("edges", Layer.CELLS, segments, 0.07 * stage.letter, _EDGE_COLOUR))
-    height = (0.6 if layout.to_scale else 0.9) * stage.letter
+    height = (0.75 if layout.to_scale else 0.9) * stage.letter
     for place, name in layout.names.items():
         below = stage.centres[place] - (0, 0.65 * (stage.width + height))
         markers.append(pen.text("place names", place, below, name, height, paler(INK, 0.7)))

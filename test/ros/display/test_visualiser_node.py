@@ -65,7 +65,7 @@ def check_markers(markers):
         for colour in (marker.color, *marker.colors):
             assert colour.a == 1 and all(0 <= part <= 1 for part in (colour.r, colour.g, colour.b))
         assert len(marker.colors) in (0, len(marker.points))
-        assert bool(marker.points) == (marker.type in (Marker.LINE_LIST, Marker.CUBE_LIST))
+        assert bool(marker.points) == (marker.type in (Marker.LINE_LIST, Marker.POINTS))
         assert marker.type != Marker.LINE_LIST or len(marker.points) % 2 == 0
         assert bool(marker.text.strip()) == (marker.type == Marker.TEXT_VIEW_FACING)
         assert marker.text.isascii()
@@ -105,11 +105,8 @@ class Screen:
 
     def points(self, name, number=None):
         """In the map frame."""
-        rows = []
-        for marker in self.shown(name, number):
-            turn = complex(marker.pose.orientation.w, marker.pose.orientation.z) ** 2
-            rows += [turn * complex(point.x, point.y) for point in marker.points]
-        return np.column_stack([np.real(rows), np.imag(rows)])
+        points = [point for marker in self.shown(name, number) for point in marker.points]
+        return np.reshape([(point.x, point.y) for point in points], (-1, 2))
 
     @property
     def status(self):

@@ -98,7 +98,7 @@ def test_a_robot_that_never_slips_does_what_the_status_says():
     assert standings[at_pickup - 1].activity == "At P"
     assert [item.mark for item in standings[at_pickup].items] == [Mark.DONE, Mark.NOW, Mark.OPEN]
     assert standings[at_pickup].activity.startswith("Going to D")
-    assert [PRIOR.states[state] for state in standings[0].route[:20]] == path[2:22]
+    assert [PRIOR.states[state] for state in standings[0].route] == path[2 : at_pickup + 1]
     assert [standing.left for standing in standings] == list(range(61, 0, -1))
     assert standings[-1].activity.startswith("Task done")
     assert {item.mark for item in standings[-1].items} == {Mark.DONE}
