@@ -1,23 +1,58 @@
-"""A safe epsilon from recorded steps."""
+"""Bounds and times from recorded steps, and writing them into a scenario."""
 
+import shutil
 from dataclasses import replace
+from random import Random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import yaml
 from scipy.stats import binomtest
 from support.command import call
 from support.small_scenarios import flags, short
 
-from safe_switch import InputError, Truth, simulate
+from safe_switch import InputError, Prior, Successors, Truth, load_scenario, simulate
 from safe_switch.reports.calibration import calibrate
+from safe_switch.reports.yaml_edit import with_list
+from safe_switch.scenario.load import EXAMPLES
+
+NAMES = [f"P{number}" for number in range(12)]
+RING = Prior.from_transitions(
+    {
+        name: {
+            "Go": Successors([NAMES[(number + 1) % 12]], [name]),
+            "Back": Successors([NAMES[number - 1]], [name]),
+        }
+        for number, name in enumerate(NAMES)
+    },
+    {},
+    0.05,
+)
 
 
-def test_it_is_the_exact_binomial_bound(tmp_path):
+def walk(steps, slip, seed=0, choose=lambda step: "Go"):
+    """A robot on the ring, which slips with the chance `slip(step, state, action)`."""
+    random, states, actions = Random(seed), ["P0"], []
+    for step in range(steps):
+        here, action = states[-1], choose(step)
+        target = NAMES[(NAMES.index(here) + (1 if action == "Go" else -1)) % 12]
+        states.append(here if random.random() < slip(step, here, action) else target)
+        actions.append(action)
+    return [SimpleNamespace(states=states, actions=actions, times=())]
+
+
+def bounds(result):
+    return {place.place: place.epsilon for place in result.places}
+
+
+def test_the_one_epsilon_is_the_exact_binomial_bound(tmp_path):
     call("run", *flags(), "--episodes", 200, "--out", tmp_path)
     (found,) = call("calibrate", tmp_path, "--json").lines
     test = binomtest(found["slips"], found["steps"], alternative="less")
     assert found["epsilon"] == pytest.approx(test.proportion_ci(0.99).high + 0.0005, abs=0.0005)
     assert 0.1 < found["epsilon"] < 0.14 and not found["trouble"]
+    assert sum(place["steps"] for place in found["places"]) == found["steps"]
     assert f"Safe epsilon: {found['epsilon']}" in call("calibrate", tmp_path).out
 
 
@@ -31,6 +66,110 @@ def test_a_slippery_place_is_not_averaged_away():
     assert result.epsilon >= 0.45 and "from [5, 6]" in result.trouble[0]
 
 
+def test_all_bounds_hold_together_as_often_as_is_stated():
+    """One passage slips 0.10 among good ones. With confidence 0.8, 8 runs of 40 may miss."""
+    misses = 0
+    for seed in range(40):
+        steps = walk(3_000, lambda _, here, action: 0.1 if here == "P4" else 0.01, seed)
+        found = bounds(calibrate(RING, steps, 0.8))
+        assert found["P5"] == max(found.values()) < 0.3
+        misses += found.pop("P5") < 0.1 or min(found.values()) < 0.01
+        assert np.median([*found.values()]) < 0.08
+    assert misses <= 8
+
+
+def test_a_bad_way_in_does_not_hide_behind_a_good_one():
+    def mostly_forwards(step):
+        return "Back" if step // 120 % 8 == 7 else "Go"
+
+    steps = walk(
+        20_000, lambda _, *move: 0.4 if move == ("P6", "Back") else 0.01, 0, mostly_forwards
+    )
+    worst = calibrate(RING, steps, 0.99).places[0]
+    assert worst.place == "P5" and worst.slips / worst.steps < 0.15 and 0.4 < worst.epsilon < 0.6
+
+
+def test_a_door_that_was_shut_for_a_while_may_close():
+    steps = walk(6_000, lambda step, here, _: 1 if here == "P4" and 900 < step < 950 else 0.03)
+    found = bounds(calibrate(RING, steps, 0.99))
+    assert found.pop("P5") == 1 and max(found.values()) < 0.15
+
+
+def test_a_place_that_was_seldom_tried_keeps_what_was_assumed_unless_it_is_surely_worse():
+    result = calibrate(RING, walk(24, lambda _, here, action: here == "P4"), 0.99)
+    assert [place.place for place in result.places if place.measured] == ["P5"]
+
+
 def test_no_steps_give_no_epsilon():
     with pytest.raises(InputError, match="no step"):
         calibrate(short().problem.prior, [], 0.99)
+
+
+def test_written_zones_are_in_force_and_the_run_goes_on_under_them(tmp_path):
+    path, out = tmp_path / "doors.yaml", tmp_path / "run"
+    zones = "  zones:\n    - {cells: [[3, 2]], may_close: true}\n    - {cells: [[6, 8]], epsilon: 0.3}\n"
+    before = (EXAMPLES / "doors.yaml").read_text().replace("world:\n", "world:\n" + zones)
+    path.write_text(before)
+    call("run", path, "--set", "simulation.events=null", "--episodes", 60, "--out", out)
+    (found,) = call("calibrate", out, "--json", "--write", path).lines
+    assert path.with_name("doors.yaml.bak").read_text() == before
+    assert {line for line in before.splitlines() if "#" in line} < set(
+        path.read_text().splitlines()
+    )
+
+    prior = load_scenario(path).problem.prior
+    expected = {
+        tuple(each["place"]): each["epsilon"] for each in found["places"] if each["measured"]
+    }
+    assert len(expected) > 5
+    for cell, epsilon in {(6, 8): 0.3, (6, 0): 0.1, **expected, (3, 2): 1}.items():
+        into = prior.can_slip & (prior.successors[..., 0] == prior.index[cell])
+        assert 1 - prior.reliability[into] == pytest.approx(epsilon + 0.005, abs=0.0051)
+    printed = yaml.safe_load(call("calibrate", out, "--zones").out)["world"]["zones"]
+    assert {tuple(cell) for zone in printed for cell in zone["cells"]} == set(expected)
+    assert call("run", path, "--episodes", 61, "--out", out, "--json").lines[0]["guaranteed"]
+
+
+def test_another_world_s_file_is_left_alone(tmp_path):
+    call("run", *flags(), "--episodes", 5, "--out", tmp_path)
+    path = shutil.copy(EXAMPLES / "errands.yaml", tmp_path)
+    ran = call("calibrate", tmp_path, "--write", path)
+    assert ran.status == 2 and "other places" in ran.err
+    assert (tmp_path / "errands.yaml").read_text() == (EXAMPLES / "errands.yaml").read_text()
+
+
+def test_a_slow_robot_s_times_are_learned_and_cover_it(tmp_path):
+    folder = shutil.copytree(EXAMPLES, tmp_path / "examples")
+    path, slow = folder / "courier.yaml", ["--set", "simulation.speed=0.12"]
+    call("run", path, *slow, "--episodes", 25, "--out", tmp_path)
+    assert "median" in call("calibrate", tmp_path, "--write", path).out
+    (found,) = call("calibrate", tmp_path, "--json").lines
+    truth = load_scenario("courier", slow[1:]).truth
+    prior = load_scenario(path).problem.prior
+    assert len(found["times"]) >= 4
+    for time in found["times"]:
+        origin, target = prior.index[time["origin"]], prior.index[time["target"]]
+        meant = origin, prior.successors[origin, :, 0].tolist().index(target), 0
+        assert prior.timing.longest[meant] == pytest.approx(time["within"])
+        assert time["within"] > time["assumed"]
+        assert time["within"] >= 0.9 * truth.durations[1][meant]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "world: {map: a.yaml}  # note\nstart: A\n",
+        "world: {zones: [{cells: [A], epsilon: 0.5}], map: a.yaml}  # note\n",
+        '{"start": {"world": 1}, "world": {"map": "a.yaml"}}  # note',
+        "start: [1, 2]\nworld:\n    grid: |\n        ..\n        .#\n\n# note\ntask: {}",
+        "world:\n  zones:\n  - cells: [A]\n    epsilon: 0.5\n  # note\n  map: a.yaml",
+        "world:\n  graph:\n    Küche: {Stay: Küche}  # note",
+    ],
+)
+def test_a_list_is_set_and_all_else_stays(text):
+    edited, expected = (
+        with_list(text, "world", "zones", ["{a: 1}", "{b: [2]}"]),
+        yaml.safe_load(text),
+    )
+    expected["world"]["zones"] = [{"a": 1}, {"b": [2]}]
+    assert yaml.safe_load(edited) == expected and "# note" in edited
