@@ -9,6 +9,7 @@ from contextlib import closing
 
 from safe_switch.cli import options
 from safe_switch.reports.export import episode_rows, step_rows, write_csv
+from safe_switch.reports.periods import periods
 from safe_switch.runs.store import StoredRun
 
 
@@ -26,4 +27,4 @@ def run(arguments: Namespace) -> None:
                 print(json.dumps(outcome.to_json()))
         else:
             rows = step_rows if arguments.steps else episode_rows
-            write_csv(sys.stdout, rows(stored.outcomes()))
+            write_csv(sys.stdout, rows(periods(stored)))

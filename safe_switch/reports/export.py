@@ -7,7 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
 
 from safe_switch.methods.outcome import Outcome
-from safe_switch.model.prior import show_state
+from safe_switch.model.problem import Problem
+from safe_switch.model.states import show_state
+from safe_switch.reports import words
+from safe_switch.reports.periods import Period
+from safe_switch.reports.steps import done_after
 
 _OWN = ("episode", "mode", "satisfied", "reward", "guarantee", "basis", "guaranteed", "interrupted")
 _STATISTICS = ("switch_probability", "pr_low", "go_trials", "go_successes")
@@ -18,27 +22,50 @@ def write_csv(stream: TextIO, rows: Iterable[Sequence[object]]) -> None:
     csv.writer(stream).writerows(map(_as_text, row) for row in rows)
 
 
-def episode_rows(outcomes: Iterable[Outcome]) -> Iterator[Sequence[object]]:
-    """A header, and a row for each episode."""
-    yield *_OWN, "violations", "start", "end", *_STATISTICS
-    for outcome in outcomes:
-        yield (
-            *(getattr(outcome, name) for name in _OWN),
-            " ".join(outcome.violations),
-            show_state(outcome.states[0]),
-            show_state(outcome.states[-1]),
-            *map(outcome.statistics.get, _STATISTICS),
-        )
+def episode_rows(periods: Sequence[Period]) -> Iterator[Sequence[object]]:
+    """A header, and a row for each episode. The last columns are there only if they apply."""
+    extras = ["seconds", "done_after"] if _timed(periods) else []
+    if any(outcome.doubts or outcome.news for period in periods for outcome in period.outcomes()):
+        extras += ["doubts", "news"]
+    extras += ["task", "pr_des"] if len(periods) > 1 else []
+    yield *_OWN, "violations", "start", "end", *_STATISTICS, *extras
+    for period in periods:
+        for outcome in period.outcomes():
+            yield (
+                *(getattr(outcome, name) for name in _OWN),
+                " ".join(outcome.violations),
+                show_state(outcome.states[0]),
+                show_state(outcome.states[-1]),
+                *map(outcome.statistics.get, _STATISTICS),
+                *map(_extras(period.setup.scenario.problem, outcome).get, extras),
+            )
 
 
-def step_rows(outcomes: Iterable[Outcome]) -> Iterator[Sequence[object]]:
-    """A header, and a row for each step."""
-    yield "episode", "step", "mode", "from", "action", "to", "reward"
-    for outcome in outcomes:
+def step_rows(periods: Sequence[Period]) -> Iterator[Sequence[object]]:
+    """A header, and a row for each step. With units, `time` is the seconds at which it ended."""
+    timed = _timed(periods)
+    yield "episode", "step", "mode", "from", "action", "to", "reward", *["time"] * timed
+    for outcome in (outcome for period in periods for outcome in period.outcomes()):
         places = [show_state(state) for state in outcome.states]
-        columns = outcome.step_modes, places[:-1], outcome.actions, places[1:], outcome.rewards
-        for number, step in enumerate(zip(*columns, strict=True)):
+        columns = [outcome.step_modes, places[:-1], outcome.actions, places[1:], outcome.rewards]
+        times = outcome.times[1:] or [None] * len(outcome.actions)
+        for number, step in enumerate(zip(*columns, *[times] * timed, strict=True)):
             yield outcome.episode, number, *step
+
+
+def _timed(periods: Sequence[Period]) -> bool:
+    return any(period.setup.scenario.problem.prior.timing is not None for period in periods)
+
+
+def _extras(problem: Problem, outcome: Outcome) -> dict[str, object]:
+    return {
+        "seconds": outcome.times[-1] if outcome.times else None,
+        "done_after": done_after(problem, outcome),
+        "doubts": "; ".join(map(words.doubt, outcome.doubts)),
+        "news": " ".join(outcome.news),
+        "task": problem.formula,
+        "pr_des": problem.pr_des,
+    }
 
 
 def _as_text(value: object) -> object:
