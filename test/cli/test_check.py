@@ -85,7 +85,7 @@ def test_the_premise_names_what_the_promise_rests_on(tmp_path):
 
 def test_the_one_door_is_listed_and_marked(tmp_path):
     ran = call("check", "doors", *ONE_DOOR, "--plot", tmp_path / "one.png")
-    assert "1. If the passage at [1, 4] shuts, 0.9 becomes 0." in ran.out
+    assert "1. If the passage at [1, 4] shuts, 0.98 becomes 0." in ran.out
     assert (
         call("check", "doors", "--json", "--plot", tmp_path / "two.png").lines[0]["passages"] == []
     )

@@ -107,7 +107,7 @@ def test_no_steps_give_no_epsilon():
 
 def test_written_zones_are_in_force_and_the_run_goes_on_under_them(tmp_path):
     path, out = tmp_path / "doors.yaml", tmp_path / "run"
-    zones = "  zones:\n    - {cells: [[3, 2]], may_close: true}\n    - {cells: [[6, 8]], epsilon: 0.3}\n"
+    zones = "  zones: [{cells: [[3, 2]], may_close: true}, {cells: [[6, 8]], epsilon: 0.3}]\n"
     before = (EXAMPLES / "doors.yaml").read_text().replace("world:\n", "world:\n" + zones)
     path.write_text(before)
     call("run", path, "--set", "simulation.events=null", "--episodes", 60, "--out", out)
