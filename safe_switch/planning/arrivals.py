@@ -8,6 +8,7 @@ import numpy as np
 
 from safe_switch.model.arrays import Floats, Ints
 from safe_switch.model.product import Product
+from safe_switch.planning import engine
 
 
 class Window:
@@ -47,6 +48,8 @@ class Lookup:
         """Each outcome's least value over its durations, or the mean."""
         if self.entries is None or self.starts is None:
             return values
+        if engine.kernels and not self.average:
+            return engine.kernels.least_of_runs(values, self.entries, self.starts)
         values = values.take(self.entries, mode="wrap")
         if self.average:
             return np.add.reduceat(values, self.starts) / np.diff(self.starts, append=len(values))

@@ -2,13 +2,31 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from safe_switch.model.arrays import Floats, Ints
 from safe_switch.model.prior import ROUNDING
+from safe_switch.planning import engine
 
-_BELOW_ONE = float(np.nextafter(1.0, 0.0))
+BELOW_ONE = float(np.nextafter(1.0, 0.0))
+
+
+class Rows(NamedTuple):
+    """Some actions' outcomes, as [row, outcome]. An array that does not apply is empty.
+
+    Nearly every model has one likely outcome per action, and lets any other take the rest. That
+    needs no sort, and only `shares`.
+    """
+
+    columns: Ints  # where each outcome's value stands
+    shares: Floats  # [row]: the `low` of the first outcome
+    low: Floats
+    room: Floats  # from `low` to `high`; empty if no row has a rest
+    rest: Floats  # [row]: the probability that `low` leaves over
 
 
 class WorstCase:
@@ -22,46 +40,54 @@ class WorstCase:
     def __init__(self, successors: Ints, low: Floats, high: Floats) -> None:
         width = successors.shape[-1]
         low, high = low.reshape(-1, width), high.reshape(-1, width)
-        self._columns = np.ascontiguousarray(successors.reshape(-1, width).T, np.intp)
-        rest = 1 - low.sum(axis=1)
+        columns = np.ascontiguousarray(successors.reshape(-1, width), np.int32)
+        rest = 1 - low @ np.ones(width)
         rest[rest < ROUNDING] = 0.0
-        # Nearly every model has one likely outcome per action, and lets any other take the rest.
-        # That needs no sort.
-        certain = (self._columns == self._columns[0]).all(axis=0)
-        simple = not low[:, 1:].any() and bool(((high == 0) | (high == 1)).all())
-        self._share: Floats | None = None
-        if simple:
-            self._columns[1:, rest == 0] = self._columns[0, rest == 0]
-            shares = np.unique(low[~certain & (rest > 0), 0])
-            self._share = low[:, 0].copy() if len(shares) > 1 else np.append(shares, 1.0)[:1]
+        no_rows, no_table = np.empty(0), np.empty((0, width))
+        if not low[:, 1:].any() and not ((high != 0) & (high != 1)).any():
+            shares = np.where(rest == 0, 1.0, low[:, 0])
+            self.rows = Rows(columns, shares, no_table, no_table, no_rows)
         else:
-            self._low, self._rest = low, rest
-            self._room = np.maximum(high - low, 0) if rest.any() else None
+            rest[~high.any(axis=1)] = 0.0  # an action that is not offered
+            room = np.maximum(high - low, 0) if rest.any() else no_table
+            self.rows = Rows(columns, no_rows, np.ascontiguousarray(low), room, rest)
 
     def __call__(self, values: Floats, rows: slice = slice(None)) -> Floats:
-        columns = self._columns[:, rows]
-        if self._share is None:
-            worst, gain = self._poured(values[columns.T], rows)
+        if engine.kernels:
+            first, end, _ = rows.indices(len(self.rows.columns))
+            outcomes = engine.kernels.outcomes(self.rows.columns.shape[1])
+            return engine.kernels.worst_cases(values, self.rows, first, max(first, end), outcomes)
+        if len(self.rows.low):
+            worst, gain = self._poured(values[self.rows.columns[rows]], rows)
         else:
+            columns = self._by_outcome[:, rows]
             gain = values.take(columns[0], mode="wrap")  # "wrap" skips the bounds check
             worst = gain.copy()
             for column in columns[1:]:
                 np.minimum(worst, values.take(column, mode="wrap"), out=worst)
             gain -= worst
-            gain *= self._share if len(self._share) == 1 else self._share[rows]
+            gain *= self.rows.shares[rows]
         gain += worst
-        return np.minimum(gain, np.maximum(worst, _BELOW_ONE, out=worst), out=gain)
+        return np.minimum(gain, np.maximum(worst, BELOW_ONE, out=worst), out=gain)
+
+    @cached_property
+    def _by_outcome(self) -> Ints:
+        """The columns as [outcome, row]. A first outcome that is sure stands in for the others."""
+        columns = np.array(self.rows.columns.T, np.intp, order="C")
+        sure = self.rows.shares == 1
+        columns[1:, sure] = columns[0, sure]
+        return columns
 
     def _poured(self, values: Floats, rows: slice) -> tuple[Floats, Floats]:
         """The least value that can come about, and what the expectation adds to it."""
-        chance = self._low[rows]
-        if self._room is not None:
+        chance = self.rows.low[rows]
+        if len(self.rows.room):
             order = np.argsort(values, axis=1, kind="stable")
             values, chance, room = (
                 np.take_along_axis(table, order, axis=1)
-                for table in (values, chance, self._room[rows])
+                for table in (values, chance, self.rows.room[rows])
             )
-            left_over = self._rest[rows, None] - (np.cumsum(room, axis=1) - room)
+            left_over = self.rows.rest[rows, None] - (np.cumsum(room, axis=1) - room)
             chance = chance + np.clip(left_over, 0, room)
         worst = np.where(chance > 0, values, 1.0).min(axis=1)
         return worst, (chance * (values - worst[:, None])).sum(axis=1)

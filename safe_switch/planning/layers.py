@@ -71,6 +71,10 @@ class Layers:
         """The state of each undecided pair; `left` may be below 0, for a late arrival."""
         return self._pairs(self._layouts[self.horizon - left])[1]
 
+    def progresses(self, left: int) -> Ints:
+        """The progress of each block of the layer."""
+        return self._layouts[self.horizon - left].progresses
+
     def column(self, position: Position) -> int | None:
         """Where a position stands among its layer's undecided pairs; None if it is decided."""
         state, progress, left = position

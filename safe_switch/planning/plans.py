@@ -43,6 +43,10 @@ class FreePlan:
     values: Floats  # W, [ticks left, state]; row 0 is the value of ending there
 
     @property
+    def price(self) -> float:
+        return 0.0
+
+    @property
     def reward(self) -> Floats:
         return self.values[-1]
 

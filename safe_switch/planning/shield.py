@@ -36,12 +36,16 @@ class Shield:
             value = self.value(position)
             allowed = self.plan.free.allowed.decided[left - 1][position.state].tolist()
             return [value if each else float("-inf") for each in allowed]
+        return self.layer_options(left)[column].tolist()
+
+    def layer_options(self, left: int) -> Floats:
+        """The same for all undecided pairs of a layer, as [pair, action]."""
         options = self._options.get(left)
         if options is None:
             options = self._sweeps.options(self.plan, left)
             if self._kept < _KEPT_OPTIONS:
                 self._options[left], self._kept = options, self._kept + options.size
-        return options[column].tolist()
+        return options
 
     def level_after(self, level: float, option: float, arrived: Position) -> float:
         """The level on arrival, after a permitted action whose `Q` was `option`."""

@@ -2,32 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.problem import Problem
+from safe_switch.planning import engine
 from safe_switch.planning.arrivals import Arrivals, Lookup, Window
-from safe_switch.planning.backup import WorstCase, expectation
+from safe_switch.planning.backup import WorstCase
+from safe_switch.planning.choices import Chooser, FreeChooser, Tables, row_maxima
 from safe_switch.planning.layers import Layers, Stage
 from safe_switch.planning.plans import Allowed, FreePlan, TaskPlan
 
 _KEPT_ENTRIES = 20_000_000  # of all stages' tables, about 250 MB; any more are made on each use
-
-
-class Tables(NamedTuple):
-    """All that is needed to back up some pairs."""
-
-    states: Ints  # of each pair
-    safety_lookup: Lookup
-    worst_case: WorstCase
-    reward_lookup: Lookup
-
-    def safety(self, ahead: Window) -> Floats:
-        """`L` of each action, flat over [pair, action]."""
-        return self.worst_case(self.safety_lookup.read(ahead.values))
 
 
 class Sweeps:
@@ -51,6 +39,10 @@ class Sweeps:
         self._decided_safety = np.repeat([1.0, 0.0], layers.decided // 2)  # done, then lost
         self._kept: dict[Stage, Tables] = {}
         self._kept_entries = 0
+        self._action_type = np.min_scalar_type(len(self._prior.actions))
+        pairs = layers.size + layers.horizon * len(self._prior.states)
+        self.work = pairs * len(self._prior.actions)  # the rows of a free plan and a task plan
+        engine.load_for(self.work)
 
         # Without the task, a layer has one value for each state.
         states = np.arange(len(self._prior.states))
@@ -62,7 +54,7 @@ class Sweeps:
         """The highest `L` from each start."""
         ahead, actions = self._safety_at_the_end(), len(self._prior.actions)
         for tables, bans in self._steps(allowed.undecided):
-            safety = _row_maxima(tables.safety(ahead) + bans, actions)
+            safety = row_maxima(tables.safety(ahead) + bans, actions)
             ahead.push(self._decided_safety, safety)
         return self.layers.at_starts(1.0, 0.0, safety)
 
@@ -74,7 +66,7 @@ class Sweeps:
         ahead = self._safety_at_the_end()
         for row in plan.safety_rows[max(left - 1 - self.layers.depth, 0) : left - 1]:
             ahead.push(self._decided_safety, row)
-        tables = self._tables(self.layers.stage(left))
+        tables = self.tables(left)
         allowed = plan.free.allowed.undecided[left - 1][tables.states]
         return np.where(allowed, tables.safety(ahead).reshape(allowed.shape), -np.inf)
 
@@ -87,7 +79,7 @@ class Sweeps:
             stage = layers.stage(left)  # its `where`: the episode goes on after the task is done
             lookup = self._all_ticks.lookup(stage.states, stage.blocks, stage.where, layers.rank)
             options = self._worst_case(lookup, tables.states)(lookup.read(ahead.values))
-            undecided = -_row_maxima(bans - options, actions)
+            undecided = -row_maxima(bans - options, actions)
             options = self.free_tables.safety(free).reshape(-1, actions)
             chance = np.where(allowed.decided[left - 1], options, 1.0).min(axis=1)
             free.push(chance)
@@ -106,53 +98,49 @@ class Sweeps:
 
         `rewards` are by [state, action, outcome]. Nothing is earned in a terminal state.
         """
-        gains = (probabilities * rewards).sum(axis=2) * ~self._prior.terminal[:, None]
-        ahead, lookup = self.free_window(end_values), self.free_tables.reward_lookup
-        expect = expectation(lookup.columns, probabilities, len(lookup.read(ahead.values)))
-        actions, values = [], [end_values]
-        mask = None
-        for now in allowed.decided[:steps]:
-            if now is not mask:
-                mask, offers = now, np.where(now, gains, -np.inf).ravel()
-            earned = expect @ lookup.read(ahead.values) + offers
-            best, rows = self._best(earned)
-            actions.append(best)
-            values.append(earned[rows])
-            ahead.push(values[-1])
-        return FreePlan(allowed, probabilities, gains, np.array(actions), np.array(values))
+        gains = np.einsum("sao,sao->sa", probabilities, rewards) * ~self._prior.terminal[:, None]
+        chooser, ahead = (
+            FreeChooser(self.free_tables, probabilities, gains),
+            self.free_window(end_values),
+        )
+        actions = np.empty((steps, len(gains)), self._action_type)
+        values = np.empty((steps + 1, len(gains)))
+        values[0] = end_values
+        for left, mask in enumerate(allowed.decided[:steps], 1):
+            values[left] = chooser.choose(ahead, mask, actions[left - 1])
+            ahead.push(values[left])
+        return FreePlan(allowed, probabilities, gains, actions, values)
 
-    def plan(self, free: FreePlan, price: float, slack: float = 0.0) -> TaskPlan:
-        """Choose by `W + price × L` until `free` can take over.
+    def plan(
+        self,
+        free: FreePlan,
+        price: float,
+        slack: float = 0.0,
+        live: Callable[[int], Bools] | None = None,
+    ) -> TaskPlan:
+        """Choose by `W + price × L` until `free` can take over; see `Chooser` for `slack`.
 
-        At an infinite price, choose by `W` among the actions whose `L` is within `slack` of the
-        highest, and keep to certainty where it can be had.
+        Only the pairs that are `live(left)` are backed up. In any other, the plan gives the task
+        up and counts on nothing, so its `L` holds whatever is skipped.
         """
-        by_letter = self.layers.by_letter
+        layers = self.layers
         rewards, safeties = self._window_at_the_end(free.values[0]), self._safety_at_the_end()
         action_rows, safety_rows = [], []
-        previous = None
-        steps = self._steps(free.allowed.undecided[: len(free.actions)])
-        for (tables, bans), free_values in zip(steps, free.values[1:], strict=True):
-            lookup = tables.reward_lookup
-            values = lookup.read(rewards.values)
-            if tables is not previous:
-                previous, gains = tables, free.gains[tables.states].ravel()
-                expect = expectation(lookup.columns, free.probabilities[tables.states], len(values))
-            earned, safe = expect @ values, tables.safety(safeties)
-            earned += gains
-            if price == np.inf:
-                score = np.where(self._nearly_safest(safe + bans, slack), earned, -np.inf)
-            else:
-                score = safe * price
-                score += earned
-                score += bans
-            best, rows = self._best(score)
-            action_rows.append(best)
-            safety_rows.append(safe[rows])
-            reward, decided = earned[rows], free_values[by_letter]
+        stage = chooser = None
+        for left, mask in enumerate(free.allowed.undecided[: len(free.actions)], 1):
+            if chooser is None or layers.stage(left) is not stage or mask is not chooser.allowed:
+                stage = layers.stage(left)
+                chooser = Chooser(self.tables(left), mask, free, price, slack)
+            states, free_values = chooser.tables.states, free.values[left]
+            actions, reward = free.actions[left - 1].take(states), free_values.take(states)
+            wanted = np.ones(len(states), bool) if live is None else live(left)
+            safety = chooser.choose(rewards, safeties, wanted, actions, reward)
+            action_rows.append(actions)
+            safety_rows.append(safety)
+            decided = free_values.take(layers.by_letter)
             rewards.push(decided, decided, reward)
-            safeties.push(self._decided_safety, safety_rows[-1])
-        return TaskPlan(price, free, self.layers, action_rows, safety_rows, reward)
+            safeties.push(self._decided_safety, safety)
+        return TaskPlan(price, free, layers, action_rows, safety_rows, reward)
 
     def free_window(self, end_values: Floats) -> Window:
         """For `free_tables`, at the end of an episode."""
@@ -181,12 +169,14 @@ class Sweeps:
         for left, now in enumerate(masks, 1):
             if self.layers.stage(left) is not stage:
                 stage, mask = self.layers.stage(left), None
-                tables = self._tables(stage)
+                tables = self.tables(left)
             if now is not mask:
                 mask, bans = now, np.where(now[tables.states], 0.0, -np.inf).ravel()
             yield tables, bans
 
-    def _tables(self, stage: Stage) -> Tables:
+    def tables(self, left: int) -> Tables:
+        """Those of the undecided pairs of one layer."""
+        stage = self.layers.stage(left)
         tables = self._kept.get(stage) or self._tabulate(stage, self.layers.rank)
         if stage not in self._kept and self._kept_entries < _KEPT_ENTRIES:
             self._kept[stage] = tables
@@ -201,23 +191,3 @@ class Sweeps:
 
     def _worst_case(self, lookup: Lookup, states: Ints) -> WorstCase:
         return WorstCase(lookup.columns, self._prior.low[states], self._prior.high[states])
-
-    def _nearly_safest(self, safety: Floats, slack: float) -> Bools:
-        highest = _row_maxima(safety, len(self._prior.actions))
-        enough = np.where(highest == 1, 1.0, highest - slack)
-        return safety >= np.repeat(enough, len(self._prior.actions))
-
-    def _best(self, score: Floats) -> tuple[Ints, Ints]:
-        """Each pair's best action, and its row."""
-        width = len(self._prior.actions)
-        actions = score.reshape(-1, width).argmax(axis=1)
-        rows = actions + np.arange(0, len(score), width)
-        return actions.astype(np.min_scalar_type(width)), rows
-
-
-def _row_maxima(table: Floats, width: int) -> Floats:
-    """NumPy is slow to reduce along a short last axis."""
-    highest = table[::width].copy()
-    for column in range(1, width):
-        np.maximum(highest, table[column::width], out=highest)
-    return highest

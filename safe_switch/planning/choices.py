@@ -1,0 +1,120 @@
+"""Choosing the actions of one layer, given the values of the layers ahead.
+
+This is the reference for `planning.compiled`, which takes over where it has been loaded.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from safe_switch.model.arrays import Bools, Floats, Ints
+from safe_switch.planning import engine
+from safe_switch.planning.arrivals import Lookup, Window
+from safe_switch.planning.backup import WorstCase, expectation
+from safe_switch.planning.plans import FreePlan
+
+
+class Tables(NamedTuple):
+    """All that is needed to back up some pairs."""
+
+    states: Ints  # of each pair
+    safety_lookup: Lookup
+    worst_case: WorstCase
+    reward_lookup: Lookup
+
+    def safety(self, ahead: Window) -> Floats:
+        """`L` of each action, flat over [pair, action]."""
+        return self.worst_case(self.safety_lookup.read(ahead.values))
+
+
+class FreeChooser:
+    """Chooses by `W` alone, for every state."""
+
+    def __init__(self, tables: Tables, probabilities: Floats, gains: Floats) -> None:
+        self._lookup, self._probabilities, self._gains = tables.reward_lookup, probabilities, gains
+        self._allowed: Bools | None = None
+        self._offers = gains.ravel()  # with −inf for the actions that are not allowed
+        self._expect: csr_matrix | None = None
+
+    def choose(self, ahead: Window, allowed: Bools, actions: Ints) -> Floats:
+        """Each state's `W`. Its action is written to `actions`."""
+        if allowed is not self._allowed:
+            self._allowed, self._offers = allowed, np.where(allowed, self._gains, -np.inf).ravel()
+        values = self._lookup.read(ahead.values)
+        columns = self._lookup.columns
+        if engine.kernels:
+            tables = columns.ravel(), self._probabilities.ravel(), self._offers
+            outcomes = engine.kernels.outcomes(columns.shape[2])
+            return engine.kernels.choose_freely(values, *tables, actions, outcomes)
+        if self._expect is None:
+            self._expect = expectation(columns, self._probabilities, len(values))
+        earned = self._expect @ values + self._offers
+        actions[:], rows = _best(earned, allowed.shape[1])
+        return earned[rows]
+
+
+class Chooser:
+    """Chooses by `W + price × L`, for the pairs of some tables under one mask of actions.
+
+    At an infinite price, it chooses by `W` among the actions whose `L` is within `slack` of the
+    highest, and keeps to certainty where that can be had.
+    """
+
+    def __init__(
+        self, tables: Tables, allowed: Bools, free: FreePlan, price: float, slack: float
+    ) -> None:
+        self.tables, self.allowed = tables, allowed
+        self._price, self._slack = float(price), slack
+        self._probabilities = free.probabilities
+        self._offers = np.where(allowed, free.gains, -np.inf)
+        self._on_rows: tuple[csr_matrix, Floats] | None = None
+
+    def choose(
+        self, rewards: Window, safeties: Window, live: Bools, actions: Ints, reward: Floats
+    ) -> Floats:
+        """Each pair's `L`: 0 unless it is `live`, and then its action and `W` are written too."""
+        tables, count = self.tables, self.allowed.shape[1]
+        values, columns = tables.reward_lookup.read(rewards.values), tables.reward_lookup.columns
+        if engine.kernels and self._price < np.inf:
+            rows = tables.worst_case.rows
+            fused = len(rows.shares) > 0
+            safe = tables.safety_lookup.read(safeties.values) if fused else tables.safety(safeties)
+            return engine.kernels.choose(
+                *(values, columns.ravel(), self._probabilities.ravel(), self._offers.ravel()),
+                *(safe, rows.columns.ravel(), rows.shares, tables.states, live, self._price),
+                *(actions, reward, engine.kernels.outcomes(columns.shape[2])),
+            )
+        if self._on_rows is None:
+            expect = expectation(columns, self._probabilities[tables.states], len(values))
+            self._on_rows = expect, self._offers[tables.states].ravel()
+        expect, offers = self._on_rows
+        earned, safe = expect @ values, tables.safety(safeties)
+        earned += offers
+        if self._price == np.inf:
+            highest = row_maxima(np.where(offers > -np.inf, safe, -1.0), count)
+            enough = np.where(highest == 1, 1.0, highest - self._slack)
+            score = np.where(safe >= np.repeat(enough, count), earned, -np.inf)
+        else:
+            score = safe * self._price
+            score += earned
+        best, chosen = _best(score, count)
+        np.copyto(actions, best, where=live, casting="unsafe")
+        np.copyto(reward, earned[chosen], where=live)
+        return safe[chosen] * live
+
+
+def row_maxima(table: Floats, width: int) -> Floats:
+    """NumPy is slow to reduce along a short last axis."""
+    highest = table[::width].copy()
+    for column in range(1, width):
+        np.maximum(highest, table[column::width], out=highest)
+    return highest
+
+
+def _best(score: Floats, count: int) -> tuple[Ints, Ints]:
+    """Each pair's best of its `count` actions, and that action's row."""
+    actions = score.reshape(-1, count).argmax(axis=1)
+    return actions, actions + np.arange(0, len(score), count)
