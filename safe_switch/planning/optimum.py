@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from safe_switch.errors import GuaranteeError, InputError, SafeSwitchError
-from safe_switch.model.arrays import Floats, Ints
+from safe_switch.model.arrays import Floats
+from safe_switch.model.prior import Prior
 from safe_switch.model.problem import Problem
 from safe_switch.model.truth import Truth
 from safe_switch.planning.frontier import Frontier
@@ -16,46 +19,63 @@ from safe_switch.planning.sweeps import Sweeps
 from safe_switch.planning.viability import find_viability
 
 _MOST_ROUNDS = 500
+_MOST_PRICES = 150  # in one round
+_AMPLE_WORK = 200_000_000  # rows backed up: a few seconds, after which `_CLOSE_ENOUGH` will do
+_CLOSE_ENOUGH = 0.004  # as a share of the optimum; the error is then at most twice that
+_MOST_WORK = 20_000_000_000
+
+
+class Optimum(NamedTuple):
+    """The best mean reward per episode lies within `error` of `reward`."""
+
+    reward: float
+    error: float
+
+
+def find_optimum(
+    problem: Problem,
+    truth: Truth,
+    progress: Callable[[Optimum], object] | None = None,
+    tolerance: float = 1e-5,
+) -> Optimum:
+    """The optimum under the truth, events aside, with `pr_des` met from every start.
+
+    Relative value iteration over episodes; each round solves a constrained finite-horizon program
+    from every start by its Lagrangian, and tells `progress` how it stands. It aims at an error of
+    `tolerance` × horizon × the range of the rewards, and in a large problem settles for under 1%.
+    Where the task cannot be met from some states, episodes keep from ending there by the same
+    restriction of actions as `certified` uses.
+    """
+    if truth.renews_in is not None and truth.renews_in.any():
+        raise InputError("there is no optimum to compare with where rewards renew")
+    solver = _Solver(problem, truth, tolerance)
+    end_values, optimum = np.zeros(len(problem.prior.states)), Optimum(0.0, np.inf)
+    step = 1.0
+    for _ in range(_MOST_ROUNDS):
+        values, ceilings = solver.episode_values(end_values, optimum.error)
+        least, most = (values - end_values)[solver.starts], (ceilings - end_values)[solver.starts]
+        low, high = (least.mean(), most.mean()) if problem.resets else (least.min(), most.max())
+        earlier, optimum = optimum, Optimum(float(low + high) / 2, abs(float(high - low)) / 2)
+        if progress is not None:
+            progress(optimum)
+        if optimum.error <= 2 * solver.slack(optimum.reward):
+            return optimum
+        if solver.work > _MOST_WORK:
+            break
+        if not problem.resets:
+            if optimum.error > earlier.error / 3:  # half steps end the cycling of a periodic chain
+                step = 0.5
+            end_values += step * (values[problem.prior.sites] - end_values)
+            end_values -= end_values[solver.starts].max()
+    raise InputError(
+        "the optimum depends on where the robot starts, or settles too slowly: "
+        f"it lies between {low:g} and {high:g}"
+    )
 
 
 def optimal_reward(problem: Problem, truth: Truth, tolerance: float = 1e-5) -> float:
-    """The best mean reward per episode with `pr_des` met from every start, under the truth.
-
-    Relative value iteration over episodes; each round solves a constrained finite-horizon program
-    from every start by its Lagrangian. The error is at most about `tolerance` × horizon × the range
-    of the rewards. Where the task cannot be met from some states, episodes keep from ending there
-    by the same restriction of actions as `certified` uses.
-    """
-    prior, horizon = problem.prior, problem.horizon
-    chances = truth.probabilities * prior.possible
-    chances /= np.maximum(chances.sum(axis=2, keepdims=True), 1e-300)
-    known = replace(prior, floors=chances, ceilings=chances)
-    sweeps = Sweeps(problem.under(known), average=True)
-    starts, allowed = problem.starts, sweeps.anything
-    if (sweeps.safest(allowed)[starts] < problem.pr_des).any():
-        viability = find_viability(Sweeps(problem))
-        starts, allowed = starts[viability.viable[starts]], viability.allowed
-        if not starts.size:
-            raise GuaranteeError(f"there is no optimum: pr_des {problem.pr_des} cannot be met")
-
-    slack = tolerance * horizon * (float(np.ptp(truth.rewards)) or 1.0)
-    end_values = np.zeros(len(prior.states))
-    for round_ in range(_MOST_ROUNDS):
-        rewards = truth.rewards[prior.successors]
-        free = sweeps.free_plan(allowed, chances, rewards, end_values, horizon)
-        values = _episode_values(problem, sweeps, free, starts, slack)
-        gains = (values - end_values)[starts]
-        if problem.resets:
-            return float(gains.mean())
-        if np.ptp(gains) <= 2 * slack:
-            return float(gains.max() + gains.min()) / 2
-        # Half steps end the cycling of a periodic chain; most problems are done before they begin.
-        end_values += (values - end_values) * (1 if round_ < 5 else 0.5)
-        end_values -= end_values[starts].max()
-    raise InputError(
-        "the optimum depends on where the robot starts, or settles too slowly: after "
-        f"{_MOST_ROUNDS} rounds it lies between {gains.min():g} and {gains.max():g}"
-    )
+    """The best mean reward per episode: that of `find_optimum`."""
+    return find_optimum(problem, truth, tolerance=tolerance).reward
 
 
 def optimal_reward_or_none(problem: Problem, truth: Truth) -> float | None:
@@ -66,23 +86,72 @@ def optimal_reward_or_none(problem: Problem, truth: Truth) -> float | None:
         return None
 
 
-def _episode_values(
-    problem: Problem, sweeps: Sweeps, free: FreePlan, starts: Ints, slack: float
-) -> Floats:
-    """The constrained optimum of one episode from each start, to within `slack`."""
-    frontier, safest = Frontier(problem.pr_des), sweeps.plan(free, np.inf)
-    frontier.add(safest.reward, safest.safety)
-    ceiling = np.full(len(free.reward), np.inf)  # by weak duality, from every price tried
-    price: float | None = 0.0
-    while price is not None:
-        plan = sweeps.plan(free, price)
+class _Solver:
+    """One episode under the truth."""
+
+    def __init__(self, problem: Problem, truth: Truth, tolerance: float) -> None:
+        self._problem, prior = problem, _known_prior(truth)
+        self._sweeps = sweeps = Sweeps(problem.under(prior), average=True)
+        self.starts, self._allowed = problem.starts, sweeps.anything
+        if (sweeps.safest(self._allowed)[self.starts] < problem.pr_des).any():
+            viability = find_viability(Sweeps(problem))
+            self.starts, self._allowed = (
+                self.starts[viability.viable[self.starts]],
+                viability.allowed,
+            )
+            if not self.starts.size:
+                raise GuaranteeError(f"there is no optimum: pr_des {problem.pr_des} cannot be met")
+        self._chances, self._rewards = prior.low, truth.rewards[prior.successors]
+        if truth.step_rewards is not None:
+            self._rewards += truth.step_rewards
+        spread = float(np.ptp(self._rewards[prior.possible])) or 1.0
+        self._slack = tolerance * problem.horizon * spread
+        self.work = 0
+
+    def slack(self, reward: float) -> float:
+        """The duality gap that may be left, where the optimum is about `reward`."""
+        ample = self.work > _AMPLE_WORK
+        return max(self._slack, _CLOSE_ENOUGH * abs(reward) * ample)
+
+    def episode_values(self, end_values: Floats, error: float) -> tuple[Floats, Floats]:
+        """From each start, what is attained and what cannot be beaten.
+
+        While the optimum still has a large `error`, the gap between them need not be small.
+        """
+        problem, starts = self._problem, self.starts
+        free = self._sweeps.free_plan(
+            self._allowed, self._chances, self._rewards, end_values, problem.horizon
+        )
+        frontier = Frontier(problem.pr_des)
+        self._add(frontier, free, np.inf)
+        ceilings = np.full(len(end_values), np.inf)  # by weak duality, from every price tried
+        price, tried = 0.0, set()
+        while True:
+            tried.add(price)
+            self._add(frontier, free, price)
+            dual = frontier.reward[-1] + price * (frontier.safety[-1] - problem.pr_des)
+            ceilings, values = np.minimum(ceilings, dual), frontier.values()
+            gaps, reward = (ceilings - values)[starts], float((values - end_values)[starts].mean())
+            rough = min(error, abs(reward) / 2) / 10 if len(starts) > 1 else 0.0
+            if gaps.max() <= max(self.slack(reward), rough):
+                return values, ceilings
+            tie = frontier.next_price(starts[gaps.argmax()])
+            # With no tie left to try, only the safest plan will do there, as at a `pr_des` of 1.
+            price = tie if tie is not None and tie not in tried else 8 * max(*tried, self._slack)
+            if len(tried) > _MOST_PRICES:
+                return values, ceilings
+
+    def _add(self, frontier: Frontier, free: FreePlan, price: float) -> None:
+        plan = self._sweeps.plan(free, price)
         frontier.add(plan.reward, plan.safety)
-        dual = frontier.reward[-1] + price * (frontier.safety[-1] - problem.pr_des)
-        ceiling = np.minimum(ceiling, dual)
-        values = frontier.values()
-        gaps = (ceiling - values)[starts]
-        tried = price
-        price = frontier.next_price(starts[gaps.argmax()]) if gaps.max() > slack else None
-        if price == tried:
-            break
-    return values
+        self.work += plan.work
+
+
+def _known_prior(truth: Truth) -> Prior:
+    """The prior that allows the truth and nothing else."""
+    prior, timing = truth.prior, truth.prior.timing
+    chances = truth.probabilities * prior.possible
+    chances /= np.maximum(chances.sum(axis=2, keepdims=True), 1e-300)
+    if timing is not None and truth.seconds is not None:
+        timing = replace(timing, shortest=truth.seconds[0], longest=truth.seconds[1])
+    return replace(prior, floors=chances, ceilings=chances, timing=timing)
