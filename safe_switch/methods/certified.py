@@ -3,27 +3,71 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
+from safe_switch.learning.advice import advise
+from safe_switch.learning.belief import FORGOTTEN
 from safe_switch.learning.estimates import Estimates
+from safe_switch.learning.floor import Floor
+from safe_switch.learning.outlook import RENEWING, Watch, look_out
+from safe_switch.learning.survey import Survey
+from safe_switch.methods.background import Work
+from safe_switch.methods.course import Course, Tour
+from safe_switch.methods.drafts import Basis, Draft
 from safe_switch.methods.method import PROOF, REWARD, TASK, Method, Promise, Step
 from safe_switch.methods.settings import Settings
-from safe_switch.model.arrays import Arrays, Floats, nest, part_of
+from safe_switch.model.arrays import Arrays, Bools, Floats, nest, part_of
+from safe_switch.model.prior import reachable
+from safe_switch.model.problem import Problem
 from safe_switch.model.states import Position
-from safe_switch.planning.frontier import Frontier
 from safe_switch.planning.ground import Ground
-from safe_switch.planning.plans import FreePlan, TaskPlan
+from safe_switch.planning.prices import LOW_PRICE, Plan, frontier_at
 
-# Rewards are scaled to lie between 0 and 1, so these need no unit. None of them bears on safety.
-_HIGH_PRICE = 10.0  # per step of the horizon
-_LOW_PRICE = 1e-6  # enough to break ties in favour of the task
-_PRICES_TRIED = 4
-_PRICE_STEP = 1.2  # prices closer than this factor are not worth a plan each
-_SURPRISE = 0.1  # the change in a state's hoped-for reward that calls for a new plan
-_REPLANNING_PRICES = (1, 8, 1000)  # as multiples of the plan's own
-_REPLANNING_WORK = 100_000_000  # rows per episode: a count, so that no clock changes a run
+# When a plan takes over depends on a count of its work, so that no clock changes a run.
+_INSTANT_WORK = 500_000  # rows that are backed up while the robot waits: 10 ms in NumPy
+_LAG_WORK = 200_000  # otherwise the robot drives on for √(rows / this) ticks
+_LEAD = 4  # the next episode's plans are begun this many such lags before the end
+_TOUR_WORK = 4  # a row of a tour costs as much as this many of a sweep
+
+_Seen = tuple[tuple[int, int, int], int, float, float]  # the arguments of `Watch.surprised`
+
+
+class _Pending(NamedTuple):
+    """A new plan, which takes over once no more than `left` ticks are left."""
+
+    work: Work[Draft]
+    left: int
+    seen: list[_Seen]  # the steps that it does not know of
+
+
+@dataclass
+class _Run:
+    """The episode under way."""
+
+    draft: Draft
+    course: Course
+    mode: str
+    price: float
+    surprised: bool
+    left: int  # at the last choice
+    pending: _Pending | None = None
+    watch: Watch | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.watch = self.draft.outlook and Watch(self.draft.outlook)
+
+
+class _Next(NamedTuple):
+    """The plans of the next episode."""
+
+    basis: Basis
+    work: Work[Draft]
 
 
 class Certified(Method):
@@ -33,53 +77,99 @@ class Certified(Method):
     """
 
     def __init__(self, ground: Ground, settings: Settings, frozen: bool) -> None:
-        self._ground, self._problem = ground, ground.problem
-        self._forgetting, self._frozen = settings.forgetting, frozen
-        self._estimates = Estimates(ground.prior)
-        self._end_values = np.zeros(len(ground.prior.states))
-        self._next_end_values = self._end_values
-        self._policy = np.full(len(ground.prior.states), -1)
+        self._ground, self._problem, prior = ground, ground.problem, ground.prior
+        self._settings, self._frozen = settings, frozen
+        self._floor, self._estimates = Floor(prior), Estimates(prior)
+        self._survey = Survey(_worth_a_look(ground.problem))
+        self._end_values = self._next_end_values = np.zeros(len(prior.states))
+        self._policy = np.full(len(prior.states), -1)
+        self._tie = 0.0
+        self._run: _Run | None = None
+        self._next: _Next | None = None
+        self._outdated = False  # whether there has been a surprise since `_next` was ordered
+        self._advice: tuple[float, str | None] = 0.0, None  # and the time at which it was given
+        self._tours = settings.reward_model == RENEWING and prior.rewards is None
+        self._work = ground.sweeps.work * (_TOUR_WORK if self._tours else 1)
+        if self._lag(self._problem.horizon):
+            self._order(self._basis(self._start(prior.index[self._problem.start])).copy())
 
     def adopt(self, ground: Ground) -> None:
         self._ground = ground
+        if self._next is not None:
+            self._order(self._next.basis)
+
+    def prepare(self, wait: bool = False) -> None:
+        if self._next is not None:
+            self._next.work.start()
+            if wait:
+                self._next.work.result()
+        if wait:
+            _ = self._ground.shield, self._floor.bumps
 
     def begin(
         self, position: Position, level: float, exploration: float, random: Random
     ) -> Promise:
-        whole = position.left == self._problem.horizon
-        self._probabilities = self._expected_probabilities()
-        free = self._free_plan(position.left)
-        frontier, plans = self._search_prices(free, position, level)
-
-        # What an episode is worth from each start is what ending there will be worth: one round of
-        # relative value iteration per episode.
-        if whole and not self._problem.resets:
-            everywhere = Frontier(level)
-            for plan in plans:
-                everywhere.add(plan.reward, plan.safety)
-            values = everywhere.values()[self._ground.prior.sites]
-            self._next_end_values = values - values[position.state]
+        whole, surprised = position.left == self._problem.horizon, False
+        if whole and self._next is not None:
+            draft, surprised = self._next.work.result(), self._outdated
+            self._next, self._outdated = None, False
+        else:
+            draft = self._basis(position).draft(self._ground, level)
         if whole:
-            self._policy = free.actions[-1].astype(int)
-        self._work, self._surprised = 0, False
+            self._next_end_values = draft.end_values
+            self._remember_policy(draft)
 
-        mixture = frontier.mixture(0)
-        safer = random.random() < mixture.share
-        self._plan = plans[mixture.safer if safer else mixture.bolder]
-        self._mode = TASK if safer else REWARD
-        return Promise(self._mode, mixture.safety, PROOF, {"switch_probability": mixture.share})
+        assert self._ground.shield is not None
+        guarantee = owed = min(level, self._ground.shield.value(position))
+        guide: Plan | Tour
+        if self._tours:
+            guide, share, safer = self._tour(draft, position.left), 1.0, True
+        else:
+            frontier = frontier_at(draft.plans, position, level)
+            mixture = frontier.mixture(0)
+            share, safer = mixture.share, random.random() < mixture.share
+            guide = draft.plans[mixture.safer if safer else mixture.bolder]
+            if whole and not self._frozen:
+                gives_up = draft.plans[mixture.bolder].safety_at(position) == 0
+                tie = frontier.next_price(0)
+                self._tie = max(tie, LOW_PRICE) if tie is not None and gives_up else 0.0
+            # Plans that were made for another start may fall short here. The shield makes it up.
+            if mixture.safety >= guarantee:
+                guarantee, owed = mixture.safety, guide.safety_at(position)
+        course, mode = Course(self._ground, guide, position, owed), TASK if safer else REWARD
+        self._run = _Run(
+            draft,
+            course,
+            mode,
+            0.0 if isinstance(guide, Tour) else guide.price,
+            surprised,
+            position.left,
+        )
+        return Promise(mode, guarantee, PROOF, {"switch_probability": share})
 
     def choose(self, position: Position) -> tuple[int, str]:
-        if self._surprised and self._work < _REPLANNING_WORK:
-            self._replan(position)
-        free = isinstance(self._plan, FreePlan) or self._problem.product.done(position)
-        return self._plan.action(position), REWARD if free else self._mode
+        run = self._require_run()
+        guide = run.course.guide
+        if self._frozen and self._tours:
+            self._estimates.renewal.pass_by(position.state, run.left - position.left)
+        run.left = position.left
+        if run.pending is not None and position.left <= run.pending.left:
+            self._take_over(run, run.pending)
+        elif isinstance(guide, Tour):
+            run.surprised |= guide.astray(position.state)
+        if run.surprised and run.pending is None:
+            self._replan(run, position)
+        lead = min(_LEAD * self._lag(self._problem.horizon), self._problem.horizon // 2)
+        if self._next is None and 0 < lead > position.left - self._ground.sweeps.layers.depth:
+            self._order_ahead(position)
+        action = run.course.choose(position)
+        return action, REWARD if self.is_free(position) else run.mode
 
-    def expects(self, position: Position) -> int | None:
-        return self._plan.action(position)
+    def expects(self, position: Position) -> int:
+        return self._require_run().course.guide.action(position)
 
     def owes(self, position: Position) -> float:
-        return self._plan.safety_at(position)
+        return self._require_run().course.level(position)
 
     def is_free(self, position: Position) -> bool:
         return self._problem.product.done(position) or self.owes(position) == 0
@@ -87,100 +177,164 @@ class Certified(Method):
     def learn(self, step: Step) -> None:
         if step.doubted or step.slot is None:
             return
-        state = step.after.state
-        self._estimates.add(step.before.state, step.action, step.slot, step.reward, state)
-        if step.own:
-            change = self._estimates.rewards(optimistic=True)[state] - self._hopes[state]
-            self._surprised |= abs(change) > self._surprise
+        outcome, arrived = (step.before.state, step.action, step.slot), step.after.state
+        age = self._estimates.renewal.age(arrived) + step.ticks
+        self._estimates.add(*outcome, step.reward, step.ticks)
+        self._survey.visit(arrived)
+        run = self._run
+        if run is None or run.watch is None:
+            return
+        seen = outcome, arrived, step.reward, age
+        if run.pending is not None:
+            run.pending.seen.append(seen)
+        ended = run.watch.outlook.surveying and not self._survey.under_way
+        if run.watch.surprised(*seen) or ended:
+            run.surprised = True
+            self._outdated = self._next is not None
 
     def end(self, start: int, mode: str, success: bool) -> None:
-        self._end_values = self._next_end_values
-        self._estimates.forget(self._forgetting)
+        self._end_values, self._run = self._next_end_values, None
+        if self._settings.forgetting:
+            self._estimates.forget(self._settings.forgetting)
+            self._survey.grant(self._settings.forgetting * len(self._policy) / -math.log(FORGOTTEN))
 
     def policy(self) -> list[int]:
         return self._policy.tolist()
 
+    def reward_map(self) -> tuple[Floats, Floats]:
+        prior = self._estimates.prior
+        if prior.rewards is not None:
+            arrived, size = prior.successors[prior.possible], len(prior.states)
+            sums = np.bincount(arrived, prior.rewards[prior.possible], size)
+            return sums / np.maximum(np.bincount(arrived, minlength=size), 1), np.zeros(size)
+        earlier = self._run and self._run.draft.outlook
+        model = self._settings.reward_model
+        belief = look_out(self._floor, self._estimates, model, earlier=earlier).belief
+        return belief.estimates, np.clip(belief.unknown, 0, 1)
+
+    def advice(self) -> str | None:
+        now = float(self._estimates.renewal.now)
+        if now != self._advice[0] and self._estimates.prior.rewards is None:
+            self._advice = now, advise(self._estimates, self._settings.reward_model)
+        return self._advice[1]
+
     def snapshot(self) -> Arrays:
-        own = {"end_values": self._end_values, "policy": self._policy}
-        return {**own, **nest(estimates=self._estimates.snapshot())}
+        arrays = {
+            "end_values": self._end_values,
+            "policy": self._policy,
+            "tie": np.array(self._tie),
+        }
+        arrays |= nest(estimates=self._estimates.snapshot(), survey=self._survey.snapshot())
+        if self._next is not None:
+            arrays |= nest(
+                next={**self._next.basis.snapshot(), "outdated": np.array(self._outdated)}
+            )
+        return arrays
 
     def restore(self, arrays: Arrays) -> None:
         self._end_values = self._next_end_values = arrays["end_values"]
-        self._policy = arrays["policy"]
+        self._policy, self._tie = arrays["policy"], float(arrays.get("tie", 0.0))
         self._estimates.restore(part_of(arrays, "estimates"))
+        if survey := part_of(arrays, "survey"):
+            self._survey.restore(survey)
+        else:  # format 1
+            self._survey.resume(self._estimates.powers[:, 0])
+        self._run = self._next = None
+        self._outdated = False
+        if ordered := part_of(arrays, "next"):
+            basis = self._basis(self._start(int(ordered["start"])))
+            self._order(basis.restored(ordered))
+            self._outdated = bool(ordered["outdated"])
 
-    def _expected_probabilities(self) -> Floats:
-        """The estimates, laid out as the prior in force, in which a shut move stays put."""
-        prior, estimated = self._ground.prior, self._estimates.probabilities()
-        probabilities = np.zeros(prior.successors.shape)
-        probabilities[..., : estimated.shape[2]] = estimated
-        stays = prior.possible & ~prior.likely & (prior.successors == prior.sites[:, None, None])
-        shut = self._ground.shut & stays.any(axis=2)
-        probabilities[shut] = stays[shut] / stays[shut].sum(axis=1, keepdims=True)
-        return probabilities
+    def _require_run(self) -> _Run:
+        assert self._run is not None, "`begin` comes first"
+        return self._run
 
-    def _search_prices(
-        self, free: FreePlan, position: Position, level: float
-    ) -> tuple[Frontier, list[FreePlan | TaskPlan]]:
-        """Plans on either side of `level`.
-
-        `W` and `L` weigh a slip differently, so at the price where two plans tie the sweep may give
-        the task up and miss a better third. The search then goes on above that price.
-        """
-        frontier = Frontier(level)
-        plans: list[FreePlan | TaskPlan] = []
-
-        def add(plan: FreePlan | TaskPlan) -> bool:
-            plans.append(plan)
-            frontier.add(np.array([plan.reward_at(position)]), np.array([plan.safety_at(position)]))
-            return plan.safety_at(position) >= level
-
-        def suffices(price: float) -> bool:
-            return add(self._ground.sweeps.plan(free, price))
-
-        if add(free):
-            return frontier, plans
-        low, high = 0.0, _HIGH_PRICE * self._problem.horizon
-        if not suffices(high):
-            low, high = high, np.inf
-            suffices(high)
-        for _ in range(_PRICES_TRIED):
-            price = frontier.next_price(0)
-            if price is None or high <= low * _PRICE_STEP**2:
-                break
-            price = max(price, _LOW_PRICE)
-            if not low * _PRICE_STEP < price < high / _PRICE_STEP:
-                price = min(2 * low, math.sqrt(low * high))
-            if price == 0:  # the tie is close to `high`, and no price has failed yet
-                break
-            low, high = (low, price) if suffices(price) else (price, high)
-        return frontier, plans
-
-    def _free_plan(self, steps: int) -> FreePlan:
-        self._hopes = hopes = self._estimates.rewards(optimistic=not self._frozen)
-        # From the median, so that one deep pit does not make every other change look small.
-        self._surprise = _SURPRISE * (hopes.max() - np.median(hopes) or np.ptp(hopes))
-        rewards = (hopes - hopes.min()) / (np.ptp(hopes) or 1.0)
-        ground = self._ground
-        return ground.sweeps.free_plan(
-            ground.allowed,
-            self._probabilities,
-            rewards[ground.prior.successors],
-            self._end_values,
-            steps,
+    def _start(self, state: int) -> Position:
+        return self._problem.product.start(
+            self._problem.prior.sites.item(state), self._problem.horizon
         )
 
-    def _replan(self, position: Position) -> None:
-        """Change to a plan for what is known now, if it is no less safe from here."""
-        self._surprised = False
-        old, free = self._plan, self._free_plan(position.left)
-        self._work += free.actions.size * free.gains.shape[1]
-        if isinstance(old, FreePlan) or self.is_free(position):
-            self._plan = free
+    def _lag(self, left: int) -> int:
+        """The ticks that the robot drives while a plan for `left` ticks is made."""
+        if self._work <= _INSTANT_WORK:
+            return 0
+        return math.ceil(math.sqrt(self._work * left / self._problem.horizon / _LAG_WORK))
+
+    def _basis(self, start: Position, coming: Sequence[tuple[int, int]] = ()) -> Basis:
+        learned = self._settings.reward_model, self._estimates, self._survey
+        return Basis(
+            self._floor, *learned, not self._frozen, self._end_values, self._tie, start, coming
+        )
+
+    def _order(self, basis: Basis) -> None:
+        work = Work(partial(basis.draft, self._ground, self._problem.pr_des))
+        self._next = _Next(basis, work)
+
+    def _order_ahead(self, position: Position) -> None:
+        """Begin on the next episode's plans, from where this one will probably end."""
+        problem = self._problem
+        end, coming = self._foresee(position, position.left)
+        state = problem.prior.index[problem.start] if problem.resets else end.state
+        basis = replace(self._basis(self._start(state), coming), end_values=self._next_end_values)
+        self._order(basis.copy())
+        self.prepare()
+
+    def _replan(self, run: _Run, position: Position) -> None:
+        start, coming = self._foresee(position, self._lag(position.left))
+        run.surprised = False
+        if start.left == 0:
             return
-        for factor in _REPLANNING_PRICES:
-            plan = self._ground.sweeps.plan(free, old.price * factor)
-            self._work += plan.work
-            if plan.safety_at(position) >= old.safety_at(position):
-                self._plan = plan
-                return
+        basis, level = self._basis(start, coming), run.course.level(position)
+        basis = basis.copy() if coming else basis
+        work = Work(partial(basis.redraft, self._ground, position, level, run.price, run.draft))
+        run.pending = _Pending(work, start.left, [])
+        if coming:
+            work.start()
+        else:
+            self._take_over(run, run.pending)
+
+    def _take_over(self, run: _Run, pending: _Pending) -> None:
+        run.draft, run.pending = pending.work.result(), None
+        run.course.guide = (
+            self._tour(run.draft, pending.left) if self._tours else run.draft.plans[0]
+        )
+        assert run.draft.outlook is not None
+        run.watch = watch = Watch(run.draft.outlook)
+        run.surprised = False
+        for seen in pending.seen:
+            run.surprised |= watch.surprised(*seen)
+
+    def _tour(self, draft: Draft, left: int) -> Tour:
+        return Tour(draft.legs, left, self._ground.prior, self._floor)
+
+    def _foresee(self, position: Position, ticks: int) -> tuple[Position, list[tuple[int, int]]]:
+        """Where the guide will probably have led after `ticks`, and the arrivals on the way."""
+        run, prior = self._require_run(), self._ground.prior
+        coming, until = [], max(position.left - ticks, 0)
+        while position.left > until:
+            action = self.expects(position)
+            slot = int(run.draft.probabilities[position.state, action].argmax())
+            outcome, timing = (position.state, action, slot), prior.timing
+            took = 1 if timing is None else int(timing.fewest[outcome] + timing.most[outcome]) // 2
+            position = self._problem.product.step(
+                position, action, prior.successors.item(outcome), took
+            )
+            coming.append((position.state, took))
+        return position, coming
+
+    def _remember_policy(self, draft: Draft) -> None:
+        if draft.plans:
+            self._policy = draft.plans[0].actions[-1].astype(int)
+        else:
+            self._policy = np.full(len(self._policy), -1)
+            for leg in reversed(draft.legs):
+                self._policy[leg.state] = leg.action
+
+
+def _worth_a_look(problem: Problem) -> Bools:
+    """The states that can be reached, but for those that end an episode with its task lost."""
+    prior, product = problem.prior, problem.product
+    places = np.zeros(len(prior.states), bool)
+    places[reachable(prior.successors.reshape(len(places), -1), problem.first_starts)] = True
+    return places & ~(prior.terminal & (product.first_progress == product.automaton.rejecting))

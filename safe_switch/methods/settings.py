@@ -53,6 +53,11 @@ class Settings:
     allow_unproven: bool = _setting(
         False, "Run where `pr_des` cannot be shown, marking every outcome as not guaranteed."
     )
+    reward_model: str = _setting(
+        "fixed",
+        "What `certified` takes rewards to be: constant, paid seldom, or growing back.",
+        enum=("fixed", "rare", "renewing"),
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -1,0 +1,62 @@
+"""Seeded scenarios in generated buildings, with noisy rewards that cover areas."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import yaml
+from buildings import Box, building
+
+from safe_switch import Scenario, load_scenario
+from safe_switch.learning.floor import Floor
+
+TASK = "[H^1 P]^[0,{0}] * [H^1 Base]^[0,{0}]"
+AREAS = np.geomspace(260, 900, 10)  # in m²: 800 to 3,000 cells of 0.5 m
+
+
+def building_scenario(number: int, folder: Path, routes: bool = False) -> Scenario:
+    """Three to five areas of 2.5 to 5 m a side pay; the best, 3 a step and the others 0.7 to 2.
+
+    The task is a trip to a far room and back. As on the depot, each window is 2.5 times the way.
+    """
+    random = np.random.default_rng(number)
+    plan = building(AREAS[number % len(AREAS)], number)
+    rooms = [plan.rooms[each] for each in random.permutation(len(plan.rooms))]
+    base = rooms[0].middle
+    far = max(rooms[1:4], key=lambda room: math.dist(room.middle, base)).middle
+    paying = [rooms[each] for each in random.permutation(len(rooms))[: random.integers(3, 6)]]
+    values = [3.0, *random.uniform(0.7, 2, len(paying) - 1).round(2).tolist()]
+    world = {"map": str(plan.save(folder, f"building-{number}")), "robot_radius": 0.2}
+    keys = {
+        "world": world | ({"routes": "auto", "speed": 0.5} if routes else {"cell_size": 0.5}),
+        "start": {"point": base},
+        "regions": {"Base": [{"point": base}], "P": [{"point": far}]},
+        "task": {"formula": TASK.format(10), "pr_des": 0.9, "epsilon": 0.15},
+        "learning": {"method": "certified"},
+        "simulation": {
+            "slip": 0.05,
+            "reward_noise": float(random.choice([0.25, 0.5, 1.0])),
+            "rewards": [
+                {"value": value, "cells": [{"box": _area_in(room, random)}]}
+                for value, room in zip(values, paying, strict=True)
+            ],
+        },
+    }
+    path = folder / f"scenario-{number}.yaml"
+    path.write_text(yaml.safe_dump(keys), encoding="utf-8")
+    problem = load_scenario(path).problem
+    pickup = next(state for state, labels in enumerate(problem.prior.labels) if "P" in labels)
+    distances = Floor(problem.prior).distances(pickup)
+    way = max(distances[problem.prior.index[problem.start]], distances.max() / 1.5)
+    scenario = load_scenario(path, [f"task.formula={TASK.format(round(2.5 * way))}"])
+    return replace(scenario, name=f"building {number}")
+
+
+def _area_in(room: Box, random: np.random.Generator) -> list[float]:
+    low, high = np.reshape(room, (2, 2))
+    sides = np.minimum(random.uniform(2.5, 5, 2), high - low)
+    corner = low + random.random(2) * (high - low - sides)
+    return np.r_[corner, corner + sides].round(2).tolist()

@@ -1,0 +1,62 @@
+"""Saying which reward model would fit, when the rewards seen contradict the one that was chosen."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from safe_switch.learning.estimates import Estimates
+from safe_switch.learning.outlook import FIXED, RARE, RENEWING
+
+_ENOUGH_VISITS = 40  # to a place, before its rewards are said to show a pattern or to lack one
+_ENOUGH_PAYMENTS = 3.5  # one large reward could be of any kind
+_SKEW = 1.1  # of a place that pays one time in four
+_EXPLAINED = 0.2  # of the variance about constant rewards, by growing back
+
+_SEEN = {
+    RENEWING: "Places pay more the longer the robot has been away from them",
+    RARE: "A place pays seldom, and then much, so a visit that pays nothing proves little",
+    FIXED: "The best place pays about the same on every visit",
+}
+
+
+def advise(estimates: Estimates, model: str) -> str | None:
+    """A sentence for the user; None while `model` fits, or the evidence does not tell."""
+    fitting = _fitting_model(estimates, model)
+    if fitting in (None, model):
+        return None
+    return f"{_SEEN[fitting]}: set learning.reward_model to '{fitting}', in place of '{model}'."
+
+
+def _fitting_model(estimates: Estimates, model: str) -> str | None:
+    often = np.flatnonzero(estimates.powers[:, 0] >= _ENOUGH_VISITS)
+    if not often.size:
+        return None
+    visits, sums, squares, cubes = estimates.powers[often].T
+    means = sums / visits
+    variances = squares / visits - means**2
+    varies = variances > 1e-6 * means**2
+    # The number of equal payments that would give these sums.
+    repeated = squares**1.5 > math.sqrt(_ENOUGH_PAYMENTS) * np.abs(cubes)
+    if varies.any() and _renews(estimates):
+        return RENEWING if repeated[varies].any() else None
+
+    third_moments = np.abs(cubes / visits - 3 * means * variances - means**3)
+    margins = _SKEW + 2 * np.sqrt(6 / visits)  # two standard errors of Gaussian noise's skew
+    skewed = varies & (third_moments > margins * np.abs(variances) ** 1.5)
+    if skewed.any():
+        noises = estimates.shares().noises[often]  # without what is due to the kind of step
+        return RARE if (skewed & repeated & (noises > variances / 2)).any() else None
+    # `rare` rests on what has not been seen, so it stands until most places have been tried well.
+    tried = model != RARE or 2 * len(often) > np.count_nonzero(estimates.powers[:, 0])
+    return FIXED if tried and means.any() else None
+
+
+def _renews(estimates: Estimates) -> bool:
+    """Whether growing back explains the rewards far better than its parameters would by chance."""
+    regrowth = estimates.renewal.fit()
+    if regrowth.noise > (1 - _EXPLAINED) * regrowth.fixed_noise:
+        return False
+    ratio = estimates.shares().noise / regrowth.noise
+    return ratio > 1 and regrowth.freedom * math.log(ratio) > 6 * np.sum(regrowth.periods > 1)

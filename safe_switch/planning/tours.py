@@ -1,0 +1,197 @@
+"""Tours of places whose rewards grow back, which depend on when the robot was last where.
+
+No table over states can hold that. So the search runs forwards through the layers of the product,
+as if every action did what it most probably does, and keeps one path into each pair: the best so
+far, with the times of its last visits. The result need not be optimal, and proves nothing. It keeps
+to what the shield would permit, so that the shield seldom has to overrule it.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from safe_switch.model.arrays import Floats, Ints
+from safe_switch.model.states import Position
+from safe_switch.planning.shield import Shield
+from safe_switch.planning.sweeps import Sweeps
+
+_OWN_SLOTS = 32  # a path remembers its last visit to so many of the best places
+_SHARED_SLOTS = 31  # and to the other places until one that shares the slot has been visited
+_BEYOND = 3  # the search goes on for this fraction of an episode past the end
+
+
+class Growth(NamedTuple):
+    """By state: a visit pays `values × min(1, age / periods)`, in ticks since the last one."""
+
+    values: Floats
+    periods: Floats
+    ages: Floats
+
+
+class Leg(NamedTuple):
+    """One step of a tour."""
+
+    state: int
+    action: int
+    arrived: int
+    ticks: int
+
+
+def plan_tour(
+    sweeps: Sweeps, shield: Shield, outcomes: Ints, growth: Growth, start: Position, level: float
+) -> list[Leg]:
+    """A tour from `start` that owes `level`, if each action has its `outcomes[state, action]`."""
+    search = _Search(sweeps, shield, outcomes, growth, start)
+    return search.run(level)
+
+
+class _Search:
+    """Time counts ticks from the start. A node is a column of the layer at some time."""
+
+    def __init__(
+        self, sweeps: Sweeps, shield: Shield, outcomes: Ints, growth: Growth, start: Position
+    ) -> None:
+        self._sweeps, self._shield, self._start = sweeps, shield, start
+        self._layers = layers = sweeps.layers
+        self._outcomes, self._size = outcomes[..., None], len(outcomes)
+        prior = sweeps.problem.prior
+        self._arrived = np.take_along_axis(prior.successors, self._outcomes, axis=2)[..., 0]
+        self._memory = _Memory(growth, layers.depth, layers.width)
+        self._earning = ~prior.terminal
+
+        # Where a move leads, as (ticks − 1) × width + column, once the task is decided.
+        free = np.take_along_axis(sweeps.free_tables.reward_lookup.columns, self._outcomes, axis=2)
+        self._done_column = np.argsort(layers.by_letter)
+        self._decided = free[..., 0] // self._size * layers.width + self._done_column[self._arrived]
+
+        self._end = start.left + (0 if sweeps.problem.resets else layers.horizon // _BEYOND)
+        shape = self._end + layers.depth + 1, layers.width
+        self._merits = np.full(shape, -np.inf, np.float32)  # by which paths into a node compete
+        self._earned, self._owed = np.zeros((2, *shape), np.float32)  # owed: level / V
+        self._parents, self._actions = np.zeros((2, *shape), np.int32)  # time × width + column
+
+    def run(self, level: float) -> list[Leg]:
+        layers, start = self._layers, self._start
+        column = layers.column(start)
+        if column is None:
+            lost = not layers.product.done(start)
+            first = int(self._done_column[start.state]) + lost * self._size
+        else:
+            first = layers.decided + column
+        self._merits[0, first] = 0.0
+        self._owed[0, first] = min(level / (self._shield.value(start) or 1.0), 1.0)
+        for time in range(self._end):
+            self._expand(time)
+        return self._trace(self._end * layers.width + int(self._merits[self._end :].argmax()))
+
+    def _expand(self, time: int) -> None:
+        width = self._layers.width
+        nodes = np.flatnonzero(self._merits[time] > -np.inf)
+        if not nodes.size:
+            return
+        states = self._states(time)[nodes]
+        parents = self._parents[time, nodes] if time else None
+        standing = self._memory.advance(time, nodes, states, parents)
+        targets, owed = self._moves(time, nodes, states)
+        rows, actions = np.nonzero(owed <= 1)
+        targets, owed = targets[rows, actions] + (time + 1) * width, owed[rows, actions]
+        arrived = self._arrived[states[rows], actions]
+        paid, taken = self._memory.visit(time, nodes[rows], arrived, targets // width)
+        earned = self._earned[time, nodes[rows]] + paid * self._earning[states[rows]]
+        merits = (earned + standing[rows] - taken).astype(np.float32)
+
+        np.maximum.at(self._merits.ravel(), targets, merits)
+        won = np.flatnonzero(merits == self._merits.ravel()[targets])
+        # Of paths that are as good, the one that owes least is written last.
+        won = won[np.argsort(-owed[won], kind="stable")]
+        targets = targets[won]
+        self._earned.ravel()[targets], self._owed.ravel()[targets] = earned[won], owed[won]
+        self._parents.ravel()[targets] = time * width + nodes[rows[won]]
+        self._actions.ravel()[targets] = actions[won]
+
+    def _moves(self, time: int, nodes: Ints, states: Ints) -> tuple[Ints, Floats]:
+        """By [node, action]: where it leads, and level / Q, which is above 1 if not permitted."""
+        layers, left = self._layers, self._start.left - time
+        targets = self._decided[states]
+        if left <= 0:
+            return targets, np.where(self._sweeps.problem.prior.usable[states], 0.0, np.inf)
+        lost, live = nodes.searchsorted([self._size, layers.decided])
+        targets[lost:live] += self._size
+        owed = np.where(self._shield.plan.free.allowed.decided[left - 1][states], 0.0, np.inf)
+        if live < len(nodes):
+            pairs = nodes[live:] - layers.decided
+            columns = self._sweeps.tables(left).reward_lookup.columns[pairs]
+            outcomes = self._outcomes[states[live:]]
+            targets[live:] = np.take_along_axis(columns, outcomes, axis=2)[..., 0]
+            options = self._shield.layer_options(left)[pairs]
+            levels = (self._owed[time, nodes[live:]] * options.max(axis=1))[:, None]
+            shares = levels / np.maximum(options, 1e-30)
+            owed[live:] = np.where(options >= levels, shares, np.inf)
+        return targets, owed
+
+    def _states(self, time: int) -> Ints:
+        """The state of each column."""
+        layers, left = self._layers, self._start.left - time
+        if left <= -layers.depth:
+            undecided = layers.by_letter[:0]
+        else:
+            undecided = layers.stage(left).states if left > 0 else layers.states(left)
+        return np.concatenate([layers.by_letter, layers.by_letter, undecided])
+
+    def _trace(self, node: int) -> list[Leg]:
+        legs: list[Leg] = []
+        width = self._layers.width
+        while node >= width:
+            parent, action = self._parents.item(node), self._actions.item(node)
+            state = self._states(parent // width).item(parent % width)
+            ticks = node // width - parent // width
+            legs.append(Leg(state, action, self._arrived.item(state, action), ticks))
+            node = parent
+        return legs[::-1]
+
+
+class _Memory:
+    """For each node of the last few layers, when its path was last at the places that pay."""
+
+    def __init__(self, growth: Growth, depth: int, width: int) -> None:
+        self._growth, self._width = growth, width
+        values = growth.values
+        ranked = np.argsort(-values, kind="stable")[: np.count_nonzero(values > 0)]
+        self._best, others = ranked[:_OWN_SLOTS], np.sort(ranked[_OWN_SLOTS:])
+        unpaid = len(self._best) + min(len(others), _SHARED_SLOTS)  # a slot for all that is left
+        self._slots = np.full(len(values), unpaid)
+        self._slots[self._best] = np.arange(len(self._best))
+        self._slots[others] = len(self._best) + np.arange(len(others)) % _SHARED_SLOTS
+        # [layer, column, slot]: the time of a visit, and the place; −1 before there is one.
+        self._times = np.zeros((depth + 1, width, unpaid + 1), np.float32)
+        self._places = np.full(self._times.shape, -1, np.int32)
+        self._times[0, :, : len(self._best)] = -growth.ages[self._best]
+
+    def advance(self, time: int, nodes: Ints, states: Ints, parents: Ints | None) -> Floats:
+        """Let nodes inherit their parents' visits. Gives the worth of what stands uncollected."""
+        layer, count = time % len(self._times), len(self._best)
+        if parents is not None:
+            then = parents // self._width % len(self._times), parents % self._width
+            for table, entry in ((self._times, time), (self._places, states)):
+                table[layer, nodes] = table[then]
+                table[layer, nodes, self._slots[states]] = entry
+        periods = self._growth.periods[self._best].astype(np.float32)
+        grown = np.minimum((time - self._times[layer, nodes, :count]) / periods, 1)
+        return (_worth(grown) * self._growth.values[self._best].astype(np.float32)).sum(axis=1)
+
+    def visit(self, time: int, nodes: Ints, places: Ints, times: Ints) -> tuple[Floats, Floats]:
+        """What a visit from each node pays, and how much of the standing worth it takes away."""
+        growth, slots = self._growth, self._slots[places]
+        entry = time % len(self._times), nodes, slots
+        last = np.where(self._places[entry] == places, self._times[entry], -growth.ages[places])
+        grown = np.minimum((times - last) / growth.periods[places], 1)
+        values, own = growth.values[places], slots < len(self._best)
+        # A place in a shared slot is not in the standing worth, so an early visit is marked down.
+        return values * np.where(own, grown, grown**2), values * _worth(grown) * own
+
+
+def _worth(grown: Floats) -> Floats:
+    """What a share that has grown adds to the next visit, if that falls anywhere in a period."""
+    return grown - grown * grown / 2
