@@ -30,33 +30,31 @@ def advise(estimates: Estimates, model: str) -> str | None:
 
 
 def _fitting_model(estimates: Estimates, model: str) -> str | None:
-    often = np.flatnonzero(estimates.powers[:, 0] >= _ENOUGH_VISITS)
-    if not often.size:
-        return None
-    visits, sums, squares, cubes = estimates.powers[often].T
-    means = sums / visits
-    variances = squares / visits - means**2
-    varies = variances > 1e-6 * means**2
-    # The number of equal payments that would give these sums.
-    repeated = squares**1.5 > math.sqrt(_ENOUGH_PAYMENTS) * np.abs(cubes)
+    often = np.flatnonzero(estimates.visits >= _ENOUGH_VISITS)
+    visits, means = estimates.visits[often], estimates.means[often]
+    squares, cubes = estimates.squares[often], np.abs(estimates.cubes[often])
+    varies = squares > 1e-12 * visits * means**2
+    repeated = squares**1.5 > math.sqrt(_ENOUGH_PAYMENTS) * cubes  # as by so many equal payments
     if varies.any() and _renews(estimates):
-        return RENEWING if repeated[varies].any() else None
+        return RENEWING if repeated.any() else None
 
-    third_moments = np.abs(cubes / visits - 3 * means * variances - means**3)
     margins = _SKEW + 2 * np.sqrt(6 / visits)  # two standard errors of Gaussian noise's skew
-    skewed = varies & (third_moments > margins * np.abs(variances) ** 1.5)
+    skewed = varies & (np.sqrt(visits) * cubes > margins * squares**1.5)
     if skewed.any():
         noises = estimates.shares().noises[often]  # without what is due to the kind of step
-        return RARE if (skewed & repeated & (noises > variances / 2)).any() else None
+        return RARE if (skewed & repeated & (noises > squares / visits / 2)).any() else None
+    if not means.any():
+        return None
+    if model == RENEWING:  # a place that is always found full also pays the same each time
+        return FIXED if estimates.renewal.fit().periods[often[means.argmax()]] == 1 else None
     # `rare` rests on what has not been seen, so it stands until most places have been tried well.
-    tried = model != RARE or 2 * len(often) > np.count_nonzero(estimates.powers[:, 0])
-    return FIXED if tried and means.any() else None
+    return FIXED if 2 * len(often) > np.count_nonzero(estimates.visits) else None
 
 
 def _renews(estimates: Estimates) -> bool:
     """Whether growing back explains the rewards far better than its parameters would by chance."""
     regrowth = estimates.renewal.fit()
-    if regrowth.noise > (1 - _EXPLAINED) * regrowth.fixed_noise:
+    if regrowth.noise > (1 - _EXPLAINED) * estimates.noise:
         return False
-    ratio = estimates.shares().noise / regrowth.noise
+    ratio = estimates.shares().noise / max(regrowth.noise, 1e-300)
     return ratio > 1 and regrowth.freedom * math.log(ratio) > 6 * np.sum(regrowth.periods > 1)

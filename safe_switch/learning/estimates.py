@@ -22,29 +22,47 @@ class Estimates:
 
     def __init__(self, prior: Prior) -> None:
         self.prior, size = prior, len(prior.states)
-        self._counts, self._means = np.zeros((2, *prior.successors.shape))
-        self._squares, self._freedom = np.zeros((2, size))
-        self.powers = np.zeros((size, 4))  # sums of the powers 0 to 3 of each place's rewards
+        # By outcome: how often it came, and its mean reward. By the state arrived in: the squared
+        # deviations from those means, and their degrees of freedom.
+        self._counts, self._outcome_means = np.zeros((2, *prior.successors.shape))
+        self._scatter, self._repeats = np.zeros((2, size))
+        # By place, however it was reached: the sums are of deviations from `means`.
+        self.visits, self.means, self.squares, self.cubes = np.zeros((4, size))
+        self._noise = np.zeros(2)  # all places' `squares`, and their degrees of freedom
         self.renewal = Renewal(size)
+
+    @property
+    def noise(self) -> float:
+        """The variance of a reward about its place's mean."""
+        return float(self._noise[0] / max(self._noise[1], 1))
 
     def add(self, state: int, action: int, slot: int, reward: float, ticks: int) -> None:
         """Count one step, whose outcome is number `slot` of the prior's."""
         outcome = state, action, slot
-        arrived, before = self.prior.successors.item(outcome), self._counts.item(outcome)
+        place, before = self.prior.successors.item(outcome), self._counts.item(outcome)
         self._counts[outcome] = before + 1
-        if before < FORGOTTEN:
-            self._means[outcome] = reward
-        else:
-            deviation = reward - self._means.item(outcome)
-            self._means[outcome] += deviation / (before + 1)
-            self._squares[arrived] += deviation**2 * before / (before + 1)
-            self._freedom[arrived] += 1
-        self.powers[arrived] += 1.0, reward, reward**2, reward**3
-        self.renewal.add(arrived, reward, ticks)
+        before *= before >= FORGOTTEN
+        deviation = reward - self._outcome_means.item(outcome)
+        self._outcome_means[outcome] = reward - deviation * before / (before + 1)
+        self._scatter[place] += deviation**2 * before / (before + 1)
+        self._repeats[place] += before > 0
+        self._add_visit(place, reward)
+        self.renewal.add(place, reward, ticks)
+
+    def _add_visit(self, place: int, reward: float) -> None:
+        """Welford's update, to the third power."""
+        before, deviation = self.visits.item(place), reward - self.means.item(place)
+        shift = deviation / (before + 1)
+        square = deviation * shift * before
+        self.visits[place], self.means[place] = before + 1, reward - shift * before
+        self.cubes[place] += shift * (square * (before - 1) - 3 * self.squares.item(place))
+        self.squares[place] += square
+        self._noise += square, before > 0
 
     def forget(self, share: float) -> None:
         """Drop a share of all evidence."""
-        for evidence in (self._counts, self._squares, self._freedom, self.powers):
+        by_place = self._scatter, self._repeats, self.visits, self.squares, self.cubes
+        for evidence in (self._counts, self._noise, *by_place):
             evidence *= 1 - share
         self.renewal.forget(share)
 
@@ -68,14 +86,14 @@ class Estimates:
     def shares(self, least_noise: float = 0.0) -> Shares:
         """The rewards seen, if each is a constant plus noise."""
         counts = self._counts * (self._counts >= FORGOTTEN)
-        tally = Tally(counts, self._means, self._squares, self._freedom)
+        tally = Tally(counts, self._outcome_means, self._scatter, self._repeats)
         return share_out(self.prior, tally, least_noise)
 
     def snapshot(self) -> Arrays:
         return {name: array.copy() for name, array in self._arrays().items()}
 
     def restore(self, arrays: Arrays) -> None:
-        if "visits" in arrays:
+        if "outcome_means" not in arrays:
             arrays = self._from_format_1(arrays)
         for name, array in self._arrays().items():
             array[...] = arrays[name]
@@ -83,10 +101,14 @@ class Estimates:
     def _arrays(self) -> Arrays:
         return {
             "transitions": self._counts,
-            "means": self._means,
-            "squares": self._squares,
-            "freedom": self._freedom,
-            "powers": self.powers,
+            "outcome_means": self._outcome_means,
+            "scatter": self._scatter,
+            "repeats": self._repeats,
+            "visits": self.visits,
+            "means": self.means,
+            "squares": self.squares,
+            "cubes": self.cubes,
+            "noise": self._noise,
             **nest(renewal=self.renewal.arrays()),
         }
 
@@ -97,17 +119,17 @@ class Estimates:
         counts = np.zeros(self._counts.shape)  # a zone may since have added an outcome
         counts[..., : arrays["transitions"].shape[2]] = arrays["transitions"]
         outcomes = np.bincount(self.prior.successors[counts > 0], minlength=len(visits))
-        freedom = np.maximum(visits - outcomes, 0)
         squares = variance * np.maximum(visits - 1, 0)
-        powers = visits[:, None] * means[:, None] ** np.arange(4)
-        powers[:, 2:] += np.column_stack([squares, 3 * means * squares])
+        repeats = np.maximum(visits - outcomes, 0)
         return {
+            **arrays,
             "transitions": counts,
-            "means": means[self.prior.successors] * (counts > 0),
-            "squares": variance * np.maximum(visits - 1, 0),
-            "freedom": freedom,
-            "powers": powers,
-            **nest(renewal=Renewal.of_constants(powers).arrays()),
+            "outcome_means": means[self.prior.successors] * (counts > 0),
+            "scatter": variance * repeats,
+            "repeats": repeats,
+            "squares": squares,
+            "cubes": 0 * squares,
+            **nest(renewal=Renewal.of_constants(visits, means, squares).arrays()),
         }
 
 

@@ -103,7 +103,7 @@ def look_out(
         periods, noises = regrowth.periods, np.full(floor.size, regrowth.noise)
         shares = Shares(regrowth.weights, regrowth.values, None, None, regrowth.noise, noises)
     else:
-        shares = estimates.shares(_rare_noise(estimates.powers) if model == RARE else 0.0)
+        shares = estimates.shares(_rare_noise(estimates) if model == RARE else 0.0)
     belief = believe(floor, shares, earlier and earlier.belief)
     worst = belief.estimates[belief.seen].min(initial=belief.estimates.max())
     plain = np.where(belief.seen, belief.estimates, worst)
@@ -127,12 +127,12 @@ def widened(table: Floats, outcomes: int) -> Floats:
     return np.pad(table, ((0, 0), (0, 0), (0, added))) if added else table
 
 
-def _rare_noise(powers: Floats) -> float:
+def _rare_noise(estimates: Estimates) -> float:
     """The variance of a place that is as good as the best, but pays seldom and much."""
-    visits, sums, squares, _ = powers[powers[:, 0] > 0].T
-    if not squares.any():
+    seen = estimates.visits > 0
+    visits, means = estimates.visits[seen], estimates.means[seen]
+    if not means.any():
         return 1.0
-    means = sums / visits
     level = np.median(means)
     best = np.max(np.abs(means - level) * visits / (visits + 1)) or abs(level)
     return float(_RARITY * best**2)

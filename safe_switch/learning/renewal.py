@@ -21,8 +21,7 @@ class Regrowth(NamedTuple):
     values: Floats  # what it then pays
     weights: Floats  # the number of visits to the full place that the evidence is worth
     noise: float  # the variance of a reward about this model
-    fixed_noise: float  # and about a constant for each place
-    freedom: float  # the degrees of freedom of both
+    freedom: float  # its degrees of freedom
 
 
 class Renewal:
@@ -41,10 +40,11 @@ class Renewal:
         return self.now - self.last
 
     @classmethod
-    def of_constants(cls, powers: Floats) -> Renewal:
-        """From the sums of the powers of each place's rewards, with no word of when they came."""
-        renewal = cls(len(powers))
-        renewal._gg[:], renewal._gr[:], renewal._rr[:] = powers[:, :1], powers[:, 1:2], powers[:, 2]
+    def of_constants(cls, visits: Floats, means: Floats, squares: Floats) -> Renewal:
+        """From rewards with no word of when they came, and their squared deviations."""
+        renewal = cls(len(visits))
+        renewal._gg[:], renewal._gr[:] = visits[:, None], (visits * means)[:, None]
+        renewal._rr[:] = visits * means**2 + squares
         return renewal
 
     def age(self, place: int) -> float:
@@ -86,8 +86,7 @@ class Renewal:
         values, weights = np.zeros((2, len(self.last)))
         periods[seen], weights[seen] = PERIODS[best], gg[chosen]
         values[seen] = gr[chosen] / gg[chosen]
-        noises = misfit[chosen].sum() / freedom, misfit[:, 0].sum() / freedom
-        return Regrowth(periods, values, weights, *noises, freedom)
+        return Regrowth(periods, values, weights, float(misfit[chosen].sum()) / freedom, freedom)
 
     def arrays(self) -> Arrays:
         """All that it holds, and not a copy."""

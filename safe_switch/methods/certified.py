@@ -238,7 +238,7 @@ class Certified(Method):
         if survey := part_of(arrays, "survey"):
             self._survey.restore(survey)
         else:  # format 1
-            self._survey.resume(self._estimates.powers[:, 0])
+            self._survey.resume(self._estimates.visits)
         self._run = self._next = None
         self._outdated = False
         if ordered := part_of(arrays, "next"):
