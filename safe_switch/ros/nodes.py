@@ -76,7 +76,7 @@ class BaseNode(Node):
         descriptor = ParameterDescriptor(
             description=description, read_only=True, dynamic_typing=True
         )
-        value = self.declare_parameter(name, default, descriptor).value
+        value: Any = self.declare_parameter(name, default, descriptor).value
         return read_value(name, value, default, minimum)
 
     def topic_parameter(self, name: str, default: str, description: str) -> str:

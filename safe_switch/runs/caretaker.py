@@ -132,7 +132,9 @@ class Caretaker:
             self._level_before = level
         if here not in self.dock:
             self.doing = "Driving to the dock"
-            return self._way_home().action(here) or self._cut_off()
+            monitor = self._session.planner.monitor
+            cornered = monitor.cornered[monitor.given.index[here]]
+            return (not cornered and self._way_home().action(here)) or self._cut_off()
         if self.battery is not None:
             self.battery.learn_trip(self._level_before - level, self._trip_ticks)
         self._way, self._trip_ticks = None, 0.0  # the next trip tries every door again

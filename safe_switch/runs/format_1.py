@@ -15,8 +15,6 @@ from safe_switch.model.truth import Truth
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.twtl import parse
 
-_PRIOR_TABLES = ("successors", "possible_count", "likely_count")
-
 
 def read_scenario(facts: dict[str, Any], arrays: Arrays) -> Scenario:
     prior = Prior(
@@ -24,7 +22,9 @@ def read_scenario(facts: dict[str, Any], arrays: Arrays) -> Scenario:
         actions=tuple(facts["actions"]),
         labels=tuple(map(frozenset, facts["labels"])),
         epsilon=facts["epsilon"],
-        **{name: arrays[name] for name in _PRIOR_TABLES},
+        successors=arrays["successors"],
+        possible_count=arrays["possible_count"],
+        likely_count=arrays["likely_count"],
     )
     names = frozenset().union(*prior.labels)
     start, formula = state_from_json(facts["start"]), parse(facts["formula"], names)

@@ -29,7 +29,7 @@ class WayHome:
         self._heads = aims[moves]
         timing = prior.timing
         self._ticks = np.ones(self._heads.size) if timing is None else timing.fewest[moves][:, 0]
-        risky = (forbidden[prior.successors] | prior.terminal[prior.successors]).any(axis=2)[moves]
+        risky = (forbidden | prior.terminal)[prior.successors[moves]].any(axis=1)
         self._costs = self._ticks / np.maximum(prior.reliability[moves], 1 / _DISTRUSTED)
         self._costs *= np.where(forbidden[self._heads], _FORBIDDEN, np.where(risky, _RISKY, 1.0))
         self._failures = np.ones(len(prior.states))  # a factor on the moves into each state

@@ -66,7 +66,12 @@ def encode_request(request: Request) -> str:
 
 def encode_reply(reply: Reply) -> str:
     state, labels, reward = reply.observation
-    body = {"id": reply.id, "state": state, "labels": sorted(labels), "reward": reward}
+    body: dict[str, Any] = {
+        "id": reply.id,
+        "state": state,
+        "labels": sorted(labels),
+        "reward": reward,
+    }
     body |= {"robot": reply.robot, "refused": reply.refused}
     if reply.observation.blocked:
         body["blocked"] = True

@@ -48,7 +48,7 @@ class Bulletin:
         self._violations_told: set[str] = set()  # of the episode under way, as is the next
         self._news_told = 0
         self._latest_news = ""
-        self._doing_told = "", None
+        self._doing_told: tuple[str, str | None] = "", None
 
     def announce(self, outcome: Outcome, last: bool) -> None:
         """An episode has ended, and has been stored."""
@@ -113,11 +113,8 @@ class Bulletin:
 
     def _doing(self) -> str:
         """Why the robot is not at work; empty if it is."""
-        planner = self._session.planner
         if self._mask is not None and self._mask.awaited:
             return f"Waiting for a keep-out mask on {self._mask.topic}"
-        if planner.state is not None and not self._caretaker.doing and not planner.can_act:
-            return "Standing still, since every move could enter the closed area"
         return self._caretaker.doing or self.waiting
 
     def _show(self) -> None:

@@ -81,7 +81,7 @@ class _ServiceDocking:
 
     def __init__(self, node: BaseNode, dock: str, undock: str) -> None:
         self._node = node
-        self._clients = {
+        self._clients: dict[bool, Any] = {
             docks: node.create_client(Trigger, name) if name else None
             for docks, name in ((True, dock), (False, undock))
         }
@@ -123,7 +123,7 @@ class _Nav2Docking:
         from rclpy.action import ActionClient
 
         self._node = node
-        self._actions = {
+        self._actions: dict[bool, tuple[Any, Any]] = {
             True: (ActionClient(node, DockRobot, "dock_robot"), DockRobot.Goal(dock_id=dock_id)),
             False: (ActionClient(node, UndockRobot, "undock_robot"), UndockRobot.Goal()),
         }

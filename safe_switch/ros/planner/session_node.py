@@ -26,7 +26,7 @@ from safe_switch.runs.session import Session
 from safe_switch.runs.store import StoreError
 
 _TICK = 0.02  # seconds
-_LOOK_AGAIN = 0.5  # seconds between questions to a robot that has yet to be put back at the start
+_LOOK_AGAIN = 0.5  # seconds between questions to a robot that has to be moved by other means
 
 
 @dataclass
@@ -129,11 +129,7 @@ class SessionNode(BaseNode):
         self.session.take_up_closed_area()
         if self._bulletin.paused or self.done:
             return
-        episode = self._planner.episode
-        if episode and self._here and self._caretaker.must_turn_back(self._here.state):
-            self.get_logger().warning("the battery is low, which ends the episode under way")
-            self._caretaker.episode_ended(self._planner.problem.horizon - episode.left)
-            self._end(self._planner.interrupt())
+        self._give_up_if_need_be()
         order = self._between_episodes() if self._planner.episode is None else Order.WORK
         if order is None or (self._mask is not None and self._mask.awaited):
             return
@@ -143,12 +139,26 @@ class SessionNode(BaseNode):
         if isinstance(order, str):
             self._step = _Step(self._here.state, order)
             self._link.ask(self._here.state, order, None)
-        elif self._planner.can_act:
+        else:
             begins = self._planner.episode is None
             self._step = _Step(self._here.state, self.session.act())
             if begins:
                 self._stopwatch.start()
             self._link.ask(self._here.state, self._step.action, self._planner.episodes)
+
+    def _give_up_if_need_be(self) -> None:
+        episode = self._planner.episode
+        if episode is None or self._here is None:
+            return
+        if self._caretaker.must_turn_back(self._here.state):
+            cause = "the battery is low"
+            self._caretaker.episode_ended(self._planner.problem.horizon - episode.left)
+        elif not self._planner.can_act:  # and an area opens only between episodes
+            cause = "every move could enter the closed area"
+        else:
+            return
+        self.get_logger().warning(f"{cause}, which ends the episode under way")
+        self._end(self._planner.interrupt())
 
     def _between_episodes(self) -> Order | str | None:
         """`Order.WORK`, or an action on the way to the dock; None if the robot is not to move."""
@@ -163,8 +173,9 @@ class SessionNode(BaseNode):
         self.done = order is Order.END
         if order is Order.WORK:
             assert here is not None
-            if self._is_start(here.state):
-                self._planner.observe(here)
+            self._planner.observe(here)
+            self._bulletin.waiting = self._obstacle(here.state)
+            if not self._bulletin.waiting:
                 return order
             self._look_due = self.now() + _LOOK_AGAIN
         elif isinstance(order, str):
@@ -174,12 +185,14 @@ class SessionNode(BaseNode):
         self._here = None
         return None
 
-    def _is_start(self, state: State) -> bool:
+    def _obstacle(self, state: State) -> str:
+        """Why no episode can begin here; empty if one can."""
         problem = self._planner.problem
-        waits = problem.resets and problem.prior.index[state] not in problem.first_starts
-        start = show_state(problem.start)
-        self._bulletin.waiting = f"Waiting to be put back at {start}" if waits else ""
-        return not waits
+        if problem.resets and problem.prior.index[state] not in problem.first_starts:
+            return f"Waiting to be put back at {show_state(problem.start)}"
+        if not self._planner.can_act:
+            return "Standing still, since every move could enter the closed area"
+        return ""
 
     def _replied(self, reply: Reply) -> None:
         step, observation = self._step, reply.observation

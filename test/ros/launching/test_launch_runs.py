@@ -54,7 +54,11 @@ class Launch:
         return self._log.read_text()
 
     def pid(self, node):
-        return int(re.search(rf"\[{node}-\d\]: process started with pid \[(\d+)", self.log)[1])
+        return self.pids(node)[-1]
+
+    def pids(self, node):
+        found = re.findall(rf"\[{node}-\d+\]: process started with pid \[(\d+)", self.log)
+        return list(map(int, found))
 
     def end(self):
         """Its status, once it has ended with no traceback and no orphan."""
@@ -174,28 +178,89 @@ def test_the_shipped_parameters_hold_the_robot(launch, graph, tmp_path):
     assert f"The run's folder is {folder}" in run.log and stored(folder) == []
 
 
-@pytest.mark.parametrize("victim", ["planner", "launch"])
+class Base:
+    """A robot that stands at the office's dock, whatever it is told."""
+
+    def __init__(self, graph, **more):
+        parameters = {"pose_source": "pose", "map_frame": "site", "pose_timeout": 30.0, **more}
+        sections = {"/**/base_driver": parameters, "/**/planner": {"working_hours": ["0:00-24:00"]}}
+        file = {name: {"ros__parameters": values} for name, values in sections.items()}
+        (graph.folder / "my base.yaml").write_text(json.dumps(file))
+        self.arguments = {"scenario": "office", "params": "my base.yaml", "out": "none"}
+        self.moving = graph.collect(Twist, "cmd_vel", convert=lambda twist: twist != Twist())
+        pose, poses = PoseStamped(), graph.node.create_publisher(PoseStamped, "pose", 10)
+        pose.header.frame_id, pose.pose.position.x, pose.pose.position.y = "site", 0.75, 0.75
+        graph.node.create_timer(0.05, lambda: poses.publish(pose))
+
+    def moves(self):
+        return self.moving and self.moving[-1]
+
+
+@pytest.mark.parametrize("victim", ["planner", "base_driver", "launch"])
 def test_the_robot_moves_once_enabled_and_stops_on_a_death(launch, graph, tmp_path, victim):
-    parameters = {"pose_source": "pose", "map_frame": "site", "pose_timeout": 30.0}
-    (tmp_path / "my base.yaml").write_text(json.dumps({"/**": {"ros__parameters": parameters}}))
-    moving = graph.collect(Twist, "cmd_vel", convert=lambda twist: twist != Twist())
+    base, requests = Base(graph), graph.collect(String, "action")
     pictures = graph.collect(MarkerArray, "visualiser/episode", LATCHED_QOS)
-    requests = graph.collect(String, "action", convert=lambda m: json.loads(m.data)["action"])
-    pose, poses = PoseStamped(), graph.node.create_publisher(PoseStamped, "pose", 10)
-    pose.header.frame_id, pose.pose.position.x, pose.pose.position.y = "site", 0.75, 0.75
-    graph.node.create_timer(0.05, lambda: poses.publish(pose))
-    run = launch("robot", scenario="office", params="my base.yaml", out="none")
-    graph.until(lambda: requests and pictures)
+    run = launch("robot", **base.arguments)
+    graph.until(lambda: requests and pictures and graph.node.count_publishers("cmd_vel") == 2)
     graph.spin_for(1.5)
-    assert not any(moving) and pictures[0].markers[0].header.frame_id == "site"
+    assert not any(base.moving) and pictures[0].markers[0].header.frame_id == "site"
 
     graph.call(Trigger, "base_driver/enable")
-    graph.until(lambda: moving and moving[-1])
-    if victim == "planner":
-        os.kill(run.pid("planner"), signal.SIGKILL)
-        assert run.end() == 1
-    else:
+    graph.until(base.moves)
+    if victim == "launch":
         run.process.kill()
         graph.until(lambda: not any(map(graph.node.count_publishers, ("cmd_vel", "action"))))
+    else:
+        os.kill(run.pid(victim), signal.SIGKILL)
+        assert run.end() == 1
     graph.spin_for(0.3)
-    assert not moving[-1] and not (tmp_path / "safe_switch").exists()
+    assert not base.moves() and not (tmp_path / "safe_switch").exists()
+
+
+@pytest.mark.parametrize("may_move", [False, True])
+def test_a_node_that_dies_comes_back_but_moves_only_if_it_may(launch, graph, watch, may_move):
+    base = Base(graph, enabled=True)
+    run = launch("robot", restart="true", move_after_restart=may_move, **base.arguments)
+
+    def kill(name):
+        before = len(run.pids(name))
+        os.kill(run.pid(name), signal.SIGKILL)
+        graph.until(lambda: len(run.pids(name)) > before and not base.moves())
+        watch.forget()
+
+    graph.until(base.moves)
+    if may_move:
+        kill("base_driver")
+        graph.until(base.moves)
+        graph.call(Trigger, "base_driver/stop")
+    kill("base_driver")
+    watch.says("base_driver: motion", "held: disabled")
+    assert not base.moves()
+    kill("planner")
+    watch.says("planner: link", "waiting")
+    assert f"base_driver has died, and starts again in {1 + may_move} s" in run.log
+    graph.call(Trigger, "planner/finish")
+    assert run.end() == 0
+
+
+@pytest.mark.parametrize("global_tf", [False, True])
+def test_tf_is_the_namespaces_own_unless_it_is_global(launch, graph, global_tf):
+    pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
+    run = launch("robot", scenario="office", out="none", global_tf=global_tf)
+
+    def listened_to():
+        return [
+            topic
+            for topic in ("/tf", f"{graph.namespace}/tf")
+            for each in graph.node.get_subscriptions_info_by_topic(topic)
+            if each.node_namespace == graph.namespace
+        ]
+
+    assert set(graph.until(listened_to)) == {"/tf" if global_tf else f"{graph.namespace}/tf"}
+    run.ctrl_c()
+
+
+def test_the_example_with_routes_minutes_and_a_job(launch, tmp_path):
+    launch("grid_sim", scenario="courier", episodes=2, step_rate=0, out="run").end_cleanly()
+    for outcome in stored(tmp_path / "run"):
+        assert outcome.guaranteed and "Do Loaded" in outcome.actions and outcome.times[-1] > 300

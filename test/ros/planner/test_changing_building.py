@@ -6,11 +6,17 @@ import signal
 import pytest
 from support.foreign_robot import MOVES, ForeignRobot
 
+from safe_switch import load_scenario
+from safe_switch.runs.pace import Pace
+from safe_switch.runs.session import Session
+from safe_switch.runs.store import Setup
+
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import String
 
 from safe_switch.ros.nodes import LATCHED_QOS
+from safe_switch.ros.planner.session_node import SessionNode
 
 ENDLESS = "learning.episodes=1000000"
 
@@ -79,6 +85,29 @@ def test_a_required_mask_comes_before_the_first_move(watch):
         mask((2, 6))
     )
     assert (2, 6) not in visited(await_episodes(watch, 5))
+
+
+def test_a_robot_that_is_cornered_stands_until_the_area_opens(graph):
+    ring = {"A": {"on": "B"}, "B": {"on": "C"}, "C": {"on": "A"}}  # with no way to wait
+    task = {"formula": "[Goal]^[0,9]", "pr_des": 0.5, "epsilon": 0.1}
+    scenario = {"world": {"graph": ring}, "start": "A", "regions": {"Goal": ["C"]}, "task": task}
+    file = graph.folder / "ring.yaml"
+    file.write_text(json.dumps({**scenario, "simulation": {"slip": 0}}))
+    graph.start("grid_robot", scenario=file)
+    node, outcomes = SessionNode("planner", context=graph.context, namespace=graph.namespace), []
+    session = Session(Setup(load_scenario(file), 0, simulated=False))
+    node.serve(session, 2, outcomes.append, Pace(50))
+    graph.executor.add_node(node)
+    graph.until(lambda: session.planner.episode and session.planner.state == "B")
+    node.close_area(["A"])
+    graph.until(lambda: outcomes)
+    graph.spin_for(0.2)
+    assert outcomes[0].interrupted and "A" not in outcomes[0].states[1:]
+    assert session.planner.episode is None
+    node.close_area([])
+    graph.until(lambda: node.done)
+    node.destroy_node()
+    assert outcomes[1].guaranteed
 
 
 def test_a_blocked_passage_is_told_at_once_and_outlasts_a_crash_in_that_episode(watch, tmp_path):

@@ -13,16 +13,20 @@ from support.small_scenarios import VARIANTS, flags
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
+WORLDS = {"graph": ["errands"], "events": ["doors"], "routes": ["courier"]}
+WORLDS["resets"] = flags("task.resets=true")
 
-@pytest.mark.parametrize("variant", ["switching", "certified", "dqn", "graph"])
+
+@pytest.mark.parametrize("variant", ["switching", "certified", "dqn", *WORLDS])
 def test_sim_prints_what_run_does_also_when_resumed(variant, tmp_path):
     if variant == "dqn":
         pytest.importorskip("torch", reason="PyTorch is not installed")
-    scenario = ["errands"] if variant == "graph" else flags(*VARIANTS[variant])
+    scenario = WORLDS.get(variant) or flags(*VARIANTS[variant])
     words = [*scenario, "--seed", 7, "--json", "--out", tmp_path]
-    first = call("run", *words, "--episodes", 3).lines if variant == "certified" else []
-    over_topics = first + spawn("sim", *words, "--episodes", 25).lines
-    assert over_topics == call("run", *words[:-2], "--episodes", 25).lines
+    first = call("run", *words, "--episodes", 3).lines if variant != "switching" else []
+    total = {"routes": 5, "events": 13}.get(variant, 25)
+    over_topics = first + spawn("sim", *words, "--episodes", total).lines
+    assert over_topics == call("run", *words[:-2], "--episodes", total).lines
 
 
 def test_sim_passes_on_a_folder_that_looks_like_a_number(tmp_path):

@@ -64,6 +64,28 @@ def test_it_charges_between_episodes_and_parks_when_told_to_finish(watch):
     assert robot.moves > 14 * len(watch.outcomes) and "Charging" in planner.log
 
 
+def test_docking_by_nav2s_actions_is_tried_again_after_a_failure(watch):
+    actions = pytest.importorskip("nav2_msgs.action", reason="nav2_msgs is not installed")
+    from rclpy.action import ActionServer
+
+    graph, goals = watch.graph, []
+    robot = ForeignRobot(graph.node)
+
+    def dock(handle):
+        goals.append((handle.request.dock_id, handle.request.use_dock_id, robot.cell))
+        failed = len(goals) == 1
+        (handle.abort if failed else handle.succeed)()
+        return actions.DockRobot.Result(success=not failed, error_code=904 * failed)
+
+    server = ActionServer(graph.node, actions.DockRobot, "dock_robot", dock)
+    parameters = {"dock": "Base", "docking": "nav2", "dock_id": "home", "battery_topic": "''"}
+    planner = watch.start("planner", episodes=1, **parameters)
+    graph.until(lambda: not planner.running)
+    server.destroy()
+    assert planner.process.returncode == 0 and "docking failed: Nav2's code 904" in planner.log
+    assert goals == [("home", True, [0, 7])] * 2 and watch.outcomes[0]["parking"]
+
+
 def test_working_hours_go_by_the_time_of_day(watch):
     graph, robot = watch.graph, ForeignRobot(watch.graph.node)
     clock, message = graph.node.create_publisher(Clock, "clock", 1), Clock()
