@@ -28,7 +28,16 @@ from typing import Any
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from std_msgs.msg import String
-from week_site import SPEED, TASKS, Mishaps, Story, write_site
+from week_site import (
+    ACCELERATION,
+    SPEED,
+    TASKS,
+    TURN_ACCELERATION,
+    TURN_RATE,
+    Mishaps,
+    Story,
+    write_site,
+)
 
 from safe_switch.methods.outcome import Outcome
 from safe_switch.planning.confidence import wilson_interval
@@ -94,6 +103,7 @@ class World(SimulatedBaseNode):
         self._shift, self._luck = 60.0 * minutes, Random(seed)
         self.base.endurance = max(self._shift / 2, 600.0)  # so that it must charge during a shift
         self.base.charging_time, self.base.docked = self.base.endurance / 4, True
+        self.base.acceleration, self.base.turn_acceleration = ACCELERATION, TURN_ACCELERATION
         self._mishaps = Mishaps(self, self._luck)
         self._stories = [self._calendar(), self._people()]
         self._connected = False
@@ -124,7 +134,7 @@ class World(SimulatedBaseNode):
         self._connected |= self.count_subscribers(self.resolve_topic_name("/clock")) >= len(
             NODES
         ) and bool(self._tasks.service_is_ready())
-        if self._connected and self.base.docked:
+        if self._connected and self.base.docked and not any(self.base.velocity):
             to_shift = (_SHIFT_BEGINS - self.seconds) % _DAY
             if to_shift < _DAY - self._shift:
                 self.step(min(_NIGHT_STRIDE, to_shift + 1))
@@ -233,7 +243,9 @@ def run(folder: Path, days: int, minutes: int, seed: int) -> Record:
             "pose_source": "pose_with_covariance",
             "scan_topic": "scan",
             "max_speed": SPEED,
-            "max_turn_rate": 1.2,
+            "max_acceleration": ACCELERATION,
+            "max_turn_rate": TURN_RATE,
+            "max_turn_acceleration": TURN_ACCELERATION,
         },
         "base_watchdog": {},
     }

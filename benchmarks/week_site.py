@@ -19,11 +19,11 @@ from PIL import Image
 from safe_switch.robots.pose import Pose
 from safe_switch.ros.robots.simulated_base_node import SimulatedBaseNode
 
-SPEED = 0.5  # m/s
+SPEED, ACCELERATION, TURN_RATE, TURN_ACCELERATION = 0.6, 1.0, 2.0, 4.0  # metres, radians, seconds
 TASKS = [
-    "[H^3s Desk]^[0,50s] * [Dock]^[0,50s]",
-    "[H^5s Shelf]^[0,45s] * [Dock]^[0,45s]",
-    "[Desk]^[0,50s] * [Shelf]^[0,25s]",
+    "[H^3s Desk]^[0,45s] * [Dock]^[0,35s]",
+    "[H^5s Shelf]^[0,40s] * [Dock]^[0,35s]",
+    "[Desk]^[0,40s] * [Shelf]^[0,20s]",
 ]
 _PIXEL, _WIDTH, _HEIGHT = 0.05, 5.0, 4.0  # metres
 _WALL, _NEAR_DOOR, _FAR_DOOR, _HALF_DOOR = 2.5, 1.0, 3.0, 0.5
@@ -71,14 +71,19 @@ def write_site(folder: Path) -> Path:
         return [{"point": list(_PLACES[place])}]
 
     scenario = {
-        "world": {"routes": "routes.geojson", "map": "map.yaml", "robot_radius": 0.24},
+        "world": {
+            "routes": "routes.geojson",
+            "map": "map.yaml",
+            "robot_radius": 0.24,
+            "speed": SPEED,
+            "allowance": 3.2,
+        },
         "start": at("dock")[0],
         "regions": {"Dock": at("dock"), "Desk": at("desk"), "Shelf": at("shelf")},
         "task": {"formula": TASKS[0], "pr_des": 0.9, "epsilon": 0.02},
         "learning": {"method": "certified"},
         "simulation": {"slip": 0, "rewards": [{"value": 1, "cells": at("window")}]},
     }
-    scenario["world"]["speed"] = SPEED
     (folder / "site.yaml").write_text(yaml.safe_dump(scenario))
     return folder / "site.yaml"
 

@@ -6,7 +6,7 @@ from enum import Enum
 from typing import Protocol
 
 _TRIES = 3
-_FIRST_REST, _LONGEST_REST, _TIMEOUT = 5.0, 300.0, 600.0  # seconds
+_SETTLE, _FIRST_REST, _LONGEST_REST, _TIMEOUT = 2.0, 5.0, 300.0, 600.0  # seconds
 
 
 class Docking(Protocol):
@@ -48,6 +48,11 @@ class Berth:
     @property
     def under_way(self) -> bool:
         return self._began is not None
+
+    def arrive(self, now: float) -> None:
+        """Begin to dock. A robot may report an arrival while it is still braking."""
+        self.stage = Stage.DOCKING
+        self._rest_until = max(self._rest_until, now + _SETTLE)
 
     def advance(self, now: float, on_charger: bool) -> None:
         """Call while `manoeuvring`, for as long as the robot may move."""

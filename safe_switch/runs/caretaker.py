@@ -20,6 +20,7 @@ from safe_switch.runs.way_home import WayHome
 from safe_switch.runs.working_hours import WorkingHours
 
 _STALL = 900.0  # seconds on the dock in which the charge must rise
+_SAG = 0.1  # of the battery: a robot that loses more on the dock has lost contact
 _UNDOCKING = 0.05  # of the battery, that may go between charging and the next episode
 
 
@@ -138,7 +139,8 @@ class Caretaker:
         if self.battery is not None:
             self.battery.learn_trip(self._level_before - level, self._trip_ticks)
         self._way, self._trip_ticks = None, 0.0  # the next trip tries every door again
-        self.berth.stage, self._best_charge = Stage.DOCKING, (-math.inf, now)
+        self._best_charge = -math.inf, now
+        self.berth.arrive(now)
         return Order.WAIT
 
     def _cut_off(self) -> Order:
@@ -183,15 +185,15 @@ class Caretaker:
         return f"Charging, {battery.level:.0%}" if self._needs_charge else None
 
     def _stalled(self, now: float) -> bool:
-        """Whether the robot has stood on the dock for long without gaining charge."""
-        if self.battery is None:
+        """Whether the robot stands on the dock, but is not being charged."""
+        if self.battery is None or not self.battery.known(now):
             return False
-        best, since = self._best_charge
-        if self.battery.level > best or not self._needs_charge:
-            self._best_charge, since = (self.battery.level, now), now
+        level, (best, since) = self.battery.level, self._best_charge
+        if level > best or not self._needs_charge:
+            best, since = self._best_charge = max(level, best), now
         if now - since > _STALL / 2:
             self.trouble = "the robot is docked, but its charge does not rise"
-        return now - since > _STALL
+        return now - since > _STALL or level < best - _SAG
 
     def _awaiting_battery(self, now: float) -> bool:
         """At the start: the first reading also tells whether the robot stands on its charger."""

@@ -175,6 +175,14 @@ def test_a_failed_docking_and_a_dead_contact_are_tried_again():
     assert shift.lowest == 0.3
 
 
+def test_a_parked_robot_that_loses_contact_docks_again():
+    shift = Shift(hours=["12:00-13:00"])
+    shift.until(lambda: shift.docked and shift.now > 100)
+    shift.docked, shift.level = False, 0.85
+    shift.until(lambda: shift.docked, turns=10)
+    assert shift.manoeuvres == [True, False, True] and not shift.outcomes
+
+
 def test_without_readings_it_goes_home_and_waits():
     shift = Shift(drain=0.001)
     shift.until(lambda: shift.outcomes)

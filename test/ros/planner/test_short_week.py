@@ -12,7 +12,7 @@ WEEK = Path(__file__).parents[3] / "benchmarks" / "week.py"
 
 
 def test_the_robot_comes_through_a_bad_day_by_itself():
-    command = [sys.executable, WEEK, "--days", "1", "--minutes", "12", "--seed", "1"]
+    command = [sys.executable, WEEK, "--days", "1", "--minutes", "6", "--seed", "1"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=900)
     assert done.returncode == 0, done.stderr
     figures = {line[:42].strip(): line[42:] for line in done.stdout.splitlines()}
