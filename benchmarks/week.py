@@ -48,6 +48,7 @@ from safe_switch.runs.store import StoredRun
 
 NODES = ("planner", "base_driver", "base_watchdog")
 _DAY, _RATE = 86_400, 10.0
+_DOOR = "a door shuts"
 _SHIFT_BEGINS = 60  # seconds after midnight
 _CHARGING_STRIDE, _NIGHT_STRIDE = 10.0, 600.0  # seconds that the clock leaps while docked
 
@@ -63,7 +64,7 @@ class Record:
     parked: list[bool] = field(default_factory=list)  # whether each day ended on the dock
     daily: Counter[int] = field(default_factory=Counter)  # episodes
     lowest_charge: float = 1.0
-    collisions: int = 0
+    collisions: list[str] = field(default_factory=list)
     seconds_out: float = 0.0  # off the dock
     stored: list[Outcome] = field(default_factory=list)
     tasks: int = 0
@@ -117,7 +118,10 @@ class World(SimulatedBaseNode):
         super().step(seconds)
         record = self.record
         record.lowest_charge = min(record.lowest_charge, self.base.charge)
-        record.collisions = self.base.collisions
+        if self.base.collisions > len(record.collisions):
+            record.collisions.append(
+                f"{self.seconds:.1f} s, {self.base.pose}, {self.base.obstacles}"
+            )
         record.seconds_out += seconds * (not self.base.docked)
         for story in list(self._stories):
             if next(story, "ended"):
@@ -163,9 +167,15 @@ class World(SimulatedBaseNode):
             begins = day * _DAY + _SHIFT_BEGINS
             plan = self._plan(day)
             for number, (name, story) in enumerate(plan):
-                due = begins + 0.8 * self._shift * (number + 0.5) / len(plan)
-                yield from self._mishaps.until(lambda due=due: self.seconds >= due)
-                self._stories.append(self._counted(name, story()))
+                due = begins + 0.7 * self._shift * (number + 0.5) / len(plan)
+                yield from self._mishaps.wait(due - self.seconds)
+                if name == _DOOR:  # all else can happen while it is shut
+                    self._stories.append(self._counted(name, story()))
+                else:
+                    self._stories.append(mishap := self._counted(name, story()))
+                    yield from self._mishaps.until(
+                        partial(self._over, mishap, begins + self._shift)
+                    )
             yield from self._mishaps.until(partial(self._evening, begins + self._shift))
             self.record.parked.append(self.base.docked)
             if day == 0:
@@ -174,6 +184,9 @@ class World(SimulatedBaseNode):
             yield from self._mishaps.until(lambda: self.seconds >= self._days * _DAY)
         self.done = True
 
+    def _over(self, mishap: Story, shift_ends: float) -> bool:
+        return mishap not in self._stories or self.seconds > shift_ends
+
     def _evening(self, shift_ends: float) -> bool:
         return self.seconds > shift_ends + (0 if self.base.docked else 900)
 
@@ -181,7 +194,7 @@ class World(SimulatedBaseNode):
         """Nodes are killed on the first and the last day only, so that a leak has time to show."""
         mishaps = self._mishaps
         plan: list[tuple[str, Callable[[], Story]]] = [
-            ("a door shuts", partial(mishaps.door_shuts, self._shift / 5)),
+            (_DOOR, partial(mishaps.door_shuts, self._shift / 5)),
             ("the localiser jumps", mishaps.localiser_jumps),
             ("the localiser drops out", mishaps.localiser_drops_out),
             ("the clock steps", mishaps.clock_steps),
@@ -294,7 +307,7 @@ def report(record: Record, days: int) -> list[tuple[str, object]]:
         ("mishaps", dict(+record.mishaps)),
         ("episodes by day", [record.daily[day] for day in range(days)]),
         ("tasks stored", record.tasks),
-        ("collisions", record.collisions),
+        ("collisions", record.collisions or 0),
         ("lowest charge", f"{record.lowest_charge:.0%}"),
         ("days that ended on the dock", f"{sum(record.parked)} of {days}"),
         ("episodes lost or doubled", lost_or_doubled(record)),

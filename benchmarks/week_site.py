@@ -36,6 +36,7 @@ _PLACES = {
     "window": (1.0, 3.0),
 }
 _PERSON = 0.2  # metres of radius
+_STOPPING = 0.2 * SPEED + SPEED**2 / (2 * ACCELERATION)  # metres: a scan, a tick, and braking
 
 Story = Iterator[None]
 
@@ -113,14 +114,14 @@ class Mishaps:
             del self._base.obstacles[name]
 
     def person_crosses(self) -> Story:
-        """A metre and a half ahead, at 0.5 m/s. People do not walk into the robot themselves."""
+        """A metre and a half ahead, at 0.5 m/s. Nobody steps within the robot's way to stop."""
         yield from self.while_driving()
         origin, side = self._base.pose, self._luck.choice((-1, 1))
         across, then = -1.0, self._world.seconds
         while across < 1.0:
             stride, then = 0.5 * max(self._world.seconds - then, 0), self._world.seconds
             point = origin.compose(Pose(1.5, side * (across + stride), 0.0)).point
-            if math.dist(point, self._base.pose.point) > _PERSON + self._base.radius + 0.1:
+            if math.dist(point, self._base.pose.point) > _PERSON + self._base.radius + _STOPPING:
                 self._base.obstacles["person"] = (*point, _PERSON)
             across += stride
             yield

@@ -229,7 +229,7 @@ class SessionNode(BaseNode):
         self._step_ended(None)
 
     def _lost(self, reason: str) -> None:
-        self.get_logger().error(f"the robot is lost: {reason}")
+        self.get_logger().error(f"the robot says: {reason}")
         if self._planner.episode is None:
             self._here = None
         self._withdraw_promise()
