@@ -56,7 +56,8 @@ class PlannerNode(SessionNode):
         session = Session(Setup(scenario, seed, simulated), out, frozen)
         for note in (*scenario.notes, *session.notes):
             self.get_logger().info(note)
-        self._summary = Summary(session.planner.problem.pr_des)
+        task = Task.of(session.setup)
+        self._summary = Summary(task.pr_des, task.formula)
         caretaker = Caretaker(session, hours, dock, docking, battery)
         total = episodes or scenario.settings.episodes
         self.serve(session, total, self._log_outcome, pace, caretaker, mask)

@@ -7,6 +7,7 @@ import pytest
 from support.command import call
 from support.foreign_robot import ForeignRobot
 from support.small_scenarios import flags
+from support.stepped_clock import SteppedClock
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 from std_srvs.srv import Trigger
@@ -39,6 +40,14 @@ def test_times_are_those_of_an_outside_stopwatch_and_a_pause_counts(watch):
     # This robot answers at once, but no step may take less than a tick.
     ticks = [math.ceil(seconds / 0.1 - 1e-9) for seconds in free["times"]]
     assert ticks == sorted(set(ticks)) and ticks[-2] < 40 <= ticks[-1]
+
+
+def test_a_step_of_the_system_clock_neither_stops_the_pace_nor_counts_as_time(watch, tmp_path):
+    clock = SteppedClock(tmp_path)
+    robot = ForeignRobot(watch.graph.node, lambda _: clock.set(-3600 * min(robot.moves, 2)))
+    watch.start("planner", *QUICK, episodes=1, step_rate=20, environment=clock.environment)
+    (outcome,) = watch.graph.until(lambda: watch.outcomes)
+    assert len(outcome["actions"]) > 2 and 3.9 < outcome["times"][-1] < 3600
 
 
 def test_grid_robot_gives_the_episodes_of_run_at_any_pace(watch):
