@@ -16,7 +16,7 @@ from safe_switch.model.states import show_state
 from safe_switch.reports import words
 from safe_switch.reports.calibrated_world import world_yaml, write_world
 from safe_switch.reports.calibration import LEAST_STEPS, Calibration, calibrate
-from safe_switch.runs.store import StoredRun
+from safe_switch.runs.store import Setup, StoredRun
 
 _ROWS = 10  # of each table; `--json` has them all
 
@@ -51,8 +51,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     with closing(StoredRun(arguments.folder)) as stored:
         setup, first = stored.setup(), 0
-        for episode, earlier in reversed(stored.setups()):  # a simulation says nothing of a robot
-            if earlier.simulated != setup.simulated:
+        for episode, earlier in reversed(stored.setups()):
+            if _kind(earlier) != _kind(setup):
                 break
             first = episode
         prior, outcomes = setup.scenario.problem.prior, stored.outcomes(first)
@@ -71,6 +71,12 @@ def run(arguments: Namespace) -> None:
             f"Next: safe-switch check {arguments.write}",
             file=sys.stderr,
         )
+
+
+def _kind(setup: Setup) -> tuple[object, ...]:
+    """A simulation says nothing of a robot, nor do steps that were not timed of lateness."""
+    prior = setup.scenario.problem.prior
+    return setup.simulated, prior.timing is None, prior.states, prior.actions
 
 
 def _overall(result: Calibration, prior: Prior) -> Iterator[str]:

@@ -6,14 +6,22 @@ from argparse import ArgumentParser, Namespace
 from contextlib import closing
 from pathlib import Path
 
+from tqdm import tqdm
+
 from safe_switch.cli import options
 from safe_switch.errors import InputError
+from safe_switch.planning.optimum import Optimum
 from safe_switch.runs.store import StoredRun
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_stored_run(parser)
     parser.add_argument("--out", metavar="FILE", type=Path, help="(default: DIR/report.html)")
+    parser.add_argument(
+        "--no-optimum",
+        action="store_true",
+        help="leave out a simulation's optimum, which can take a minute on a building",
+    )
 
 
 def run(arguments: Namespace) -> None:
@@ -24,4 +32,10 @@ def run(arguments: Namespace) -> None:
         path = arguments.out or stored.path.with_name("report.html")
         if path.exists() and path.samefile(stored.path):
             raise InputError(f"{path} is the run itself; give the page another name")
-        print(html_page.write(path, report(stored)))
+        with tqdm(bar_format="{desc} [{elapsed}]", leave=False, disable=None) as status:
+
+            def show(estimate: Optimum) -> None:
+                status.set_description_str(f"optimum {estimate.reward:.4g} ± {estimate.error:.2g}")
+
+            page = report(stored, not arguments.no_optimum, show)
+        print(html_page.write(path, page))

@@ -2,111 +2,133 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from safe_switch.errors import SafeSwitchError
+from safe_switch.methods.outcome import Outcome
 from safe_switch.methods.planner import Planner
-from safe_switch.model.arrays import Floats
-from safe_switch.planning.confidence import wilson_interval
-from safe_switch.planning.optimum import optimal_reward_or_none
-from safe_switch.reports import html_page, layout
-from safe_switch.reports.pictures import WorldPicture
-from safe_switch.reports.summary import Z_95, Totals
-from safe_switch.runs.store import Setup, StoredRun
+from safe_switch.model.problem import Problem
+from safe_switch.planning.optimum import Optimum, find_optimum
+from safe_switch.reports import html_page, run_pictures, words
+from safe_switch.reports.changes import NEWS_KEPT, Changes
+from safe_switch.reports.periods import Period, periods
+from safe_switch.reports.run_pictures import Point, moving_average  # noqa: F401
+from safe_switch.reports.steps import done_after
+from safe_switch.reports.summary import Totals
+from safe_switch.runs.store import StoredRun
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.twtl import in_words
 
-_OPTIMUM_STATE_STEPS = 100_000  # past this, the optimum takes too long for a report
+_DOUBTS_SHOWN = 30
 
-
-def moving_average(values: Sequence[float] | Floats, window: int) -> Floats:
-    """The mean of the last `window` values along the last axis, or of all so far."""
-    totals = np.cumsum(values, axis=-1, dtype=float)
-    totals[..., window:] -= totals[..., :-window].copy()
-    return totals / np.minimum(np.arange(totals.shape[-1]) + 1, window)
+Progress = Callable[[Optimum], None]
 
 
-def report(stored: StoredRun) -> str:
-    """The page, from the episodes that are stored now."""
-    setup = stored.setup()
-    scenario, optimum = setup.scenario, _optimum(setup)
-    problem, summary = scenario.problem, Totals(scenario.problem.pr_des)
-    series = []
-    for outcome in stored.outcomes():
-        summary.add(outcome)
-        switch_probability = outcome.statistics.get("switch_probability", np.nan)
-        series.append((outcome.reward, outcome.satisfied, switch_probability))
-    facts = [
-        ("scenario", scenario.name),
-        ("task", f"{problem.formula} ({'strict' if problem.strict else 'relaxed'} deadlines)"),
-        ("regions", ", ".join(scenario.regions)),
-        ("method", f"{scenario.settings.method}, with epsilon {problem.prior.epsilon:g}"),
-    ]
-    facts += summary.rows()
-    if optimum is not None:
-        facts.append(("optimum", f"{optimum:.4g} per episode, with the true model known"))
+def report(stored: StoredRun, optimum: bool = True, progress: Progress | None = None) -> str:
+    """The page, from the episodes that are stored now.
+
+    A simulation gets its `optimum`, and `progress` hears each better estimate of that.
+    """
+    tasks, changes = periods(stored), Changes()
+    scenario = tasks[-1].setup.scenario
+    facts = [("scenario", scenario.name), ("regions", ", ".join(scenario.regions))]
     parts = [html_page.table(facts)]
-    if series and (learned := stored.learned()) is not None:
-        planner = Planner(problem, scenario.settings, frozen=True)
+    for number, period in enumerate(tasks, 1):
+        if len(tasks) > 1:
+            parts.append(html_page.element("h2", f"Task {number}, from episode {period.first}"))
+        best, rows = _optimum(period, progress) if optimum else (None, [])
+        parts += _task_parts(period, changes, best, rows)
+    parts += _change_parts(scenario, changes)
+    if (learned := stored.learned()) is not None and learned["counts"][0]:
+        planner = Planner(scenario.problem, scenario.settings, frozen=True)
         planner.restore(learned)
-        curves, maps = _curves(np.array(series), problem.pr_des, optimum), _maps(scenario, planner)
         parts += [
+            html_page.element("h2", "What was learned"),
             html_page.picture(
-                curves,
-                "Reward, satisfaction and switching probability by episode. The promise is a "
-                "probability, so the measured rate may lie a little either side of pr_des.",
+                run_pictures.learned_figure(scenario, planner),
+                "In the first map, a grey place is one whose reward is still mostly unknown.",
             ),
-            html_page.picture(maps, "Visits, and the policy that has been learned for reward."),
         ]
     return html_page.page(f"safe_switch run: {stored.path.parent.resolve().name}", parts)
 
 
-def _optimum(setup: Setup) -> float | None:
-    """Only a simulation has a truth to compute it from."""
-    problem = setup.scenario.problem
-    if setup.simulated and problem.product.size * problem.horizon <= _OPTIMUM_STATE_STEPS:
-        return optimal_reward_or_none(problem, setup.scenario.require_truth())
-    return None
+def _optimum(
+    period: Period, progress: Progress | None
+) -> tuple[float | None, list[tuple[str, str]]]:
+    """Its value, and a row about it. Only a simulation has a truth to compute it from."""
+    if not period.setup.simulated:
+        return None, []
+    problem, truth = period.setup.scenario.problem, period.setup.scenario.require_truth()
+    try:
+        best = find_optimum(problem, truth, progress)
+    except SafeSwitchError as error:
+        return None, [("optimum", f"not computed: {error}")]
+    text = f"{best.reward:.4g} ± {best.error:.2g} per episode, with the true model known"
+    return best.reward, [("optimum", text + ", and none of its events" * bool(truth.events))]
 
 
-def _curves(series: Floats, pr_des: float, optimum: float | None) -> Figure:
-    rewards, satisfied, switch_probability = series.T
-    episodes, window = np.arange(len(rewards)), max(len(rewards) // 20, 5)
-    figure = Figure(figsize=(10, 8), constrained_layout=True)
-    top, middle, bottom = figure.subplots(3, sharex=True)
-    top.plot(rewards, ".", color="0.7", markersize=3, label="episode")
-    top.plot(moving_average(rewards, window), color=layout.REWARD_COLOUR, label=f"mean of {window}")
-    if optimum is not None:
-        top.axhline(optimum, color="black", linestyle="--", label="optimum")
-    top.set(ylabel="reward")
-
-    successes = np.cumsum(satisfied).astype(int).tolist()
-    low, high = np.transpose([wilson_interval(s, n + 1, Z_95) for n, s in enumerate(successes)])
-    middle.fill_between(
-        episodes, low, high, color=layout.TASK_COLOUR, alpha=0.2, label="95% interval"
+def _task_parts(
+    period: Period, changes: Changes, optimum: float | None, optimum_rows: list[tuple[str, str]]
+) -> list[str]:
+    scenario = period.setup.scenario
+    problem, totals, points = scenario.problem, Totals(scenario.problem.pr_des), []
+    for outcome in period.outcomes():
+        totals.add(outcome)
+        changes.add(outcome)
+        points.append(_point(problem, outcome))
+    facts = [
+        ("task", f"{problem.formula} ({'strict' if problem.strict else 'relaxed'} deadlines)"),
+        ("in words", in_words(problem.formula)),
+        ("method", f"{scenario.settings.method}, with {words.assumptions(problem.prior)}"),
+        ("robot", "the built-in simulator" if period.setup.simulated else "one on ROS topics"),
+        *totals.rows(),
+        *_time_rows(problem, points),
+        *optimum_rows,
+    ]
+    if not points:
+        return [html_page.table(facts)]
+    caption = (
+        "The run by episode. The promise is a probability, so the measured rate may lie a little "
+        "either side of pr_des."
     )
-    middle.plot(successes / (episodes + 1), color=layout.TASK_COLOUR, label="so far")
-    middle.axhline(pr_des, color="black", linestyle="--", label="pr_des")
-    middle.set(ylabel="satisfied", ylim=(max(min(low[-1], pr_des) - 0.2, 0), 1.01))
-    for axes in (top, middle):
-        axes.legend(loc="lower right", ncol=3)
-
-    bottom.plot(switch_probability, ".", color=layout.TASK_COLOUR, markersize=3)
-    bottom.set(xlabel="episode", ylabel="switching probability")
-    if np.isnan(switch_probability).all():
-        bottom.text(
-            0.5, 0.5, "this method does not switch", ha="center", transform=bottom.transAxes
-        )
-    return figure
+    curves = run_pictures.curves_figure(points, problem, optimum)
+    return [html_page.table(facts), html_page.picture(curves, caption)]
 
 
-def _maps(scenario: Scenario, planner: Planner) -> Figure:
-    figure = Figure(figsize=(11, 5), constrained_layout=True)
-    left, right = figure.subplots(1, 2)
-    visits = np.array([count or np.nan for count in planner.visits])
-    WorldPicture(left, scenario, "Visits").shade(np.log10(visits), "log10 of visits", cmap="Blues")
-    world = WorldPicture(right, scenario, "Learned policy")
-    world.shade(planner.reward_sums / visits, "mean reward seen", cmap="Greys", alpha=0.6)
-    world.policy(planner.method.policy())
-    return figure
+def _point(problem: Problem, outcome: Outcome) -> Point:
+    seconds = done_after(problem, outcome)
+    return Point(
+        outcome.episode,
+        outcome.reward,
+        outcome.satisfied,
+        outcome.guarantee,
+        bool(outcome.doubts),
+        outcome.statistics.get("switch_probability", math.nan),
+        math.nan if seconds is None else seconds,
+    )
+
+
+def _time_rows(problem: Problem, points: list[Point]) -> list[tuple[str, str]]:
+    seconds = [point.done_after for point in points if not math.isnan(point.done_after)]
+    if not seconds:
+        return []
+    usual, longest = (words.duration(round(s)) for s in (np.median(seconds), max(seconds)))
+    allowed = words.duration(problem.formula.seconds)
+    return [("task done after", f"{usual} in the median, and {longest} at most, of {allowed}")]
+
+
+def _change_parts(scenario: Scenario, changes: Changes) -> list[str]:
+    doubted, parts = list(enumerate(changes.doubted()[:_DOUBTS_SHOWN], 1)), []
+    if doubted:
+        rows = [(number, each.words, each.when()) for number, each in doubted]
+        parts.append(html_page.table(rows, ("", "At its worst", "In the episodes")))
+    if placed := {n: (list(each.states), each.closed) for n, each in doubted if each.states}:
+        figure = run_pictures.doubts_figure(scenario, placed)
+        parts.append(html_page.picture(figure, "The numbers are those of the table."))
+    if changes.news:
+        title = f"The latest {NEWS_KEPT} news" if len(changes.news) == NEWS_KEPT else "News"
+        parts.append(html_page.table(changes.news, ("Episode", title)))
+    return [html_page.element("h2", "What changed"), *parts] if parts else []

@@ -43,6 +43,9 @@ def doubt(facts: Mapping[str, Any]) -> str:
         return f"Closed by the operator: {passage}"
     if facts["cause"] == "robot":
         return f"Reported shut by the robot: {passage}"
+    if not facts["states"]:
+        rate = "how often is being measured" if epsilon >= 1 else f"up to {epsilon:.0%} of them"
+        return f"The robot fails more moves than was assumed: {rate}"
     if epsilon >= 1:
         return f"Taken for shut: {passage}"
     return f"May fail {epsilon:.0%} of the time: {passage}"

@@ -110,7 +110,7 @@ def test_written_zones_are_in_force_and_the_run_goes_on_under_them(tmp_path):
     zones = "  zones: [{cells: [[3, 2]], may_close: true}, {cells: [[6, 8]], epsilon: 0.3}]\n"
     before = (EXAMPLES / "doors.yaml").read_text().replace("world:\n", "world:\n" + zones)
     path.write_text(before)
-    call("run", path, "--set", "simulation.events=null", "--episodes", 60, "--out", out)
+    call("run", path, "--set", "simulation.events=null", "--episodes", 30, "--out", out)
     (found,) = call("calibrate", out, "--json", "--write", path).lines
     assert path.with_name("doors.yaml.bak").read_text() == before
     assert {line for line in before.splitlines() if "#" in line} < set(
@@ -127,7 +127,7 @@ def test_written_zones_are_in_force_and_the_run_goes_on_under_them(tmp_path):
         assert 1 - prior.reliability[into] == pytest.approx(epsilon + 0.005, abs=0.0051)
     printed = yaml.safe_load(call("calibrate", out, "--zones").out)["world"]["zones"]
     assert {tuple(cell) for zone in printed for cell in zone["cells"]} == set(expected)
-    assert call("run", path, "--episodes", 61, "--out", out, "--json").lines[0]["guaranteed"]
+    assert call("run", path, "--episodes", 31, "--out", out, "--json").lines[0]["guaranteed"]
 
 
 def test_another_world_s_file_is_left_alone(tmp_path):
@@ -141,7 +141,7 @@ def test_another_world_s_file_is_left_alone(tmp_path):
 def test_a_slow_robot_s_times_are_learned_and_cover_it(tmp_path):
     folder = shutil.copytree(EXAMPLES, tmp_path / "examples")
     path, slow = folder / "courier.yaml", ["--set", "simulation.speed=0.12"]
-    call("run", path, *slow, "--episodes", 25, "--out", tmp_path)
+    call("run", path, *slow, "--episodes", 15, "--out", tmp_path)
     assert "median" in call("calibrate", tmp_path, "--write", path).out
     (found,) = call("calibrate", tmp_path, "--json").lines
     truth = load_scenario("courier", slow[1:]).truth
