@@ -29,7 +29,7 @@ class Draft:
     @property
     def edges(self) -> Ints:
         """Pairs of nodes."""
-        return np.array(self.graph.edges, int).reshape(-1, 2)
+        return np.array(list(self.graph.edges), int).reshape(-1, 2)
 
     def join(self, nodes: Sequence[int]) -> None:
         """Add an edge from each node to the next, or measure it again."""

@@ -39,7 +39,7 @@ def tidy(draft: Draft, named: int) -> None:
 
 def _add_shortcuts(draft: Draft) -> None:
     """Join nodes in sight of each other between which the roadmap makes a detour."""
-    nodes = np.array(draft.graph)
+    nodes = np.array(list(draft.graph))
     pairs = nodes[cKDTree(draft.points[nodes]).query_pairs(_LONGEST, output_type="ndarray")]
     pairs = pairs[np.lexsort((*pairs.T, lengths_of(draft.points, pairs)))]
     spare = draft.floor.lattice.spare(draft.points)
@@ -67,7 +67,7 @@ def _matrix(draft: Draft) -> csr_matrix:
 
 
 def _call_at_nodes_passed(draft: Draft) -> None:
-    nodes = np.array(draft.graph)
+    nodes = np.array(list(draft.graph))
     tree = cKDTree(draft.points[nodes])
     for tail, head in list(draft.graph.edges):
         line = draft.points[[tail, head]]
