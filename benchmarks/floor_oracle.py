@@ -93,7 +93,7 @@ def scene(kind: str, seed: int, gap: float, resolution: float = 0.05) -> Occupan
     elif kind == "corridor":
         corners = np.array([0, 1.6, 1.6 + 1.8j, -0.6 + 1.8j, -1.8 + 1.2j, -1.6 - 1.4j])
         corners[1:] += random.uniform(-0.25, 0.25, (5, 2)) @ [1, 1j]
-        line = along([np.stack([corners.real, corners.imag], axis=1)], 0.01)
+        line = along([np.stack([corners.real, corners.imag], axis=1).tolist()], 0.01)
         blocked = cKDTree(line).query(np.stack([z.real, z.imag], axis=2))[0] > gap / 2
         blocked &= (abs(z) > 0.7) & (abs(z - corners[-1]) > 0.7)
     else:
@@ -101,8 +101,8 @@ def scene(kind: str, seed: int, gap: float, resolution: float = 0.05) -> Occupan
         pitch = gap + width
         offsets = [np.mod(part, pitch) - pitch / 2 for part in (z.real, z.imag)]
         blocked = np.hypot(*offsets) < width / 2
-    origin = (*(random.uniform(-0.01, 0.01, 2) - 3).tolist(), 0.0)
-    return OccupancyMap((100 * blocked).astype(np.int8), resolution, origin)
+    west, south = random.uniform(-0.01, 0.01, 2) - 3
+    return OccupancyMap((100 * blocked).astype(np.int8), resolution, (west, south, 0.0))
 
 
 def stretch(graph: RouteGraph, oracle: Oracle, radius: float, sources: int = 12) -> float:

@@ -187,7 +187,7 @@ class _Places:
             passable[(*tails[(heads - tails == step).all(axis=1)].T, move)] = True
         off_centre = {
             self._cell(place): _point(self.points[place])
-            for place in np.flatnonzero(kept & ~self.central)
+            for place in np.flatnonzero(kept & ~self.central).tolist()
         }
         bends, half = {}, self._empty.cell_size / 2
         for pair in bent.tolist():

@@ -64,6 +64,14 @@ class Survey:
                 )
         return notes
 
+    def explain(self, point: Point) -> str | None:
+        """Words for the smallest patch whose box holds a point, if there is one."""
+        for patch in reversed(self.patches):
+            x0, y0, x1, y1 = patch.box
+            if x0 <= point[0] <= x1 and y0 <= point[1] <= y1:
+                return f"{patch} are left out, as {_CAUSES[patch.reachable]}"
+        return None
+
 
 def survey_grid(laid: LaidGrid) -> Survey:
     """The floor for which no cell stands."""

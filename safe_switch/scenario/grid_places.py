@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,35 +11,39 @@ from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.model.arrays import Bools, Floats
 from safe_switch.model.grid import Cell, Grid, Point
+from safe_switch.model.laying import LaidGrid
+from safe_switch.model.lost_floor import Survey
 from safe_switch.model.prior import Prior, show_state
 from safe_switch.model.shapes import cells_in_polygon, free_cells_near
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
 
 _FORMS = "[row, column], {point: [x, y]}, {box: [x0, y0, x1, y1]} or {polygon: [[x, y], …]}"
-_LOST = "is on floor that is cut off from the start; 'safe-switch check --plot' marks it"
 
 
 class GridPlaces:
     """`blocked` ends the sentence "the cell …" for one that is not free.
 
-    `cell_for` gives the cell that stands for a point, or None for a point on lost floor.
+    On a map, `laid` knows the cell that stands for a point, and `survey` the floor that is lost.
     """
 
     def __init__(
-        self, grid: Grid, blocked: str, cell_for: Callable[[Point], Cell | None] | None = None
+        self, grid: Grid, blocked: str, laid: LaidGrid | None = None, survey: Survey | None = None
     ) -> None:
-        self.grid, self._blocked, self._cell_for = grid, blocked, cell_for
+        self.grid, self._blocked, self._laid, self._survey = grid, blocked, laid, survey
         self._covered = 0
 
     def state(self, entry: Entry) -> Cell:
         """The free cell that `[row, column]` or `{point: [x, y]}` names."""
         point, shown = read_position(entry, self.grid)
         cell = self.grid.cell_at(*point)
-        if self._cell_for and isinstance(entry.value, dict):
-            standing = self._cell_for(point)
+        if self._laid and isinstance(entry.value, dict):
+            standing = self._laid.cell_for(point)
             if standing is None:
-                raise entry.error(f"{shown} {_LOST}. {self._nearest_free(*cell)}")
+                raise entry.error(
+                    f"{shown} is cut off from the start{self._loss(point)}. "
+                    + self._nearest_free(*cell)
+                )
             cell = standing
         if not self.grid.free[cell]:
             raise entry.error(f"{shown} {self._blocked}. {self._nearest_free(*cell)}")
@@ -75,10 +79,15 @@ class GridPlaces:
         cells = cells_in_polygon(self.grid, near, corners)
         if not cells:
             raise entry.error(
-                f"this {kind} holds the waypoint of no cell that the robot can reach. "
+                f"this {kind} holds the waypoint of no cell that the robot can reach"
+                f"{self._loss(tuple(corners.mean(axis=0)))}. "
                 f"Enlarge or move it, or give a point. {_extent(self.grid)}"
             )
         return cells
+
+    def _loss(self, point: Point) -> str:
+        words = self._survey.explain(point) if self._survey else None
+        return f": {words} ('safe-switch check --plot FILE' marks them)" if words else ""
 
     def _nearest_free(self, row: int, column: int) -> str:
         free = np.argwhere(self.grid.free)

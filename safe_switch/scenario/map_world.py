@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from safe_switch.model.floor import Floor
@@ -30,6 +30,15 @@ class MappedGrid:
     notes: tuple[str, ...]
 
 
+def require_sizes(world: Entry, keys: dict[str, Entry]) -> None:
+    """A Nav2 map needs the robot's radius and, unless it lies under routes, a cell size."""
+    needed = ("robot_radius",) if "routes" in keys else ("cell_size", "robot_radius")
+    for key in needed:
+        if key not in keys and not is_benchmark_map(keys["map"].path()):
+            meaning = schema.WORLD["properties"][key]["description"]
+            raise world.error(f"a map needs '{key}'. Add it: {meaning}")
+
+
 def read_mapped_grid(keys: dict[str, Entry], start: Entry) -> MappedGrid:
     """`keys` are those of the `world` section."""
     if is_benchmark_map(path := keys["map"].path()):
@@ -37,17 +46,18 @@ def read_mapped_grid(keys: dict[str, Entry], start: Entry) -> MappedGrid:
     floor, notes = read_floor(keys)
     laid = read_laid_grid(floor, keys, start)
     require_few_states(laid.grid.free, keys["cell_size"])
-    places = GridPlaces(laid.grid, _BLOCKED, laid.cell_for)
-    cell = places.state(start)
-    return MappedGrid(
-        places, cell, floor.occupancy, floor.radius, (*notes, *survey_grid(laid).notes)
-    )
+    survey = survey_grid(laid)
+    places = GridPlaces(laid.grid, _BLOCKED, laid, survey)
+    notes += survey.notes
+    return MappedGrid(places, places.state(start), floor.occupancy, floor.radius, tuple(notes))
 
 
 def read_floor(keys: dict[str, Entry]) -> tuple[Floor, list[str]]:
     """The Nav2 map with its keep-out mask and the robot's radius, and notes on their reading."""
+    if is_benchmark_map(keys["map"].path()):
+        raise keys["map"].error("a MovingAI map is a grid, and has no routes. Remove world.routes")
     occupancy, notes = read_map(keys["map"])
-    radius = _needed(keys, "robot_radius").number(schema.ROBOT_RADIUS)
+    radius = keys["robot_radius"].number(schema.ROBOT_RADIUS)
     keepout = None
     if "keepout" in keys:
         keepout, mask_notes = read_map(keys["keepout"], mask=True)
@@ -57,7 +67,7 @@ def read_floor(keys: dict[str, Entry]) -> tuple[Floor, list[str]]:
 
 def read_laid_grid(floor: Floor, keys: dict[str, Entry], start: Entry) -> LaidGrid:
     """The grid of what is connected to the start."""
-    cell_size = _needed(keys, "cell_size").number(schema.CELL_SIZE)
+    cell_size = keys["cell_size"].number(schema.CELL_SIZE)
     with keys["cell_size"].blamed():
         empty = empty_grid(floor, cell_size)
     point, _ = read_position(start, empty)
@@ -88,14 +98,6 @@ def _benchmark_grid(path: Path, keys: dict[str, Entry], start: Entry) -> MappedG
         cell_size = keys["cell_size"].number(schema.CELL_SIZE)
     places = GridPlaces(Grid.of_free_cells(free, cell_size), "is an obstacle")
     return MappedGrid(places, places.state(start), None, None, tuple(notes))
-
-
-def _needed(keys: dict[str, Entry], key: str) -> Entry:
-    if key not in keys:
-        world = replace(keys["map"], key="world")
-        meaning = schema.WORLD["properties"][key]["description"]
-        raise world.error(f"a map needs '{key}'. Add it: {meaning}")
-    return keys[key]
 
 
 def _keepout_notes(mask: OccupancyMap, entry: Entry) -> list[str]:

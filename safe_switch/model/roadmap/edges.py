@@ -40,10 +40,10 @@ _NEW_NODE, _NEW_EDGE, _FULL, _CROWDING = 1.5, 0.3, 2.5, 5.0
 def lay_edges(draft: Draft, mesh: Mesh, nodes: Ints) -> None:
     """Join the draft's nodes, which are these vertices of the mesh, adding nodes at corners."""
     obstacles, ways = _Obstacles(draft.floor), _ways_between(mesh, nodes)
-    ends = draft.points[np.array([way[:2] for way in ways], int).reshape(-1, 2).T]
+    starts, ends = draft.points[np.array([way[:2] for way in ways], int).reshape(-1, 2).T]
     room = np.array([draft.floor.lattice.spare(way).min() for *_, way in ways])
     waiting = []
-    for (first, last, way), direct in zip(ways, draft.roomy(*ends, room), strict=True):
+    for (first, last, way), direct in zip(ways, draft.roomy(starts, ends, room), strict=True):
         if direct and obstacles.passed_alike(way[[0, -1]], way):
             way, tight = way[[0, -1]], False
         else:

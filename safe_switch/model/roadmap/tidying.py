@@ -45,9 +45,12 @@ def _add_shortcuts(draft: Draft) -> None:
     spare = draft.floor.lattice.spare(draft.points)
     for detour, wanted in _SHORTCUTS:
         far = pairs[_apart(draft, pairs, detour)]
-        far = far[draft.roomy(*draft.points[far.T], spare[far].min(axis=1, initial=wanted))]
+        starts, ends = draft.points[far.T]
+        far = far[draft.roomy(starts, ends, spare[far].min(axis=1, initial=wanted))]
         for length, pair in zip(lengths_of(draft.points, far), far.tolist(), strict=True):
-            if not any(map(draft.full, pair)) and not draft.route(*pair, length * detour):
+            if not any(map(draft.full, pair)) and not draft.route(
+                pair[0], pair[1], length * detour
+            ):
                 draft.join(pair)
 
 
