@@ -105,11 +105,8 @@ class Feasibility:
         return find_remedies(self)
 
     def shortest_horizon(self) -> int | None:
-        """The fewest ticks in which `pr_des` can be promised, with relaxed deadlines.
-
-        It is None if no horizon was found, or if the task has a deadline that cannot be relaxed.
-        """
-        from safe_switch.planning.remedies import shortest_horizon
+        """The fewest ticks in which `pr_des` can be promised, with relaxed deadlines."""
+        from safe_switch.planning.deadlines import shortest_horizon
 
         return shortest_horizon(self)
 

@@ -68,3 +68,34 @@ def test_the_certified_bound_is_that_of_the_best_worst_case_policy():
             np.testing.assert_allclose(bounds, best, atol=1e-12)
             compared += 1
     assert compared > 30
+
+
+@pytest.mark.parametrize("method", ["switching", "certified"])
+def test_no_longer_horizon_is_offered_where_a_hazard_is_the_cause(method):
+    """A hold that lasts the whole episode would grow with it."""
+    formula = "task.formula=H^20 !wet & [H^1 P]^[0,20]"
+    changes = [*HAZARD, formula, "regions.wet=[[5, 5], [4, 6], [6, 6]]", "task.pr_des=0.99"]
+    feasibility = Feasibility(load_scenario(None, changes).problem, method == "certified")
+    assert not feasibility.feasible and "horizon" not in feasibility.explain()
+
+
+def test_the_shortest_horizon_of_a_task_that_can_be_promised():
+    problem = load_scenario(None, ["task.formula=[H^1 P]^[0,40]"]).problem
+    shortest = Feasibility(problem).shortest_horizon()
+    for horizon in (shortest - 1, shortest):
+        shorter = replace(problem, formula=parse(f"[H^1 P]^[0,{horizon}]"))
+        assert Feasibility(shorter).feasible == (horizon == shortest)
+
+
+@pytest.mark.parametrize("task", ["F[0,{0}] P", "G[0,{0}] !D2 & F[0,{0}] P", "!D2 U[0,{0}] P"])
+def test_a_strict_deadline_is_stretched_to_the_least_that_would_do(task):
+    def check(deadline):
+        scenario = load_scenario(
+            None, [f"task.formula={task.format(deadline)}", "task.resets=true"]
+        )
+        return Feasibility(scenario.problem, certified=True)
+
+    shortest = check(4).remedies.horizon
+    assert str(parse(task.format(shortest))) in check(4).explain()
+    assert check(shortest).feasible and not check(shortest - 1).feasible
+    assert check(30).shortest_horizon() == shortest
