@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from safe_switch.model.table import Branch, Successors
     from safe_switch.model.truth import Truth
     from safe_switch.planning.feasibility import Feasibility
-    from safe_switch.planning.optimum import optimal_reward
+    from safe_switch.planning.optimum import Optimum, find_optimum, optimal_reward
     from safe_switch.robots.simulator import Simulator
     from safe_switch.runs.loop import simulate
     from safe_switch.scenario.load import load_scenario
@@ -36,6 +36,7 @@ __all__ = [
     "InputError",
     "Learner",
     "Observation",
+    "Optimum",
     "Outcome",
     "Planner",
     "Prior",
@@ -46,6 +47,7 @@ __all__ = [
     "Simulator",
     "Successors",
     "Truth",
+    "find_optimum",
     "load_scenario",
     "optimal_reward",
     "simulate",
@@ -64,7 +66,7 @@ _HOMES = {
     "model.problem": ("Problem",),
     "model.truth": ("Truth",),
     "planning.feasibility": ("Feasibility",),
-    "planning.optimum": ("optimal_reward",),
+    "planning.optimum": ("Optimum", "find_optimum", "optimal_reward"),
     "robots.simulator": ("Simulator",),
     "runs.loop": ("simulate",),
     "scenario.load": ("load_scenario",),

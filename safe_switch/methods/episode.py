@@ -93,20 +93,20 @@ class Episode:
         took: float | None,
     ) -> None:
         before, product = self.position, self._product
-        if step_mode != self.promise.mode and not product.done(before):
-            self.helped = True
         self.position = product.step(before, action, arrived, ticks)
         self.states.append(arrived)
         self.actions.append(action)
         self.rewards.append(reward)
         self.step_modes.append(step_mode)
+        if step_mode != self.promise.mode and before.progress != product.automaton.accepting:
+            self.helped = True
         read = before.left - self.position.left
         if took is not None and self._prior.timing is not None:
             self.times.append(self.times[-1] + took)
             on_the_way = min(ticks - 1, read)
             self.word += [product.way(before.state, action, arrived)] * on_the_way
             read -= on_the_way
-        self.word += [labels] * read  # a terminal state's labels hold to the end
+        self.word += (labels,) * read  # a terminal state's labels hold to the end
         if labels != self._prior.labels[arrived]:
             self.violations.add("labels")
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from enum import Enum, auto
 from random import Random
 
-from safe_switch.methods.method import NOTHING, PROBE, PROOF, TASK, Method, Promise, Step
+from safe_switch.methods.method import GO, NOTHING, PROBE, PROOF, TASK, Method, Promise, Step
 from safe_switch.model.states import Position
 from safe_switch.monitor.errand import Errand
 from safe_switch.monitor.monitor import Monitor
@@ -17,11 +16,8 @@ _PROBING_SHARE = (
     0.5  # of the best bound, what an episode keeps that probes with pr_des out of reach
 )
 
-
-class _Driver(Enum):
-    METHOD = auto()
-    SURVEY = auto()  # the errand, as far as the shield permits
-    SAFEST = auto()  # the best for the task alone
+# Who drives: the method; the errand, as far as the shield permits; or the best for the task alone.
+_METHOD, _SURVEY, _SAFEST = "method", "survey", "safest"
 
 
 class Pilot:
@@ -46,7 +42,7 @@ class Pilot:
         self._method, self._monitor, self._errand = method, monitor, Errand(monitor, episode)
         self.ground, self._given, self.promised_under = ground, given, ground.prior
         self._exploration, self._random = exploration, random
-        self._driver = _Driver.METHOD
+        self._driver = _METHOD
         self._level = self._option = 0.0  # what a survey owes, and the Q of its last action
         self._pushes = 0
         self.own = False  # whether the method chose the last action
@@ -66,12 +62,12 @@ class Pilot:
     def choose(self, position: Position) -> tuple[int, str]:
         """The next action, and a word for what chose it."""
         self.own = False
-        if self._driver is _Driver.SURVEY:
+        if self._driver == _SURVEY:
             action = self._survey(position)
             if action is not None:
                 return action, PROBE
             self._hand_over(position, self._level)
-        if self._driver is _Driver.SAFEST:
+        if self._driver == _SAFEST:
             chosen = self._for_the_task(position)
             if chosen is not None:
                 return chosen
@@ -89,22 +85,22 @@ class Pilot:
 
     def expects(self, position: Position) -> int | None:
         """The action that it would probably choose there. It changes nothing."""
-        if self._driver is _Driver.SURVEY:
+        if self._driver == _SURVEY:
             return self._errand.action(position.state)
-        if self._driver is _Driver.SAFEST:
+        if self._driver == _SAFEST:
             return self.ground.go.action_at(position)
         return self._method.expects(position)
 
-    def arrived(self, step: Step, failed: bool, for_the_task: bool) -> None:
+    def arrived(self, step: Step, failed: bool, step_mode: str) -> None:
         """Take in how the last action went."""
-        if self._driver is _Driver.SURVEY:
+        if self._driver == _SURVEY:
             assert self.ground.shield is not None
             self._level = self.ground.shield.level_after(self._level, self._option, step.after)
         if not failed:
             return
         state, product = step.before.state, self.ground.problem.product
         self._pushes += self.ground.shut.item(state, step.action)
-        lost = for_the_task and not product.done(step.after) and self._method.retries
+        lost = step_mode in (GO, TASK) and not product.done(step.after) and self._method.retries
         if lost and (step.after.left == 0 or self._owes_nothing(step.after)):
             self._monitor.suspect(state, step.action)
 
@@ -113,11 +109,11 @@ class Pilot:
         owed = 0.0 if ground.problem.product.done(position) else self._owed(position)
         if not self.reserve.pay(owed and owed - ground.go.safety_at(position)):
             return False
-        still_trying = self._driver is not _Driver.METHOD or not self._method.is_free(position)
+        still_trying = self._driver != _METHOD or not self._method.is_free(position)
         self.ground = ground
         self._method.adopt(ground)
         if still_trying:
-            self._driver = _Driver.SAFEST
+            self._driver = _SAFEST
         else:
             self._hand_over(position, 0.0)
         return True
@@ -129,12 +125,12 @@ class Pilot:
             best = ground.shield.value(start)
             reachable = best >= ground.problem.pr_des
             self._level = min(level, best) if reachable else best * _PROBING_SHARE
-            self._driver = _Driver.SURVEY
+            self._driver = _SURVEY
             return Promise(PROBE, self._level, PROOF if best else NOTHING, {})
         promise = self._method.begin(start, level, self._exploration, self._random)
         if promise.guarantee >= ground.problem.pr_des or not ground.changed:
             return promise
-        self._driver, best = _Driver.SAFEST, ground.go.safety_at(start)
+        self._driver, best = _SAFEST, ground.go.safety_at(start)
         return Promise(TASK, best, PROOF if best else NOTHING, {})
 
     def _survey(self, position: Position) -> int | None:
@@ -152,14 +148,14 @@ class Pilot:
         """To the method, if it can keep the level. Short of pr_des, the task comes first."""
         done = self.ground.problem.product.done(position)
         unpromised = self.promise.guarantee < self.ground.problem.pr_des
-        if self._driver is _Driver.SURVEY and unpromised and not done:
-            self._driver = _Driver.SAFEST
+        if self._driver == _SURVEY and unpromised and not done:
+            self._driver = _SAFEST
             return
         promise = self._method.begin(
             position, 0.0 if done else level, self._exploration, self._random
         )
         kept = done or promise.guarantee >= level
-        self._driver = _Driver.METHOD if kept else _Driver.SAFEST
+        self._driver = _METHOD if kept else _SAFEST
 
     def _for_the_task(self, position: Position) -> tuple[int, str] | None:
         """The safest action; where nothing can be proved, what would be if nothing had changed."""
@@ -178,14 +174,14 @@ class Pilot:
         return None if tired else (action, TASK)
 
     def _owed(self, position: Position) -> float:
-        if self._driver is _Driver.SURVEY:
+        if self._driver == _SURVEY:
             return self._level
-        if self._driver is _Driver.SAFEST:
+        if self._driver == _SAFEST:
             return self.ground.go.safety_at(position)
         return self._method.owes(position)
 
     def _owes_nothing(self, position: Position) -> bool:
-        if self._driver is _Driver.METHOD:
+        if self._driver == _METHOD:
             return self._method.is_free(position)
         return self._owed(position) == 0
 

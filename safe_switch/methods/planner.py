@@ -13,7 +13,7 @@ from safe_switch.errors import GuaranteeError, InputError
 from safe_switch.learning.learner import Learner
 from safe_switch.methods.catalogue import make_method
 from safe_switch.methods.episode import Episode
-from safe_switch.methods.method import GO, LEARN, NOTHING, TASK, Step
+from safe_switch.methods.method import LEARN, NOTHING, Step
 from safe_switch.methods.outcome import Outcome
 from safe_switch.methods.pilot import Pilot
 from safe_switch.methods.settings import Settings
@@ -21,6 +21,7 @@ from safe_switch.model.arrays import Arrays, nest, part_of
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import Observation, State, show_state
 from safe_switch.monitor.monitor import ROBOT, Monitor
+from safe_switch.monitor.passages import NO_PASSAGE
 from safe_switch.planning.feasibility import Feasibility, round_down
 from safe_switch.planning.ground import Ground
 
@@ -49,7 +50,7 @@ class Planner:
         self.feasibility = Feasibility(problem, certified=self.settings.certified)
         if not self.settings.allow_unproven:
             self.feasibility.require()
-        self.monitor = self.slip_test = Monitor(problem.prior)
+        self.monitor = Monitor(problem.prior)
         # The problem as it was given, as the monitor has it now, and as the method has it.
         self._given = self._latest = self._adopted = Ground(self.feasibility)
         self.method = make_method(self._given, self.settings, learner, seed, frozen)
@@ -60,6 +61,7 @@ class Planner:
         self._pilot: Pilot | None = None  # of that episode
         self._advice: str | None = None  # the method's, when it began
         self._here: tuple[int, frozenset[str]] | None = None
+        self._outcomes: dict[object, tuple[int | None, bool | None]] = {}  # by `_find`, for speed
         self._chosen: tuple[int, str] | None = None
 
     @property
@@ -134,19 +136,23 @@ class Planner:
         self.reward_sums[arrived] += reward
 
         move = before.state, action
-        slot = None if moved else self._prior.slot(*move, arrived, ticks)
-        fault = None if slot is not None else self._fault(move, arrived, ticks, moved)
-        if fault is not None:
-            episode.violations.add(fault)
-        failed = False
-        if fault not in ("moved", "early"):
-            failed = self._watch(move, slot, observation.blocked)
+        slot, failed = self._outcomes.get((move, arrived, ticks)) or self._find(
+            move, arrived, ticks
+        )
+        fault = None
+        if moved or slot is None:
+            slot, fault = None, self._fault(move, arrived, ticks, moved)
+            episode.violations.update([fault] if fault else [])
+        if failed is None or fault in ("moved", "early"):
+            failed = False
+        else:
+            self._watch(episode, pilot, move, failed, observation.blocked)
         doubted = failed and self.monitor.passages.of.item(move) in self.monitor.doubted
         step = Step(before, action, episode.position, reward, slot, ticks, pilot.own, doubted)
         if fault is None and not self._frozen:
             self.method.learn(step)
-        pilot.arrived(step, failed, step_mode in (GO, TASK))
-        if episode.left == 0:
+        pilot.arrived(step, failed, step_mode)
+        if step.after.left == 0:
             return self._end(episode)
         if failed:
             self._follow_the_monitor()
@@ -238,12 +244,14 @@ class Planner:
         self.method.restore(part_of(arrays, "method"))
 
     def _index(self, state: State, what: str) -> int:
-        known = tuple(state) if isinstance(state, list) else state
-        if known not in self._prior.index:
-            cell = isinstance(known, tuple) and len(known) == 2
-            shown = show_state(known) if cell else repr(known)  # type: ignore[arg-type]
-            raise InputError(f"{what} {shown}, which is not a state of the model")
-        return self._prior.index[known]  # type: ignore[index]
+        try:
+            return self._prior.index[state]
+        except (KeyError, TypeError):
+            if isinstance(state, list):
+                return self._index(tuple(state), what)
+        cell = isinstance(state, tuple) and len(state) == 2
+        shown = show_state(state) if cell else repr(state)
+        raise InputError(f"{what} {shown}, which is not a state of the model")
 
     def _locate(self, observation: Observation) -> int:
         state, labels, reward = observation
@@ -292,6 +300,18 @@ class Planner:
         self.episode.news += news
         return self.episode
 
+    def _find(
+        self, move: tuple[int, int], arrived: int, ticks: int
+    ) -> tuple[int | None, bool | None]:
+        """A step's outcome in the given prior, and whether it failed; None for a wait."""
+        slot, likely = self._prior.slot(*move, arrived, ticks), self._prior.likely_count.item(move)
+        failed = slot is None or slot >= likely
+        telling = self._prior.can_slip[move] or self.monitor.passages.of[move] != NO_PASSAGE
+        found = slot, failed if likely and (failed or telling) else None
+        if slot is not None:
+            self._outcomes[move, arrived, ticks] = found
+        return found
+
     def _fault(self, move: tuple[int, int], arrived: int, ticks: int, moved: bool) -> str | None:
         """The violation in a step that the given prior rules out, unless a doubt allows it."""
         assert self._pilot is not None
@@ -305,27 +325,27 @@ class Planner:
             return "transition"
         return "early" if ticks < prior.timing.fewest[move][slot] else "late"
 
-    def _watch(self, move: tuple[int, int], slot: int | None, blocked: bool) -> bool:
-        """Give a step to the monitor, and tell whether it failed."""
-        likely = self._prior.likely_count.item(move)
-        failed = slot is None or slot >= likely
-        if likely == 0 or not (failed or self._prior.can_slip.item(move) or self.monitor.version):
-            return False
-        episode, pilot, monitor = self.episode, self._pilot, self.monitor
-        assert episode is not None and pilot is not None
-        relied_on = pilot.promised_under.reliability.item(move)
+    def _watch(
+        self, episode: Episode, pilot: Pilot, move: tuple[int, int], failed: bool, blocked: bool
+    ) -> None:
+        """Give a step to the monitor, and note what it finds."""
+        monitor = self.monitor
         suspect = bool(monitor.suspects) and monitor.passages.of.item(move) in monitor.suspects
-        pilot.reserve.bet(failed, relied_on, suspect)
-        if blocked and failed:
+        if not failed:
+            pilot.reserve.lose(suspect)
+            monitor.add(*move, False, episode.number)
+            return
+        relied_on = pilot.promised_under.reliability.item(move)
+        pilot.reserve.win(relied_on, suspect)
+        if blocked:
             found = monitor.blocked(*move, episode.number)
             if found is not None and relied_on > 0:
                 episode.violations.add("blocked")
                 pilot.reserve.refute()
-        elif (found := monitor.add(*move, failed, episode.number)) == ROBOT:
+        elif (found := monitor.add(*move, True, episode.number)) == ROBOT:
             episode.violations.add("slip_rate")
         elif found is not None and relied_on > 0:
             episode.violations.add("passage")
-        return failed
 
     def _follow_the_monitor(self) -> None:
         """Plan on the prior in force: at once between episodes, else when the promise allows."""

@@ -138,5 +138,5 @@ class Switching(Method):
         go = self._ground.given.go
         if not isinstance(go, GoPolicy):
             return True
-        hopeful = np.isfinite(go.distance) | (go.bound > 0)
+        hopeful = go.undecided | self._problem.product.accepting
         return bool(hopeful[self._problem.product.successors[~hopeful]].any())

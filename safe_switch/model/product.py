@@ -89,11 +89,6 @@ class Product:
         state, progress, _ = position
         return int(self._offset.item(state) + self._rank.item(progress, self.letter.item(state)))
 
-    def advance(self, pair: int, arrived: int) -> int:
-        """The pair after `pair`, on arriving in a state after one step."""
-        progress = self.after.item(self.progress.item(pair), self.letter.item(arrived))
-        return self.pair(Position(arrived, progress, 0))
-
     def done(self, position: Position) -> bool:
         """Whether the task has been satisfied."""
         return position.progress == self.automaton.accepting
@@ -110,8 +105,8 @@ class Product:
             progress = self._read(progress, way, min(ticks - 1, left))
         if ticks > left:
             return Position(arrived, progress, 0)
-        letter = self.letter.item(arrived)
-        if self.prior.terminal.item(arrived):
+        letter, terminal = self._arrivals[arrived]
+        if terminal:
             return Position(arrived, self._read(progress, letter, left - ticks + 1), 0)
         return Position(arrived, self.after.item(progress, letter), left - ticks)
 
@@ -121,6 +116,11 @@ class Product:
         if timing is None or slot is None:
             return frozenset()
         return timing.ways[timing.passing.item(state, action, slot)]
+
+    @cached_property
+    def _arrivals(self) -> list[tuple[int, bool]]:
+        """Each state's letter, and whether it is terminal. Per-step code is faster on lists."""
+        return list(zip(self.letter.tolist(), self.prior.terminal.tolist(), strict=True))
 
     def _read(self, progress: int, letter: int, times: int) -> int:
         for _ in range(times):

@@ -140,6 +140,8 @@ def _branches(action: Action, place: str) -> tuple[list[Branch], int]:
         given = [branch for branch in action if branch.high != 0]
         if not given:
             raise InputError(f"{place} has no successor")
+        if not all(0 <= (branch.low or 0) <= branch.high <= 1 for branch in given):
+            raise InputError(f"{place}: each interval must have 0 ≤ low ≤ high ≤ 1")
         # The likely outcomes are those that follow epsilon, or else those with the highest floor.
         floors = [np.inf if branch.low is None else branch.low for branch in given]
         likely = [floor == max(floors) > 0 for floor in floors]

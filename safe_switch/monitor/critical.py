@@ -124,11 +124,17 @@ def _section(prior: Prior, cell: int) -> list[int]:
     return min(lines, key=len)
 
 
+def _is_a_place(prior: Prior, state: int) -> bool:
+    return bool(prior.sites[state] == state)
+
+
 def _stretches(
     passages: Passages, prior: Prior, moves: list[tuple[int, int]]
 ) -> Iterator[_Candidate]:
     """Edges in a row with no way off between them stand or fall together."""
     edges = np.bincount(passages.ends.ravel(), minlength=len(prior.states))
+    moves = [move for move in moves if _is_a_place(prior, prior.successors.item(*move, 0))]
+    edges[prior.sites[prior.sites != np.arange(len(edges))]] = 0  # a job ends a stretch
     stretch: list[tuple[int, int]] = []
     for count, move in enumerate(moves, 1):
         stretch.append(move)

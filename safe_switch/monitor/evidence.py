@@ -33,24 +33,28 @@ class Alarm:
     it reaches 1 with at most the probability that the stakes add up to (Ville's inequality).
     """
 
-    def __init__(self, bets: list[float] | None = None) -> None:
+    def __init__(self, bets: list[float] | None = None, successes: int = 0) -> None:
         self.bets = bets or [0.0] * len(RIVALS)
+        self.successes = successes  # since the last failure; their bets are settled with the next
 
-    def add(self, failed: bool, reliability: float, fresh: float) -> bool:
-        """Count one move with a `fresh` stake, and tell whether the alarm rings."""
-        a, b, c, d = self.bets
-        if not failed:  # written out, as this runs at nearly every step
-            self.bets = [
-                (a + fresh) * (1 - RIVALS[0]),
-                (b + fresh) * (1 - RIVALS[1]),
-                (c + fresh) * (1 - RIVALS[2]),
-                (d + fresh) * (1 - RIVALS[3]),
-            ]
-            return False
+    @property
+    def begun(self) -> bool:
+        """Betting begins with the first failure. Until then there is nothing to store."""
+        return any(self.bets)
+
+    @property
+    def just_failed(self) -> bool:
+        return self.successes == 0 and self.bets[0] > 0
+
+    def fail(self, reliability: float, fresh: float) -> bool:
+        """Count a failure, and tell whether the alarm rings. `fresh` is the stake of each move."""
         odds = reliability / max(1 - reliability, _NEARLY)
-        self.bets = [
-            (bet + fresh) * (1 + odds * rival) for bet, rival in zip(self.bets, RIVALS, strict=True)
-        ]
+        count = self.successes if self.begun else 0
+        for number, rival in enumerate(RIVALS):
+            kept = (1 - rival) ** count  # what the successes left of a bet
+            stakes = fresh * (1 - kept * (1 - rival)) / rival  # and of each move's stake
+            self.bets[number] = (self.bets[number] * kept + stakes) * (1 + odds * rival)
+        self.successes = 0
         return sum(self.bets) >= 1
 
     def rival_rate(self, reliability: float) -> float:
@@ -71,7 +75,7 @@ class Doubt:
     successes: int = 0
     recovery: float = 1.0  # the evidence that they are as assumed again, as a likelihood ratio
     due: int = 0  # the episode in which to try them again
-    rests: int = 0  # how often such a try has failed
+    misses: int = 0  # how often such tries have failed
     tries_before: int = 0  # as the last episode ended
     detours: int = 0  # how often an episode has set out for them and had to turn back
 

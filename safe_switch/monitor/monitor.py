@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,21 @@ from safe_switch.monitor.passages import NO_PASSAGE, Passages
 ROBOT = NO_PASSAGE  # in place of a passage: all moves together
 _SUSPECT = 1 / 300  # the capital that a passage beside a shut one starts with
 _OPEN_DOOR = 0.9  # how reliable a passage that may close is taken to be while it is open
+_WET = 0.5  # a robot is at first taken to fail no more, so that a few lucky moves do not clear it
 _FEW_TRIES = 5  # in an episode: too few to show soon that the robot has recovered
 _LONGEST_REST = 3  # episodes between tries, so that a door that opens is in use again within ten
+
+
+@dataclass(slots=True)
+class _Move:
+    """What is needed at every step of one action in one state."""
+
+    passage: int
+    assumed: float  # its reliability, if all is well
+    can_slip: bool
+    tests_the_robot: bool
+    alarm: Alarm  # over its own tries, since a passage may be bad from one side only
+    passage_alarm: Alarm
 
 
 class Monitor:
@@ -40,9 +53,8 @@ class Monitor:
         self.news: list[str] = []  # for whoever takes it
         self._wanted_closed = self.closed
         self._robot_alarm = Alarm()
-        self._alarms: dict[int, Alarm] = {}  # by passage, while it has failed lately
-        self._move_alarms: dict[tuple[int, int], Alarm] = {}
-        self._just_failed = NO_PASSAGE
+        self._alarms: dict[int, Alarm] = {}  # by passage
+        self._moves: dict[tuple[int, int], _Move] = {}  # those made so far
         self._built = 0, given, np.zeros(len(given.states), bool)
 
     @property
@@ -79,53 +91,34 @@ class Monitor:
         return found
 
     def add(self, state: int, action: int, failed: bool, episode: int) -> int | None:
-        """Count a move. Give the passage whose alarm it rings."""
-        passage, assumed = self.passages.of.item(state, action), self._assumed.item(state, action)
-        if failed or self.given.can_slip.item(state, action):
+        """Count a move. Give the passage whose alarm it rings, if any; that may be `ROBOT`."""
+        move = self._moves.get((state, action)) or self._meet(state, action)
+        passage = move.passage
+        if failed or move.can_slip:
             self.steps += 1
             self.slips += failed
-        fresh, ringing = stake(self.steps), None
-        robot = self.doubted.get(ROBOT)
-        reliability = assumed if robot is None else min(assumed, robot.trust)
-        # Pushing at one door says little about the wheels, so only the first push counts for them.
-        typical = passage != self._just_failed and passage not in self.doubted
-        self._just_failed = passage if failed else NO_PASSAGE
-        if (typical or passage == NO_PASSAGE) and self._tests_the_robot(state, action):
-            if robot is not None:
-                robot.add(failed, assumed)
-            if self._robot_alarm.add(failed, reliability, fresh):
-                self._doubt_the_robot(self._robot_alarm.rival_rate(reliability), episode)
-                return ROBOT
-        if passage == NO_PASSAGE:
-            return None
-
-        doubt = self.doubted.get(passage)
-        if doubt is not None:
-            self._add_try(doubt, [state, action], failed, assumed, episode)
-            reliability = min(reliability, doubt.trust)
-        if not failed and self.suspects:
-            self.suspects.discard(passage)
-        alarms: Any
-        for alarms, key in ((self._alarms, passage), (self._move_alarms, (state, action))):
-            alarm = alarms.setdefault(key, Alarm()) if failed else alarms.get(key)
-            if alarm is None:
-                continue
-            if alarm.add(failed, reliability, fresh):
-                ringing = alarm
-            elif not failed and alarm.bets[1] < 10 * fresh:  # it is back to its stakes
-                del alarms[key]
-        if ringing is None:
-            return None
-        self._doubt(passage, Doubt("evidence", episode, ringing.rival_rate(reliability)))
-        self.doubted[passage].witnesses.append([state, action])
-        return passage
+        # Trying one door again says little about the wheels, so only the first try counts for them.
+        again = move.passage_alarm.just_failed or passage in self.doubted
+        tests_the_robot = move.tests_the_robot and (passage == NO_PASSAGE or not again)
+        if self.doubted:
+            if tests_the_robot and ROBOT in self.doubted:
+                self.doubted[ROBOT].add(failed, move.assumed)
+            if passage != NO_PASSAGE and passage in self.doubted:
+                self._add_try(self.doubted[passage], [state, action], failed, episode)
+        if failed:
+            return self._ring(move, [state, action], tests_the_robot, episode)
+        self._robot_alarm.successes += tests_the_robot
+        move.alarm.successes += 1
+        move.passage_alarm.successes += 1
+        self.suspects.discard(passage)
+        return None
 
     def blocked(self, state: int, action: int, episode: int) -> int | None:
         """Take the robot's word that a move is shut. Give its passage, if that is news."""
         passage = self.passages.of.item(state, action)
         known = self.doubted.get(passage)
         if known is not None and passage != NO_PASSAGE:
-            self._add_try(known, [state, action], True, self._assumed.item(state, action), episode)
+            self._add_try(known, [state, action], True, episode)
         if passage == NO_PASSAGE or (known is not None and known.trust == 0):
             return None
         self._doubt(passage, Doubt("robot", episode, RIVALS[-1], [[state, action]]))
@@ -163,7 +156,7 @@ class Monitor:
                 idle = doubt.tries - doubt.tries_before < _FEW_TRIES
                 doubt.due = episode + (-1 if idle else int(doubt.trust > 0))
             doubt.tries_before = doubt.tries
-            if doubt.over or doubt.trust >= self._assumed[self._moves(passage)].max(initial=0):
+            if doubt.over or doubt.trust >= self._assumed[self._moves_of(passage)].max(initial=0):
                 del self.doubted[passage]
                 self._changed(f"{name} works as assumed again, and is relied on again.")
                 self._hasten_beside(passage)
@@ -175,10 +168,14 @@ class Monitor:
     def snapshot(self) -> Arrays:
         """All that it knows. Passages are named by their ends, so the prior's ε may change."""
         record = {
-            "counts": [self.steps, self.slips, self._key(self._just_failed)],
-            "robot": self._robot_alarm.bets,
-            "passages": [[self._key(n), alarm.bets] for n, alarm in self._alarms.items()],
-            "moves": [[move, alarm.bets] for move, alarm in self._move_alarms.items()],
+            "counts": [self.steps, self.slips],
+            "robot": vars(self._robot_alarm),
+            "passages": [
+                [self._key(n), vars(alarm)] for n, alarm in self._alarms.items() if alarm.begun
+            ],
+            "moves": [
+                [key, vars(move.alarm)] for key, move in self._moves.items() if move.alarm.begun
+            ],
             "doubts": [[self._key(n), asdict(doubt)] for n, doubt in self.doubted.items()],
             "suspects": [self._key(passage) for passage in sorted(self.suspects)],
             "closed": [np.flatnonzero(a).tolist() for a in (self.closed, self._wanted_closed)],
@@ -192,11 +189,12 @@ class Monitor:
             tuple(ends): n for n, ends in enumerate(self.passages.ends.tolist())
         }
         number[()] = ROBOT
-        self.steps, self.slips, just_failed = record["counts"]
-        self._just_failed = number[tuple(just_failed)]
-        self._robot_alarm = Alarm(record["robot"])
-        self._alarms = {number[tuple(key)]: Alarm(bets) for key, bets in record["passages"]}
-        self._move_alarms = {tuple(move): Alarm(bets) for move, bets in record["moves"]}
+        self.steps, self.slips = record["counts"]
+        self._robot_alarm = Alarm(**record["robot"])
+        self._alarms = {number[tuple(key)]: Alarm(**kept) for key, kept in record["passages"]}
+        self._moves = {}
+        for key, kept in record["moves"]:
+            self._meet(*key).alarm = Alarm(**kept)
         self.doubted = {number[tuple(key)]: Doubt(**doubt) for key, doubt in record["doubts"]}
         self.suspects = {number[tuple(key)] for key in record["suspects"]}
         states = np.arange(len(self.closed))
@@ -216,30 +214,57 @@ class Monitor:
         """While nothing is known of the robot's own failures, none can be laid at a passage."""
         return ROBOT in self.doubted and self.doubted[ROBOT].trust == 0
 
-    def _tests_the_robot(self, state: int, action: int) -> bool:
-        given = self.given
-        return bool(given.can_slip.item(state, action) and given.reliability.item(state, action))
+    def _meet(self, state: int, action: int) -> _Move:
+        passage, can_slip = self.passages.of.item(state, action), self.given.can_slip[state, action]
+        move = self._moves[state, action] = _Move(
+            passage=passage,
+            assumed=self._assumed.item(state, action),
+            can_slip=bool(can_slip),
+            tests_the_robot=bool(can_slip and self.given.reliability[state, action] > 0),
+            alarm=Alarm(),
+            passage_alarm=self._alarms.setdefault(passage, Alarm()),
+        )
+        return move
 
-    def _add_try(
-        self, doubt: Doubt, move: list[int], failed: bool, assumed: float, episode: int
-    ) -> None:
+    def _ring(
+        self, move: _Move, failed: list[int], tests_the_robot: bool, episode: int
+    ) -> int | None:
+        """Settle a failure's bets, against the prior in force."""
+        fresh, reliability = stake(self.steps), move.assumed
+        if ROBOT in self.doubted:
+            reliability = min(reliability, self.doubted[ROBOT].trust)
+        if tests_the_robot and self._robot_alarm.fail(reliability, fresh):
+            self._doubt_the_robot(self._robot_alarm.rival_rate(reliability), episode)
+            return ROBOT
+        if move.passage == NO_PASSAGE:
+            return None
+        if move.passage in self.doubted:
+            reliability = min(reliability, self.doubted[move.passage].trust)
+        for alarm in (move.passage_alarm, move.alarm):
+            if alarm.fail(reliability, fresh):
+                rate = alarm.rival_rate(reliability)
+                self._doubt(move.passage, Doubt("evidence", episode, rate, [failed]))
+                return move.passage
+        return None
+
+    def _add_try(self, doubt: Doubt, move: list[int], failed: bool, episode: int) -> None:
         """Only the moves that have failed can clear a passage: a door may lie on one side of it."""
         if failed and move not in doubt.witnesses:
             doubt.witnesses.append(move)
         if move in doubt.witnesses:
-            doubt.add(failed, assumed)
+            doubt.add(failed, self._assumed.item(*move))
             doubt.detours = 0
         if failed and doubt.recovery < 10 and doubt.due <= episode:
-            doubt.rests += 1
-            doubt.due = episode + min(doubt.rests, _LONGEST_REST)
+            doubt.misses += 1
+            if doubt.misses % 2 == 0:  # one miss may be an ordinary slip
+                doubt.due = episode + min(doubt.misses // 2, _LONGEST_REST)
 
     def _doubt(self, passage: int, doubt: Doubt) -> None:
         doubt.due = doubt.since + 1
         self.doubted[passage] = doubt
         self.suspects.discard(passage)
         self._alarms.pop(passage, None)
-        for move in [move for move in self._move_alarms if self.passages.of[move] == passage]:
-            del self._move_alarms[move]
+        self._moves = {key: move for key, move in self._moves.items() if move.passage != passage}
         name = self._name(passage)
         if doubt.cause == "robot":
             self._changed(f"The robot finds {name} blocked. It is no longer relied on.")
@@ -249,8 +274,8 @@ class Monitor:
         if doubt.rate > 0.9:
             for other in set(self.passages.beside(passage)) - self.doubted.keys():
                 self.suspects.add(other)
-                bets = self._alarms.setdefault(other, Alarm()).bets
-                bets[-1] = max(bets[-1], _SUSPECT)
+                alarm = self._alarms.setdefault(other, Alarm())
+                alarm.bets, alarm.successes = [0.0] * (len(RIVALS) - 1) + [_SUSPECT], 0
 
     def _doubt_the_robot(self, rate: float, episode: int) -> None:
         """That explains what has just been laid at passages."""
@@ -259,8 +284,8 @@ class Monitor:
             for passage, doubt in self.doubted.items()
             if doubt.cause == "robot" or doubt.since < episode - 1
         }
-        self.doubted[ROBOT] = Doubt("evidence", episode, rate)
-        self._robot_alarm, self._alarms, self._move_alarms = Alarm(), {}, {}
+        self.doubted[ROBOT] = Doubt("evidence", episode, min(rate, _WET))
+        self._robot_alarm, self._alarms, self._moves = Alarm(), {}, {}
         self.suspects.clear()
         self._changed("The robot slips more often than assumed. Its real rate is being measured.")
 
@@ -275,7 +300,7 @@ class Monitor:
         self.version += 1
         self.news.append(news)
 
-    def _moves(self, passage: int) -> Bools:
+    def _moves_of(self, passage: int) -> Bools:
         return self.given.can_slip if passage == ROBOT else self.passages.moves(passage)
 
     def _name(self, passage: int) -> str:
@@ -290,7 +315,7 @@ class Monitor:
             trust = np.ones(prior.offered.shape)
             for passage, doubt in self.doubted.items():
                 if passage != ROBOT:
-                    trust[self._moves(passage)] = doubt.trust
+                    trust[self._moves_of(passage)] = doubt.trust
             if (trust < 1).any():
                 prior = prior.distrusting(trust)
             if ROBOT in self.doubted:

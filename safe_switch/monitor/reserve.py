@@ -21,13 +21,17 @@ class Reserve:
     def capital(self) -> float:
         return self._running + self._banked
 
-    def bet(self, failed: bool, reliability: float, suspect: bool) -> None:
-        """Settle one move. Half of what an earlier change left is bet if its passage is suspect."""
+    def lose(self, suspect: bool) -> None:
+        """A move worked. Half of what an earlier change left is bet where a passage is suspect."""
+        self._running = 0.0
+        if suspect:
+            self._banked /= 2
+
+    def win(self, reliability: float, suspect: bool) -> None:
+        """A move failed, which it does with probability 1 − `reliability` at most."""
         if suspect:
             self._running, self._banked = self._running + self._banked / 2, self._banked / 2
-        if not failed:
-            self._running = 0.0
-        elif reliability < 1:
+        if reliability < 1:
             self._running = (self._running + self._stake) / (1 - reliability)
         else:
             self.refute()

@@ -76,6 +76,7 @@ class GoPolicy(Go):
         best = merit >= merit.max(axis=1, keepdims=True) - 1e-12 * self.horizon
         spread = prior.possible_count[product.state]
         self.action: Ints = np.where(best, spread, spread.max() + 1).argmin(axis=1)
+        self._actions_met: dict[tuple[int, ...], int | None] = {}  # for speed, step by step
 
     @cached_property
     def bound(self) -> Floats:
@@ -98,8 +99,11 @@ class GoPolicy(Go):
         return float(bound[self.problem.product.pair(position)])
 
     def action_at(self, position: Position) -> int | None:
-        action = self._undecided_action.item(self.problem.product.pair(position))
-        return None if action < 0 else action
+        key = position[:2]
+        if key not in self._actions_met:
+            pair = self.problem.product.pair(position)
+            self._actions_met[key] = self.action.item(pair) if self.undecided[pair] else None
+        return self._actions_met[key]
 
     @cached_property
     def successors(self) -> Ints:
@@ -151,6 +155,7 @@ class GoPolicy(Go):
         return np.maximum(np.where(finite, furthest, 0) - np.where(finite, self.distance, 0), 1)
 
     @cached_property
-    def _undecided_action(self) -> Ints:
+    def undecided(self) -> Bools:
+        """The product states in which the task is not done, and it sees a way to do it."""
         hopeful = np.isfinite(self.distance) | (self.bound > 0)
-        return np.where(hopeful & ~self.problem.product.accepting, self.action, -1)
+        return hopeful & ~self.problem.product.accepting

@@ -63,6 +63,8 @@ class Ground:
     @cached_property
     def go(self) -> Go:
         """The best that can be done for the task alone."""
+        if self.shut.any() and self._own.can_sweep:
+            return SafestPlan(self.sweeps, self.careful, HURRY, self.shut)
         if self.given.certified:
             return SafestPlan(self.sweeps, self.careful, HURRY * self.changed)
         return self._own.go

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from safe_switch.model.arrays import Floats
+from safe_switch.model.arrays import Bools, Floats
 from safe_switch.model.states import Position
 from safe_switch.planning.go import Go
 from safe_switch.planning.plans import Allowed
@@ -19,16 +19,21 @@ HURRY = 1e-12  # a `slack` so that rounding in the last digits does not make the
 class SafestPlan(Go):
     """The allowed policy with the highest worst-case chance of satisfaction.
 
-    Among actions that are as safe, to within `slack`, it takes the one that finishes soonest.
+    Among actions that are as safe, to within `slack`, it takes the one that finishes soonest
+    if every move works, but for those that are `shut[state, action]`.
     """
 
-    def __init__(self, sweeps: Sweeps, allowed: Allowed, slack: float = 0.0) -> None:
+    def __init__(
+        self, sweeps: Sweeps, allowed: Allowed, slack: float = 0.0, shut: Bools | None = None
+    ) -> None:
         self.problem, self.sweeps = sweeps.problem, sweeps
         prior, horizon = self.problem.prior, sweeps.layers.horizon
+        stays = prior.possible & (prior.successors == prior.sites[:, None, None])
         intended = np.where(prior.likely.any(axis=2, keepdims=True), prior.likely, prior.possible)
+        if shut is not None:
+            intended = np.where(shut[..., None], stays, intended)
         probabilities = intended / np.maximum(intended.sum(axis=2, keepdims=True), 1)
         nothing = np.zeros(len(prior.states))
-        stays = prior.successors == np.arange(len(nothing))[:, None, None]
         resting = sweeps.free_plan(allowed, probabilities, stays.astype(float), nothing, horizon)
         ticks = 1 if prior.timing is None else prior.timing.most[..., 0]
         hurrying = replace(

@@ -18,8 +18,14 @@ from safe_switch import (
     load_scenario,
     simulate,
 )
+from safe_switch.model.states import Position
 from safe_switch.planning.go import GoPolicy
 from safe_switch.twtl import parse
+
+
+def advance(product, pair, arrived):
+    position = Position(product.state[pair], product.progress[pair], 1)
+    return product.pair(product.step(position, 0, arrived))
 
 
 def unpruned(go, pair, left):
@@ -47,7 +53,7 @@ def test_every_step_keeps_to_the_rule():
             kept = unpruned(go, pair, 14 - step)
             handed_over = not product.accepting[pair] and (handed_over or not kept)
             assert prior.actions.index(name) in ([go.action[pair]] if handed_over else kept)
-            pair = product.advance(pair, prior.index[outcome.states[step + 1]])
+            pair = advance(product, pair, prior.index[outcome.states[step + 1]])
         modes |= set(outcome.step_modes)
         assert outcome.guarantee >= 0.7
     assert modes == {"go", "learn"}
@@ -65,7 +71,7 @@ def test_the_worst_learner_against_the_worst_slips_still_meets_pr_des(pr_des):
         kept, state = [] if handed_over else unpruned(go, pair, left), product.state[pair]
         options = []
         for action in kept or [go.action[pair]]:
-            arrivals = [product.advance(pair, to) for to in successors_of(prior, state, action)]
+            arrivals = [advance(product, pair, to) for to in successors_of(prior, state, action)]
             values = [value(each, left - 1, not kept) for each in arrivals]
             options.append(expectation(prior, state, action, values, None))
         return min(options)
