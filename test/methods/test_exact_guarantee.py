@@ -1,116 +1,195 @@
-"""An episode's whole behaviour, replanning and learning included, evaluated exactly.
+"""Every stated guarantee, against the exact value of the whole planner's next episode."""
 
-The planner is copied at every possible outcome of every step, so the tree holds all that it could
-do. Its value is taken under random true dynamics, and under an adversary who knows the tree.
-"""
-
-import copy
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.exact_episode import ExactEpisode
 from support.random_models import (
-    corners,
-    expectation,
+    any_action,
+    choices_of,
     random_problem,
+    random_table,
     random_truth,
     satisfaction,
-    successors_of,
 )
 
-from safe_switch import Feasibility, Observation, Planner, Settings, Simulator
-from safe_switch.methods.certified import Certified
-from safe_switch.runs.loop import drive
+from safe_switch import (
+    Feasibility,
+    Learner,
+    Observation,
+    Planner,
+    Prior,
+    Problem,
+    Settings,
+    Simulator,
+    Successors,
+    Truth,
+)
+from safe_switch.methods import pilot
+from safe_switch.monitor import monitor
+from safe_switch.twtl import parse
 
 SLACK = 1e-9
+MODELS = {
+    "epsilon": random_problem,
+    "intervals": random_table,
+    "seconds": lambda seed, pr_des: random_table(seed, pr_des, timed=True),
+}
 
 
-def clone(planner):
-    """What never changes during an episode is shared."""
-    method = vars(planner.method)
-    fixed = [planner.problem, planner.problem.prior, planner.feasibility]
-    fixed += [method.get(name) for name in ("_sweeps", "_plan", "_go")]
-    return copy.deepcopy(planner, {id(each): each for each in fixed})
+class Saboteur(Learner):
+    """It heads for where the task is least likely to be done."""
+
+    def __init__(self, prior, lure):
+        self._prior, self._lure = prior, lure
+
+    def values(self, state):
+        return [self._lure[self._prior.successors[state, a, 0]] for a in self._prior.offers(state)]
+
+    def update(self, *step):
+        pass
 
 
-def tree_value(planner, progress, truths, pay):
-    """The chance of satisfaction under each of `truths`, where None is the adversary."""
-    prior, automaton = planner.problem.prior, planner.problem.product.automaton
-    if progress in (automaton.accepting, automaton.rejecting) or planner.episode is None:
-        return np.full(len(truths), float(progress == automaton.accepting))
-    state, action = prior.index[planner.state], prior.actions.index(planner.act())
-    can_happen = np.max(corners(prior, state, action), axis=0) > 1e-15
-    values = np.zeros((len(can_happen), len(truths)))
-    for slot, to in enumerate(successors_of(prior, state, action)):
-        if can_happen[slot]:
-            child = clone(planner)
-            child.observe(Observation(prior.states[to], prior.labels[to], pay(to)))
-            values[slot] = tree_value(
-                child, automaton.step(progress, prior.labels[to]), truths, pay
-            )
-    return np.array(
-        [expectation(prior, state, action, *each) for each in zip(values.T, truths, strict=True)]
-    )
+def place(planner, state):
+    prior = planner.problem.prior
+    planner.observe(Observation(prior.states[state], prior.labels[state], 0.0))
 
 
-def next_episode(planner, truths, pay):
-    """Its guarantee, and its exact chance of satisfaction with both sides of the coin weighed."""
-    problem, prior = planner.problem, planner.problem.prior
-    labels, automaton = prior.labels[prior.index[planner.state]], problem.product.automaton
-    sides, weights, fresh = {}, {}, Planner(problem, planner.settings)
-    for seed in range(300):
-        twin = clone(fresh)
-        twin._seed = seed
-        twin.restore(planner.snapshot())
-        twin.observe(Observation(planner.state, labels, 0.0))
-        twin.act()
-        promise = twin.episode.promise
-        share = promise.statistics.get("switch_probability", 1.0)
-        sides[promise.mode] = twin
-        weights[promise.mode] = 1 - share if promise.mode in ("reward", "learn") else share
-        if sum(weights.values()) > 1 - 1e-12:
-            break
-    # A side that never came up counts as a failure, which can only make the test harder.
-    progress = automaton.step(automaton.initial, labels)
-    value = sum(weights[m] * tree_value(sides[m], progress, truths, pay) for m in sides)
-    return promise.guarantee, value
+def live(planner, truth, episodes, seed):
+    for number in range(episodes):
+        robot, outcome = Simulator(truth, planner.problem.start, seed + number), None
+        planner.observe(robot.observe())
+        while outcome is None:
+            outcome = planner.observe(robot.step(planner.act()))
 
 
-def examine(seed, method):
-    """Three episodes of one random problem; how many of their promises were nearly tight."""
-    rng = np.random.default_rng(seed)
-    problem = random_problem(seed, pr_des=1e-6)
-    bounds = Feasibility(problem, certified=method == "certified").bounds
+def examine(problem, settings, seed, monkeypatch, rough=False):
+    """Episodes of one problem, from any start; a count of what they put to the test.
+
+    In a `rough` past, moves failed far more often than the prior says.
+    """
+    rng, prior, found = np.random.default_rng(seed), problem.prior, Counter()
+    bounds = Feasibility(problem, settings.certified).bounds
     if problem.horizon > 7 or bounds[0] < 0.2:
-        return 0
+        return found
     problem = replace(problem, pr_des=float(bounds[0] * rng.uniform(0.5, 0.99)))
-    if not Feasibility(problem, certified=method == "certified").feasible:
-        return 0
+    if not Feasibility(problem, settings.certified).feasible:
+        return found
     # The states that are worst for the task pay most, and now and then a reward is wildly off.
-    lure = 1 - satisfaction(problem, lambda state, *_: problem.prior.offers(state))
-    truths = [None, *(random_truth(problem.prior, rng, lure) for _ in range(3))]
+    lure = 1 - satisfaction(problem, any_action(problem))
 
     def pay(state):
         return float(lure[state] + (rng.random() < 0.3) * rng.normal(0, 20))
 
-    planner = Planner(problem, Settings(method=method, episodes=10), seed=seed)
-    robot, tight = Simulator(truths[1], problem.start, seed), 0
-    for episodes in (0, 1, 8):
-        list(drive(planner, robot, episodes))
-        guarantee, values = next_episode(planner, truths, pay)
-        assert guarantee >= problem.pr_des, seed
-        assert values.min() >= guarantee - SLACK, seed
-        tight += values[0] < guarantee + 0.02
-    return tight
+    learner = Saboteur(prior, lure) if settings.method == "shielded" else None
+    planner = Planner(problem, settings, seed=seed, learner=learner)
+    past = Truth.with_slip(prior, 0.6, lure) if rough else random_truth(prior, rng, lure)
+    for episodes, start in ((0, 0), (1, 0), (4, int(rng.integers(len(prior.states))))):
+        live(planner, past, episodes, seed)
+        place(planner, start)
+        truths = [None, random_truth(planner.monitor.prior, rng)]
+        exact = ExactEpisode(planner, truths, pay, monkeypatch)
+        ((guarantee, basis),) = exact.promises  # however the coins fall
+        assert exact.values.min() >= guarantee - SLACK, (seed, episodes)
+        if start == 0 and not planner.monitor.doubts() and basis != "none":
+            assert guarantee >= problem.pr_des, seed
+        found.update(exact.seen)
+        found["tight"] += guarantee > 0 and exact.values[0] < guarantee + 0.02
+        found["bold"] += exact.values[0] < bounds[start] - 0.01
+    return found
 
 
-@pytest.mark.parametrize("first", [0, 40])
-def test_certified_keeps_its_guarantee(first, monkeypatch):
-    replans, replan = [], Certified._replan
-    monkeypatch.setattr(Certified, "_replan", lambda *a: replans.append(1) or replan(*a))
-    assert sum(examine(seed, "certified") for seed in range(first, first + 40)) >= 10
-    assert len(replans) > 100
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("method", ["certified", "switching", "shielded"])
+def test_each_method_keeps_its_guarantee(method, model, monkeypatch):
+    settings, found = Settings(method=method, episodes=10), Counter()
+    for seed in range(24):
+        found += examine(MODELS[model](seed, 1e-6), settings, seed, monkeypatch)
+    assert found["tight"] >= 4
 
 
-def test_switching_keeps_its_guarantee():
-    assert sum(examine(seed, "switching") for seed in range(60)) >= 10
+@pytest.mark.parametrize("model", ["rare", "renewing"])
+def test_each_reward_model_keeps_the_guarantee(model, monkeypatch):
+    settings, found = Settings(method="certified", reward_model=model), Counter()
+    for seed in range(24, 44):
+        found += examine(random_problem(seed, 1e-6), settings, seed, monkeypatch)
+    assert found["bold"] >= 4
+
+
+def test_pruning_keeps_its_guarantee(monkeypatch):
+    settings, found = Settings(method="pruning", episodes=10), Counter()
+    for seed in range(60):
+        found += examine(random_problem(seed, 1e-6), settings, seed, monkeypatch)
+    assert found["tight"] >= 4
+
+
+@pytest.mark.parametrize("reserve", [pilot.RESERVE, 0.03])
+@pytest.mark.parametrize("method", ["certified", "switching", "shielded", "pruning"])
+def test_false_alarms_errands_and_changes_of_plan_keep_the_guarantee(method, reserve, monkeypatch):
+    """Alarms ring after a failure or two, and a larger reserve pays for more changes of plan."""
+    monkeypatch.setattr(monitor, "stake", lambda moves: 0.03)
+    monkeypatch.setattr(pilot, "RESERVE", reserve)
+    settings, found = Settings(method=method, episodes=10), Counter()
+    models = list(MODELS.values())[: 2 if method == "pruning" else 3]
+    for seed in range(100, 130):
+        problem = models[seed % len(models)](seed, 1e-6)
+        found += examine(problem, settings, seed, monkeypatch, rough=seed % 2 == 0)
+    assert min(found[each] for each in ("passage", "slip_rate", "probe", "tight")) >= 2, found
+
+
+def two_ways(pr_des, tries=5):
+    """A door that fails at worst half of the time, and one try at a way round that is worse."""
+    transitions = {
+        "Hall": {
+            "door": Successors(["Goal"], ["Hall"]),
+            "round": Successors(["Yard"]),
+            "rest": Successors(["Pit"]),
+        },
+        "Yard": {"round": Successors(["Goal"], ["Pit"], epsilon=0.7)},
+        "Goal": {"rest": Successors(["Goal"])},
+        "Pit": {"rest": Successors(["Pit"])},
+    }
+    prior = Prior.from_transitions(transitions, {"Goal": ["Goal"]}, 0.5)
+    return Problem(prior, "Hall", parse(f"[Goal]^[0,{tries}]"), pr_des, resets=True)
+
+
+@pytest.mark.parametrize("reserve", [pilot.RESERVE, 0.02, 0.1, 0.3])
+@pytest.mark.parametrize("method", ["certified", "switching", "shielded"])
+def test_turning_away_from_a_door_on_a_false_alarm_costs_no_more_than_the_reserve(
+    method, reserve, monkeypatch
+):
+    monkeypatch.setattr(monitor, "stake", lambda moves: 0.05)
+    monkeypatch.setattr(pilot, "RESERVE", reserve)
+    planner = Planner(two_ways(0.6, tries=9), Settings(method=method))
+    place(planner, 0)
+    exact = ExactEpisode(planner, [None], lambda state: 0.0, monkeypatch)
+    ((guarantee, _),) = exact.promises
+    assert "passage" in exact.seen and exact.values[0] >= guarantee - SLACK >= 0.6 - SLACK
+
+
+@pytest.mark.parametrize("reserve", [pilot.RESERVE, 0.05])
+@pytest.mark.parametrize("confidence", ["wilson", "anytime"])
+def test_a_true_confidence_bound_keeps_the_guarantee(confidence, reserve, monkeypatch):
+    """The counts are set so that the bound lies just below GO's true rate."""
+    monkeypatch.setattr(monitor, "stake", lambda moves: 0.03)
+    monkeypatch.setattr(pilot, "RESERVE", reserve)
+    rested_on_evidence = 0
+    for seed in range(60):
+        problem = replace(random_problem(seed, 1e-6), resets=True)
+        go = Feasibility(problem).go
+        if problem.horizon > 7 or not 0.2 < go.bounds[0] < 0.95:
+            continue
+        truth = random_truth(problem.prior, np.random.default_rng(seed))
+        rate = satisfaction(problem, choices_of(go), truth)[0]
+        planner = Planner(replace(problem, pr_des=go.bounds[0]), Settings(confidence=confidence))
+        learned = planner.snapshot()
+        learned["method.trials"][0], learned["method.successes"][0] = 10**9, int(rate * 10**9)
+        planner.restore(learned)
+        place(planner, 0)
+        exact = ExactEpisode(planner, [truth], lambda state: 0.0, monkeypatch)
+        ((guarantee, basis),) = exact.promises
+        assert exact.values[0] >= guarantee - SLACK, seed
+        rested_on_evidence += basis == "confidence"
+    assert rested_on_evidence >= 5

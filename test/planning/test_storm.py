@@ -3,10 +3,9 @@
 import re
 
 import pytest
-from support.random_models import random_problem
+from support.random_models import random_problem, random_table
 
-from safe_switch import Prior, Problem, Successors, load_scenario
-from safe_switch.planning.go import GoPolicy
+from safe_switch import Feasibility, Prior, Problem, Successors, load_scenario
 from safe_switch.planning.prism import prism_lines
 from safe_switch.twtl import parse
 
@@ -14,14 +13,14 @@ stormpy = pytest.importorskip("stormpy", reason="stormpy is not installed")
 
 
 def assert_storm_agrees(problem, folder):
-    go = GoPolicy(problem)
+    go = Feasibility(problem).go
     text = "\n".join(prism_lines(go))
     (folder / "model.prism").write_text(text, encoding="ascii")
     program = stormpy.parse_prism_program(str(folder / "model.prism"))
     query = stormpy.parse_properties(re.search(r"Pmin=.*", text)[0], program)[0]
     model = stormpy.build_model(program)
     values = stormpy.model_checking(model, query).get_value_vector()
-    ours = go.bound[problem.product.initial]
+    ours = go.bounds
     theirs = sorted(values[state] for state in model.initial_states)
     assert theirs == pytest.approx(sorted(ours[problem.starts]), abs=1e-9)
     (start,) = model.labeling.get_states("start")
@@ -39,6 +38,12 @@ def test_the_papers_map(deadlines, tmp_path):
 def test_random_models(tmp_path):
     for seed in range(40):
         assert_storm_agrees(random_problem(seed), tmp_path)
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_random_interval_models(timed, tmp_path):
+    values = [assert_storm_agrees(random_table(seed, timed=timed), tmp_path) for seed in range(50)]
+    assert sum(1e-6 < value < 1 - 1e-6 for value in values) >= 10
 
 
 def test_names_stay_comments(tmp_path):

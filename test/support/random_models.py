@@ -4,10 +4,12 @@ The evaluation walks dictionaries and the automaton, and shares no table or back
 """
 
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 
-from safe_switch import Prior, Problem, Successors, Truth
+from safe_switch import Branch, Prior, Problem, Successors, Truth
+from safe_switch.model.states import Position
 from safe_switch.twtl import compile_formula, parse
 
 TASKS = [
@@ -18,6 +20,14 @@ TASKS = [
     "[a]^[0,7] & [b]^[0,7]",
     "H^5 !c & [a]^[0,6]",
     "[a * [b]^[0,3]]^[0,8]",
+]
+TIMED_TASKS = [
+    "[a]^[0,6s]",
+    "[H^1s a]^[0,7s]",
+    "[a]^[0,4s] * [b]^[0,4s]",
+    "G[0,5s] !c",
+    "G[0,4s] !c & F[0,6s] a",
+    "F[1s,6s] (a | b)",
 ]
 
 
@@ -44,23 +54,66 @@ def random_problem(seed, pr_des=0.5):
     return Problem(prior, "s0", formula, pr_des, strict=bool(rng.integers(2)))
 
 
+def random_table(seed, pr_des=0.5, timed=False):
+    """Intervals, doors that may close and terminal states; or with `timed`, durations too."""
+    rng = np.random.default_rng([seed, timed])
+    names = [f"s{number}" for number in range(int(rng.integers(4, 7)))]
+    labels = {name: [] for name in names}
+    for label, name in zip("abc", rng.choice(names, 3, replace=False), strict=True):
+        labels[name].append(label)
+
+    def branches(targets):
+        chances = rng.dirichlet([8, *[1] * (len(targets) - 1)])
+        below, above = rng.choice([0, 0.03, 0.2, 1], 2, p=[0.2, 0.4, 0.35, 0.05])
+        way = {"passing": [str(rng.choice(list("abc")))] if rng.random() < 0.25 else []}
+        for to, chance in zip(targets, chances, strict=True):
+            shortest = float(rng.choice([1, 1, 1.5, 2]))
+            seconds = {"seconds": (shortest, shortest + rng.choice([0, 0, 1])), **way}
+            interval = max(chance - below, 0), min(chance + above, 1)
+            yield Branch(str(to), *interval, **(seconds if timed else {}))
+
+    transitions = {}
+    for number, name in enumerate(names):
+        ahead = names[(number + 1) % len(names)]
+        offers = transitions[name] = {"next": list(branches([ahead, *[ahead] * timed, name]))}
+        if rng.random() < 0.7:
+            offers["stay"] = Successors([name])
+        for action in ("x", "y")[: rng.integers(1, 3)]:
+            offers[action] = list(branches(rng.choice(names, rng.integers(1, 4), replace=False)))
+    terminal = names[-1:] * (seed % 4 == 0)
+    prior = Prior.from_transitions(
+        transitions, labels, tick=1.0 if timed else None, terminal=terminal
+    )
+    if seed % 5 == 0:
+        prior = prior.with_zone(names[2:3], float(rng.choice([0.4, 1])))
+    formula = parse(str(rng.choice(TIMED_TASKS if timed else TASKS)))
+    return Problem(prior, "s0", formula, pr_des, bool(rng.integers(2)), resets=bool(terminal))
+
+
 def random_truth(prior, rng, rewards=None):
-    """Each likely successor gets 1 − ε, and the rest is shared at random, often lopsidedly."""
+    """A random mixture of each action's extreme distributions, often a lopsided one."""
     probabilities = np.zeros(prior.successors.shape)
     for state, action in np.argwhere(prior.offered):
-        count, likely = prior.possible_count[state, action], prior.likely_count[state, action]
-        floor = (np.arange(count) < likely) * (1 - prior.epsilon)
-        spare = max(1 - floor.sum(), 0) * rng.dirichlet(np.full(count, 0.4))
-        probabilities[state, action, :count] = floor + spare
+        extremes = np.array(corners(prior, state, action))
+        mixture = rng.dirichlet(np.full(len(extremes), 0.4)) @ extremes
+        probabilities[state, action, : len(mixture)] = mixture
     rewards = rng.normal(size=len(prior.states)) if rewards is None else rewards
     return Truth(prior, probabilities, np.asarray(rewards, float))
 
 
+@cache
 def corners(prior, state, action):
-    """The extreme distributions that the prior allows, as lists over the possible successors."""
-    count, likely = prior.possible_count[state, action], prior.likely_count[state, action]
-    floor = (np.arange(count) < likely) * (1 - prior.epsilon)
-    return [floor + (1 - floor.sum()) * (np.arange(count) == chosen) for chosen in range(count)]
+    """The extreme distributions that the prior allows: fill the outcomes up in every order."""
+    count = prior.possible_count[state, action]
+    low, high = prior.low[state, action, :count], prior.high[state, action, :count]
+    found = set()
+    for order in permutations(range(count)):
+        chances = low.copy()
+        for slot in order:
+            spare = 1 - chances.sum()
+            chances[slot] += min(spare * (spare > 1e-12), high[slot] - low[slot])
+        found.add(tuple(chances))
+    return [np.array(corner) for corner in sorted(found)]
 
 
 def expectation(prior, state, action, values, truth):
@@ -74,30 +127,65 @@ def successors_of(prior, state, action):
     return prior.successors[state, action, : prior.possible_count[state, action]].tolist()
 
 
+def endings(problem, automaton, state, action, slot, progress, left):
+    """For each duration of an outcome: the ticks, and the progress and ticks left after it."""
+    prior, timing, outcome = problem.prior, problem.prior.timing, (state, action, slot)
+    arrived, durations, way = prior.successors[outcome], [1], None
+    if timing is not None:
+        shortest, longest = (s[outcome] / timing.tick for s in (timing.shortest, timing.longest))
+        durations = range(max(int(shortest), 1), int(np.ceil(longest)) + 1)
+        way = timing.ways[timing.passing[outcome]]
+    for ticks in durations:
+        word = [way] * (ticks - 1) + [prior.labels[arrived]] * (1 + left * prior.terminal[arrived])
+        after = progress
+        for labels in word[:left]:
+            after = automaton.step(after, labels)
+        yield ticks, after, max(left - len(word), 0)
+
+
+def automaton_of(problem):
+    ways = problem.prior.timing.ways if problem.prior.timing else ()
+    alphabet = dict.fromkeys([*problem.prior.labels, *ways])
+    return compile_formula(problem.steps, strict=problem.strict, alphabet=alphabet)
+
+
 def satisfaction(problem, choices, truth=None):
-    """The exact probability from each start, under the best of `choices(state, progress, left)`."""
-    prior = problem.prior
-    alphabet = dict.fromkeys(prior.labels)
-    automaton = compile_formula(problem.formula, strict=problem.strict, alphabet=alphabet)
+    """The exact probability from each start, under the best of `choices(state, progress, left)`.
+
+    An adversary chooses the durations.
+    """
+    prior, automaton = problem.prior, automaton_of(problem)
 
     @cache
-    def value(state, before, left):
-        progress = automaton.step(before, prior.labels[state])
+    def value(state, progress, left):
         if progress == automaton.accepting or left == 0:
             return float(progress == automaton.accepting)
         return max(
-            expectation(
-                prior,
-                state,
-                action,
-                [value(to, progress, left - 1) for to in successors_of(prior, state, action)],
-                truth,
-            )
-            for action in choices(state, progress, left)
+            (option(state, action, progress, left) for action in choices(state, progress, left)),
+            default=0.0,
         )
 
-    starts = range(len(prior.states))
-    return np.array([value(state, automaton.initial, problem.horizon) for state in starts])
+    def option(state, action, progress, left):
+        values = [
+            min(
+                value(to, *after)
+                for _, *after in endings(problem, automaton, state, action, slot, progress, left)
+            )
+            for slot, to in enumerate(successors_of(prior, state, action))
+        ]
+        return expectation(prior, state, action, values, truth)
+
+    first = [automaton.step(automaton.initial, labels) for labels in prior.labels]
+    return np.array([value(s, progress, problem.horizon) for s, progress in enumerate(first)])
+
+
+def any_action(problem):
+    return lambda state, progress, left: problem.prior.offers(state)
+
+
+def choices_of(go):
+    """Where it has given the task up, it has no action."""
+    return lambda *position: {go.action_at(Position(*position))} - {None}
 
 
 def pair_of(product, state, progress):

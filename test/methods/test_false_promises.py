@@ -1,0 +1,160 @@
+"""Models on which a promise is easily overstated."""
+
+import numpy as np
+import pytest
+from overshoot import overshoot_probability
+from support.small_scenarios import short
+
+from safe_switch import (
+    Learner,
+    Observation,
+    Planner,
+    Prior,
+    Problem,
+    Settings,
+    Simulator,
+    Successors,
+    Truth,
+)
+from safe_switch.planning.confidence import normal_tail
+from safe_switch.twtl import parse
+
+
+def episode(planner, truth, start, seed):
+    robot, outcome = Simulator(truth, start, seed), None
+    planner.observe(robot.observe())
+    while outcome is None:
+        outcome = planner.observe(robot.step(planner.act()))
+    return outcome
+
+
+def promise(planner, state):
+    prior = planner.problem.prior
+    planner.observe(Observation(state, prior.labels[prior.index[state]], 0.0))
+    planner.act()
+    return planner.interrupt()
+
+
+def mud():
+    """GO sees no way out of the mud, but a learner that goes on trying finds one."""
+    transitions = {
+        "Start": {"try": Successors(["Goal"], ["Mud"])},
+        "Mud": {"try": Successors(["Mud"], ["Goal"]), "rest": Successors(["Mud"])},
+        "Goal": {"rest": Successors(["Goal"])},
+    }
+    prior = Prior.from_transitions(transitions, {"Goal": ["Goal"]}, epsilon=0.4)
+    return Problem(prior, "Start", parse("[Goal]^[0,10]"), pr_des=0.6, resets=True)
+
+
+class Rescuer(Learner):
+    def values(self, state):
+        return [1.0, 0.0] if state == 1 else [0.0]
+
+    def update(self, *step):
+        pass
+
+
+def test_an_episode_that_the_learner_rescued_is_no_success_of_go():
+    problem = mud()
+    planner = Planner(problem, Settings(confidence="anytime", episodes=1), learner=Rescuer())
+    truth = Truth.with_slip(problem.prior, 0.39, [0, 0, 0])
+    trials = [o for n in range(200) if (o := episode(planner, truth, "Start", n)).mode == "go"]
+    unaided = sum(outcome.states[1] == "Goal" for outcome in trials)
+    assert sum(outcome.satisfied for outcome in trials) > unaided + 50
+    assert promise(planner, "Start").statistics["go_successes"] == unaided
+
+
+@pytest.mark.parametrize(("problem", "kept"), [(mud(), 0), (short().problem, 50)])
+def test_format_1_counts_are_dropped_where_they_may_hold_rescues(problem, kept):
+    planner = Planner(problem)
+    learned = planner.snapshot()
+    del learned["method.has_changed"]
+    learned["method.trials"][:] = learned["method.successes"][:] = 50
+    planner.restore(learned)
+    assert promise(planner, problem.start).statistics["go_successes"] == kept
+
+
+def test_a_spoilt_or_interrupted_episode_is_a_failed_trial():
+    scenario = short()
+    planner, start = Planner(scenario.problem), scenario.problem.start
+    promise(planner, start)
+    unfinished = episode(Planner(scenario.problem), scenario.truth, start, 0)
+    assert unfinished.satisfied
+    planner.conclude(unfinished)  # from another process: who chose its steps is not known
+    statistics = promise(planner, start).statistics
+    assert (statistics["go_trials"], statistics["go_successes"]) == (2, 0)
+
+
+def ramp():
+    """`Home` cannot reach the ramp, where one slip costs five steps."""
+    ways = {
+        "Home": {"go": Successors(["Goal"], ["Home"])},
+        "Goal": {"go": Successors(["Home"], ["Goal"])},
+        "Ramp": {"go": Successors(["Goal"], ["Down5"]), "rest": Successors(["Ramp"])},
+        "Path": {"go": Successors(["Home"]), "climb": Successors(["Ramp"])},
+        "Down1": {"go": Successors(["Goal"])},
+        **{f"Down{n}": {"go": Successors([f"Down{n - 1}"])} for n in range(2, 6)},
+    }
+    prior = Prior.from_transitions(ways, {"Goal": ["Goal"]}, epsilon=0.2)
+    return Problem(prior, "Home", parse("[Goal]^[0,12]"), pr_des=0.9)
+
+
+@pytest.mark.parametrize(
+    ("start", "basis"), [("Home", "proof"), ("Ramp", "none"), ("Path", "none")]
+)
+def test_pruning_checks_its_premise_where_the_episode_begins(start, basis):
+    outcome = promise(Planner(ramp(), Settings(method="pruning")), start)
+    assert (outcome.basis, outcome.guarantee) == (basis, 0.9 if basis == "proof" else 0)
+
+
+def anytime_bound(problem, state, z=2.58):
+    planner = Planner(problem, Settings(confidence="anytime", z=z))
+    learned = planner.snapshot()
+
+    def bound(successes, trials):
+        learned["method.trials"][:], learned["method.successes"][:] = trials, successes
+        planner.restore(learned)
+        return promise(planner, state).statistics["pr_low"]
+
+    return bound
+
+
+def test_the_anytime_error_covers_all_starts_together():
+    """Each of 40 starts is a test of its own, so their errors add up."""
+    names = [f"s{number}" for number in range(40)]
+    ways = {
+        name: {"go": Successors(["Goal"], [name]), "on": Successors([names[number - 1]])}
+        for number, name in enumerate(names)
+    }
+    ways["Goal"] = {"on": Successors(["s0"])}
+    prior = Prior.from_transitions(ways, {"Goal": ["Goal"]}, epsilon=0.7)
+    bound = anytime_bound(Problem(prior, "s0", parse("[Goal]^[0,1]"), 0.2), "s7", z=1.3)
+    each = overshoot_probability(bound, 0.5, 1, 150)
+    assert 0.001 < 1 - (1 - each) ** len(names) <= normal_tail(1.3)
+
+
+def test_no_error_is_left_for_a_start_that_was_not_foreseen():
+    problem = ramp()
+    proved = Planner(problem).feasibility.bounds[problem.prior.index["Path"]]
+    assert anytime_bound(problem, "Path")(10**9, 10**9) == proved < 1 - 1e-8
+
+
+def test_wilson_waits_for_its_sample():
+    planner = Planner(mud(), Settings(n_sample=30))
+    learned = planner.snapshot()
+    for trials, switches in ((29, False), (30, True)):
+        learned["method.trials"][:] = learned["method.successes"][:] = trials
+        planner.restore(learned)
+        assert (promise(planner, "Start").statistics["switch_probability"] < 1) == switches
+
+
+def test_a_finished_job_counts_for_one_episode_only():
+    work = {"load": Successors(["Loaded"], ["Bay"])}
+    prior = Prior.from_transitions(
+        {"Bay": work, "Loaded": work}, {"Loaded": ["Loaded"]}, 0.1, sites={"Loaded": "Bay"}
+    )
+    planner = Planner(Problem(prior, "Bay", parse("[Loaded]^[0,1]"), 0.8))
+    planner.observe(Observation("Loaded", frozenset(["Loaded"]), 0.0))
+    planner.act()
+    outcome = planner.observe(Observation("Bay", frozenset(), 0.0))
+    assert not outcome.satisfied and np.isclose(outcome.guarantee, 0.9, atol=1e-5)

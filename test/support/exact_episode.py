@@ -1,0 +1,125 @@
+"""An episode's whole behaviour, evaluated exactly.
+
+The planner is copied at every outcome and duration of every step, and at every toss of a coin, so
+the tree holds all that it could do: replanning, alarms, errands and changes of plan included.
+"""
+
+import copy
+
+import numpy as np
+from support.random_models import automaton_of, corners, endings, expectation, successors_of
+
+from safe_switch import Feasibility, Observation, Prior, Problem
+from safe_switch.learning.floor import Floor
+from safe_switch.learning.outlook import Outlook
+from safe_switch.methods import planner as planner_module
+from safe_switch.methods.drafts import Draft
+from safe_switch.model.product import Product
+from safe_switch.monitor.passages import Passages
+from safe_switch.planning.ground import Ground
+from safe_switch.planning.plans import FreePlan, TaskPlan
+from safe_switch.planning.shield import Shield
+from safe_switch.planning.sweeps import Sweeps
+
+
+class Coins:
+    """In place of `Random`. A draw that is compared with a chance falls as `script` says.
+
+    For any other use a draw is just below 1, so a coin that is tossed in another way never falls on
+    the safe side.
+    """
+
+    def __init__(self):
+        self.script, self.chances = [], []
+
+    def __deepcopy__(self, memo):
+        return self
+
+    def random(self):
+        coins = self
+
+        class Draw(float):
+            def __lt__(self, chance):
+                coins.chances.append(min(max(float(chance), 0.0), 1.0))
+                coins.script += [chance > 0] * (len(coins.chances) - len(coins.script))
+                return coins.script[len(coins.chances) - 1]
+
+        return Draw(0.999999)
+
+    def choice(self, options):
+        return options[-1]
+
+
+class ExactEpisode:
+    """The next episode of a planner, under each of `truths`, where None is an adversary."""
+
+    def __init__(self, planner, truths, pay, monkeypatch):
+        self._problem, self._truths, self._pay = planner.problem, truths, pay
+        self._prior, self._automaton = planner.monitor.prior, automaton_of(planner.problem)
+        self._coins, self.promises, self.seen = Coins(), set(), set()
+        with monkeypatch.context() as patch:
+            patch.setattr(planner_module, "Random", lambda seed: self._coins)
+            fixed = (
+                Prior,
+                Problem,
+                Feasibility,
+                Ground,
+                Sweeps,
+                Shield,
+                FreePlan,
+                TaskPlan,
+                Passages,
+            )
+            for kind in (*fixed, Product, Floor, Outlook, Draft):
+                patch.setattr(kind, "__deepcopy__", lambda self, memo: self, raising=False)
+            labels = self._prior.labels[self._prior.index[planner.state]]
+            progress = self._automaton.step(self._automaton.initial, labels)
+            self.values = self._before_acting(planner, progress, self._problem.horizon, [])
+
+    def _before_acting(self, planner, progress, left, script):
+        """The chance of satisfaction, given that the first coins fall as in `script`."""
+        twin, self._coins.script, self._coins.chances = copy.deepcopy(planner), list(script), []
+        twin.act()
+        promise, coins = twin.episode.promise, self._coins
+        tosses = list(zip(coins.script, coins.chances, strict=True))
+        self.promises.add((promise.guarantee, promise.basis))
+        value = self._after_acting(twin, progress, left)
+        for number in reversed(range(len(script), len(tosses))):
+            fell, chance = tosses[number]
+            if fell and chance < 1:
+                other = [*(each for each, _ in tosses[:number]), False]
+                value = chance * value + (1 - chance) * self._before_acting(
+                    planner, progress, left, other
+                )
+        return value
+
+    def _after_acting(self, planner, progress, left):
+        prior, automaton = self._prior, self._automaton
+        # An adversarial learner can do no worse than fail.
+        if progress in (automaton.accepting, automaton.rejecting) or planner.learner_is_next:
+            return np.full(len(self._truths), float(progress == automaton.accepting))
+        move = prior.index[planner.state], prior.actions.index(planner.act())
+        assert prior.usable[move]
+        can_happen = np.max(corners(prior, *move), axis=0) > 0
+        values = np.zeros((len(can_happen), len(self._truths)))
+        for slot, to in enumerate(successors_of(prior, *move)):
+            if can_happen[slot]:
+                after = endings(self._problem, automaton, *move, slot, progress, left)
+                values[slot] = np.min([self._arriving(planner, to, *each) for each in after], 0)
+        pairs = zip(values.T, self._truths, strict=True)
+        return np.array([expectation(prior, *move, *each) for each in pairs])
+
+    def _arriving(self, planner, state, ticks, progress, left):
+        prior, child, done = self._prior, copy.deepcopy(planner), self._automaton.accepting
+        took = prior.timing and ticks * prior.timing.tick
+        report = Observation(prior.states[state], prior.labels[state], self._pay(state), took=took)
+        outcome = child.observe(report)
+        assert (outcome is None) == (left > 0)
+        if outcome is not None:
+            assert outcome.satisfied == (progress == done)
+        else:
+            self.seen |= {*child.episode.violations, *child.episode.step_modes}
+            assert not self.seen & {"moved", "transition", "early", "late"}
+        if outcome is not None or progress in (done, self._automaton.rejecting):
+            return np.full(len(self._truths), float(progress == done))
+        return self._before_acting(child, progress, left, [])
