@@ -1,0 +1,141 @@
+"""Doors that shut and floors that get wet, on generated maps with two routes.
+
+Usage: changing_world.py [MAPS [FIRST]]. Each map has its own seed. See docs/monitor.md.
+"""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from statistics import mean, median
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import yaml
+from measuring import row
+
+from safe_switch import Observation, Outcome, Planner, Scenario, load_scenario, simulate
+from safe_switch.monitor import monitor
+
+FIRST, LAST, EPISODES = 30, 49, 70  # the trouble lasts from the first to the last
+DEPOT = Path(__file__).parents[2] / "shared" / "maps" / "depot.yaml"
+
+
+def two_routes(number: int, method: str, trouble: str | None) -> Scenario:
+    """A wall with a near door of one to three cells and a far one. Either way is in time."""
+    random = np.random.default_rng([11, number])
+    rows, columns = int(random.integers(8, 12)), int(random.integers(9, 14))
+    free = random.random((rows, columns)) > 0.06
+    wall, width = int(random.integers(3, columns - 3)), 1 + number % 3
+    free[:, [wall - 1, wall + 1]] = free[[1, -1]] = True
+    free[:, wall] = False
+    door = [[1 + cell, wall] for cell in range(width)]
+    free[1 : 1 + width, wall] = free[-1, wall] = True
+    epsilon = float(random.choice([0.1, 0.15, 0.2]))
+    window = round(2.2 * (columns + 2 * rows))
+    change = {"door": {"close": door}, "wet": {"slip": 0.5}}.get(trouble or "")
+    scenario: dict[str, Any] = {
+        "world": {"grid": ["".join(".#"[not cell] for cell in line) for line in free.tolist()]},
+        "start": [1, 0],
+        "regions": {"Base": [[1, 0]], "Store": [[1, columns - 1]]},
+        "task": {
+            "formula": f"[H^1 Store]^[0,{window}] * [H^1 Base]^[0,{window}]",
+            "pr_des": 0.9,
+            "epsilon": epsilon,
+        },
+        "learning": {"method": method, "episodes": FIRST},
+        "simulation": {
+            "slip": epsilon * float(random.choice([0.5, 1])),
+            "rewards": [{"value": 1, "cells": [[1, 0], [1, 1]]}],
+            "events": [{"episodes": [FIRST, LAST], **change}] if change else [],
+        },
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "two_routes.yaml"
+        path.write_text(yaml.safe_dump(scenario), encoding="utf-8")
+        return load_scenario(path)
+
+
+def reward(runs: list[list[Outcome]], first: int, last: int) -> float:
+    return mean(outcome.reward for run in runs for outcome in run[first : last + 1])
+
+
+def measure(method: str, maps: range) -> None:
+    def runs(trouble: str | None) -> list[list[Outcome]]:
+        return [list(simulate(two_routes(n, method, trouble), EPISODES, seed=n)) for n in maps]
+
+    doors, wet, still = runs("door"), runs("wet"), runs(None)
+    shut = [run[FIRST : LAST + 1] for run in doors]
+    # An episode counts as promised only from the one in which the door is first named.
+    named = [next((n for n, o in enumerate(run) if o.doubts), len(run)) for run in shut]
+    promised = [[o for o in run[n:] if o.guaranteed] for run, n in zip(shut, named, strict=True)]
+    lost = [LAST + 1 - FIRST - len(run) for run in promised]
+    figure = f"median {median(lost):g}, worst {max(lost)}"
+    met = median(lost) <= 1 and max(lost) <= 2
+    row(f"{method}: episodes without a true promise", figure, "1, 2", met)
+    verdicts = [outcome.satisfied for run in promised for outcome in run]
+    enough = mean(verdicts) >= 0.9 - 2 * (0.09 / len(verdicts)) ** 0.5
+    row(
+        f"{method}: satisfied while shut", f"{mean(verdicts):.1%} of {len(verdicts)}", "90%", enough
+    )
+    for name, troubled in (("opens", doors), ("dries", wet)):
+        after = reward(troubled, LAST + 11, EPISODES - 1)
+        share = after / reward(troubled, FIRST - 10, FIRST - 1)
+        cleared = sum(not run[LAST + 10].doubts for run in troubled)
+        figure = f"{share:.0%} ({after / reward(still, LAST + 11, EPISODES - 1):.0%} of a still "
+        figure += f"world); no doubt left on {cleared} of {len(maps)}"
+        row(f"{method}: reward 10 episodes after it {name}", figure, "≥ 90%", share >= 0.9)
+
+    suspicious = [n for n, run in zip(maps, still, strict=True) if any(o.doubts for o in run)]
+    with (
+        patch.object(monitor.Monitor, "add", return_value=None),
+        patch.object(monitor.Monitor, "suspect"),
+    ):
+        unwatched = runs(None)
+    loss = 1 - reward(still, 0, EPISODES) / reward(unwatched, 0, EPISODES)
+    figure = f"{loss:.2%}; a false alarm on {len(suspicious)} of {len(maps)}"
+    row(f"{method}: reward lost to false suspicion", figure, "≤ 1%", loss <= 0.01)
+
+
+def promising_again(method: str) -> None:
+    """From the report that a passage is blocked to the first action of the next episode."""
+    changes = [
+        "simulation={slip: 0.05}",
+        f"world={{map: {DEPOT}, cell_size: 0.5, robot_radius: 0.2}}",
+    ]
+    changes += ["start={point: [5, 7.5]}", "task.epsilon=0.15"]
+    changes += ["regions={Base: [{point: [5, 7.5]}], Store: [{point: [25, 8]}]}"]
+    changes += ["task.formula=[H^1 Store]^[0,120] * [H^1 Base]^[0,120]"]
+    scenario = load_scenario("doors", changes)
+    problem = scenario.problem
+    planner = Planner(problem, replace(scenario.settings, method=method))
+    labels = problem.prior.labels[problem.prior.index[problem.start]]
+    here = Observation(problem.start, labels, 0.0, blocked=True)
+    planner.observe(here)
+    while planner.act() == "Stay":
+        planner.observe(here)
+    start = time.process_time()
+    planner.observe(here)
+    planner.interrupt()
+    planner.observe(here)
+    planner.act()
+    seconds = time.process_time() - start
+    assert planner.episode and planner.episode.promise.guarantee >= 0.9 and planner.monitor.doubts()
+    row(f"{method}: promising again on the depot", f"{seconds:.2f} s", "≤ 2 s", seconds <= 2)
+
+
+def main() -> None:
+    count = int(sys.argv[1]) if sys.argv[1:] else 20
+    first = int(sys.argv[2]) if sys.argv[2:] else 0
+    for method in ("switching", "certified"):
+        measure(method, range(first, first + count))
+        if DEPOT.exists():
+            promising_again(method)
+
+
+if __name__ == "__main__":
+    main()
