@@ -56,11 +56,6 @@ class DriveSettings:
                 f"parameter max_deviation ({self.max_deviation:g} m) must be above goal_tolerance "
                 f"({self.goal_tolerance:g} m), or moves would end as they begin"
             )
-        if self.place_radius < self.goal_tolerance:
-            raise InputError(
-                f"parameter place_radius ({self.place_radius:g} m) must be at least goal_tolerance "
-                f"({self.goal_tolerance:g} m), or moves would end outside their place"
-            )
 
     @property
     def half_turn(self) -> float:

@@ -50,11 +50,15 @@ class Driver:
         self._mover, self._delegate = Mover(settings, motion, surroundings), delegate
         self.failures = self._mover.failures
         self.phase = Phase.HELD
-        self.action: str | None = None
+        self._move: tuple[int, int] | None = None  # the state and action that are under way
         self._step: Trip | Wait | Work | None = None  # a trip with no action only leads to a place
         self._spent = 0.0  # seconds of the step, but for those in which it was held
         self._asked = False  # a planner wants to know where the robot is
         self._now: float | None = None
+
+    @property
+    def action(self) -> str | None:
+        return None if self._move is None else self._prior.actions[self._move[1]]
 
     @property
     def needs_base(self) -> bool:
@@ -73,14 +77,17 @@ class Driver:
             return None
         state = self._places.at(pose.point)
         self._asked = state is None
-        return None if state is None else self._observation(state)
+        if state is None or (reward := self._rewards.read(self._prior.index[state])) is None:
+            return None
+        return Observation(state, self._prior.labels[self._prior.index[state]], reward)
 
     def begin(self, action: str, now: float) -> None:
         """Start an action that the state just observed offers."""
         pose = self._conditions.pose.reading
         state = None if pose is None else self._places.at(pose.point)
         assert pose is not None and state is not None
-        self.action, self._step = action, self._steps.of(state, action)
+        self._move = self._prior.index[state], self._prior.actions.index(action)
+        self._step = self._steps.of(state, action)
         self._spent = 0.0 if self._now is None else min(self._now - now, 0.0)
         self._rewards.expire()
         if isinstance(trip := self._step, Trip):
@@ -124,12 +131,9 @@ class Driver:
             return self._travel(step, pose)
         if isinstance(step, Work):
             return self._work(step, pose)
-        if isinstance(step, Wait):
+        if isinstance(step, Wait) and self._spent < step.least:
             self.phase = Phase.STAYING
-            if self._spent < step.least:
-                return None
-            if self._mover.busy:  # still rolling up to the waypoint
-                return self._report(step.place, pose.point)
+            return None
         return self._conclude(pose)
 
     def _travel(self, trip: Trip, pose: Pose) -> Observation | None:
@@ -209,19 +213,15 @@ class Driver:
 
     def _report(self, state: State, point: Point) -> Observation | None:
         """End the step in a state, as soon as its reward is known."""
-        trip = self._step if isinstance(self._step, Trip) else None
-        blocked = trip is not None and trip.failure in SHUT and state != trip.target
-        report = self._observation(state, blocked)
-        if report is None:
-            self.phase = Phase.NO_REWARD
-            return None
+        number, report = self._prior.index[state], None
+        if self._move is not None:
+            reward = self._rewards.collect(self._move, number, self._now or 0.0)
+            if reward is None:
+                self.phase = Phase.NO_REWARD
+                return None
+            step = self._step
+            blocked = isinstance(step, Trip) and step.failure in SHUT and state != step.target
+            report = Observation(state, self._prior.labels[number], reward, blocked=blocked)
         self._places.claim(state, point)
-        ended, self.action, self._step, self.phase = self.action, None, None, Phase.IDLE
-        return report if ended else None
-
-    def _observation(self, state: State, blocked: bool = False) -> Observation | None:
-        number = self._prior.index[state]
-        reward = self._rewards.read(number)
-        if reward is None:
-            return None
-        return Observation(state, self._prior.labels[number], reward, blocked=blocked)
+        self._move, self._step, self.phase = None, None, Phase.IDLE
+        return report

@@ -10,9 +10,10 @@ from enum import Enum, auto
 from safe_switch.model.geometry import Point
 from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.robots.paths import Leg, distance_from, legs_of, length_of
-from safe_switch.robots.pose import Pose
+from safe_switch.robots.pose import Pose, wrap
 
 _AT_REST = 1.0  # seconds within half of `goal_tolerance` that show a navigator has finished
+_TURNED = 0.1  # radians that show it has not
 _DETOUR = 1.0  # metres that a navigator may leave even the shortest path by
 
 
@@ -44,7 +45,7 @@ class Navigation:
         self.legs: list[Leg] = []
         self.goal: Goal | None = None
         self._path: list[Point] = []
-        self._resting_at: Point = (0.0, 0.0)
+        self._resting_at = Pose(0.0, 0.0, 0.0)
         self._rested = 0.0
 
     def follow(self, path: Sequence[Point], speed: float, pose: Pose) -> None:
@@ -65,8 +66,9 @@ class Navigation:
         last = self.legs[-1]
         self.goal = self.goal or Goal(Pose(*last.end, last.direction), last.speed)
         self._rested += elapsed
-        if math.dist(pose.point, self._resting_at) > self._tolerance / 2:
-            self._resting_at, self._rested = pose.point, 0.0
+        moved = math.dist(pose.point, self._resting_at.point) > self._tolerance / 2
+        if moved or abs(wrap(pose.yaw - self._resting_at.yaw)) > _TURNED:
+            self._resting_at, self._rested = pose, 0.0
         # A goal that was sent on a topic has no result.
         stopped = self._rested >= _AT_REST and length_of(self.course(pose)) < self._reach
         if stopped or self.goal.result is Result.SUCCEEDED:

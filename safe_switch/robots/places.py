@@ -19,7 +19,8 @@ class Places:
 
     def __init__(self, geometry: Geometry, settings: DriveSettings) -> None:
         self._geometry, self._grid, self._settings = geometry, geometry.grid, settings
-        self.radius = settings.place_radius if self._grid is None else self._grid.cell_size / 2
+        on_routes = max(settings.place_radius, settings.goal_tolerance)
+        self.radius = on_routes if self._grid is None else self._grid.cell_size / 2
         self._claim: tuple[State, Point] | None = None
 
     def at(self, point: Point) -> State | None:
@@ -85,7 +86,7 @@ class Places:
             return distance <= self.radius
         # A waypoint may lie on its cell's edge.
         there = distance <= 2 * self._settings.goal_tolerance
-        return there or self._geometry.state_at(*point) == place
+        return there or place in (self._grid.cell_at(*point), self._geometry.state_at(*point))
 
     def _distance(self, place: State, point: Point) -> float:
         return math.dist(point, self._geometry.position(place))

@@ -2,21 +2,36 @@
 
 from __future__ import annotations
 
+import random
+
 from safe_switch import limits
-from safe_switch.model.arrays import Floats
+from safe_switch.model.truth import Truth
+from safe_switch.robots.payouts import Payouts
 
 
 class RewardTable:
-    """Each state's mean reward, from the scenario."""
+    """The rewards of the scenario's `simulation` section, without their noise."""
 
-    def __init__(self, rewards: Floats) -> None:
-        self._rewards = rewards
+    def __init__(self, truth: Truth) -> None:
+        self._truth, self._payouts, self._luck = truth, Payouts(truth), random.Random(0)
+        self._collected: float | None = None  # when it last was
 
     def expire(self) -> None:
         """A table is never out of date."""
 
     def read(self, state: int) -> float | None:
-        return float(self._rewards[state])
+        """The reward for a robot that has not moved."""
+        return float(self._truth.rewards[state])
+
+    def collect(self, move: tuple[int, int], state: int, now: float) -> float | None:
+        """The reward for a state and action that ended in `state`."""
+        took = 0.0 if self._collected is None else max(now - self._collected, 0.0)
+        self._collected, truth = now, self._truth
+        reward = self._payouts.collect(state, took, self._luck.random())
+        outcomes = truth.prior.successors[move].tolist()
+        if truth.step_rewards is not None and state in outcomes:
+            reward += float(truth.step_rewards[move][outcomes.index(state)])
+        return reward
 
 
 class RewardSensor:
@@ -37,4 +52,7 @@ class RewardSensor:
         self._latest = None
 
     def read(self, state: int) -> float | None:
+        return self._latest
+
+    def collect(self, move: tuple[int, int], state: int, now: float) -> float | None:
         return self._latest

@@ -35,8 +35,7 @@ class Trip:
 
 @dataclass
 class Wait:
-    place: State
-    least: float
+    least: float  # seconds
 
 
 @dataclass(eq=False)
@@ -71,7 +70,7 @@ class Steps:
             return self.trip(state, action)
         place, times = self.geometry.place(state), self._times(state, action)
         if (job := self._jobs.get(action)) is None:
-            return Wait(place, times[0] if times else self._stay_time())
+            return Wait(times[0] if times else self._stay_time())
         # The report must reach the planner before its own time-out.
         least, timeout = (times[0], times[2] - SETTLE_TIME) if times else (0.0, job.timeout)
         return Work(place, job.done_state(place), job.service, least, timeout)

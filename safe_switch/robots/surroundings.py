@@ -22,7 +22,7 @@ _REMEMBERED = 2.0  # metres from the robot beyond which a point is forgotten
 _GRAIN = 0.02  # metres: one remembered point stands for a square of this side
 _BLUR = 0.05  # metres by which a remembered point may be off
 _EDGE = 0.025  # metres that a thing may reach past its remembered points, last seen from afar
-_JUMP = 0.3  # metres between two poses that are the localiser's doing, and no motion
+_JUMP = 0.3  # metres between two poses, beyond driving, that are the localiser's doing
 _MOST_BLIND = 1.0  # metres: depth cameras see from 0.2 to 0.8 m
 _SLANT = 1.4  # a camera's blind zone ends at a plane, this much farther at 45° than ahead
 _STEADY = 0.3  # seconds for which a range must be measured, to show that it can be
@@ -115,7 +115,8 @@ class Surroundings:
         turn = wrap(pose.yaw - last.yaw)
         forward = Pose(*last.point, last.yaw + turn / 2).inverse().compose(pose).x
         step = Pose(forward * math.cos(turn / 2), forward * math.sin(turn / 2), turn)
-        if math.dist(pose.point, last.point) > _JUMP:
+        driven = self._settings.max_speed * min(max(stamp - self._track.stamps[-1], 0.0), 1.0)
+        if math.dist(pose.point, last.point) > _JUMP + driven:
             step = Pose(0.0, 0.0, 0.0)
         if pose != last or stamp > self._track.stamps[-1]:
             self._track.add(self._track.poses[-1].compose(step), stamp)

@@ -144,6 +144,18 @@ def test_a_job_is_done_at_rest_and_its_label_holds_only_on_success(square, answe
     assert bench.step("Stay")[:2] == ("1", set())
 
 
+def test_the_scenarios_rewards_renew_and_charge_for_moves(tmp_path):
+    rewards = [
+        {"value": 10, "cells": ["0"], "renews_in": "10s"},
+        {"value": -2, "actions": "moving"},
+    ]
+    scenario = routes(tmp_path, simulation={"slip": 0.0, "rewards": rewards})
+    bench = Bench(scenario, control_rate=10)
+    first, second = bench.step("Stay"), bench.step("Stay")
+    assert (first.reward, second.reward) == pytest.approx((10, second.took))
+    assert drive(bench, scenario, "0", "1").reward == -2
+
+
 def test_routes_can_count_steps_too(tmp_path):
     scenario = routes(tmp_path, STEPS)
     bench = Bench(scenario, control_rate=10)
@@ -171,7 +183,7 @@ def test_a_speed_that_cannot_be_kept_is_refused(square):
         ("stay_time", -1),
         ("control_rate", 2),
         ("max_deviation", 0.05),
-        ("place_radius", 0.01),
+        ("place_radius", 0),
     ],
 )
 def test_a_bad_setting_names_its_parameter(name, value):

@@ -196,4 +196,4 @@ def _reward_source(scenario: Scenario, wiring: Wiring) -> RewardTable | RewardSe
             f"{scenario.name}: there is no reward; set the parameter reward_topic, "
             "or list rewards in a 'simulation' section"
         )
-    return RewardTable(scenario.truth.rewards)
+    return RewardTable(scenario.truth)

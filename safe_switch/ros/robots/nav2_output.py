@@ -32,8 +32,9 @@ class GoalOutput:
 
     def __init__(self, node: BaseNode, frame: str, repeats: int) -> None:
         self._node, self._frame, self._repeats = node, frame, repeats
-        self.brake = Brake(cancel=f"{node.resolve_topic_name(_ACTION)}/_action/cancel_goal")
-        self._canceller: Any = node.create_client(CancelGoal, self.brake.cancel)
+        cancel = f"{node.resolve_topic_name(_ACTION)}/_action/cancel_goal"
+        self.brake = Brake(cancel=cancel)
+        self._canceller: Any = node.create_client(CancelGoal, cancel)
         self._sender: _ActionSender | _TopicSender
         try:
             self._sender = _ActionSender(node)

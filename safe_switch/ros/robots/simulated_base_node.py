@@ -24,6 +24,7 @@ from safe_switch.ros.robots.heartbeat import HEARTBEAT_QOS, HEARTBEAT_TOPIC, Hea
 from safe_switch.ros.robots.messages import pose_message
 
 _SCAN_PERIOD, _BATTERY_PERIOD = 0.1, 1.0  # seconds
+_PATIENCE = 1.0  # seconds of wall time that a step waits for the driver
 _LOOK = 0.01  # seconds of wall time between looks at whether a step is due
 
 
@@ -92,7 +93,9 @@ class SimulatedBaseNode(BaseNode):
         beat, wait = self._beat, self._period
         if beat is not None and beat.acting and beat.time > self.seconds - 1e-6:
             answered = not beat.driving or self._commanded == self._nanoseconds
-            wait /= self._speed_up if answered else 1
+            wait = wait / self._speed_up if answered else _PATIENCE
+        elif beat is not None and beat.acting and beat.time > self.seconds - 1.5 * self._period:
+            wait = _PATIENCE  # it kept up until now, so it may only be short of CPU
         if time.monotonic() - self._stepped >= wait - _LOOK / 2 and not self.hold():
             self.step(self._period)
 

@@ -20,7 +20,7 @@ from safe_switch.ros.robots.driver_parameters import Wiring
 
 
 class Switches:
-    """Sets the stop conditions, and calls `halt` at once for each stop.
+    """Sets the stop conditions, and calls `halt` at once when a person stops the robot.
 
     The file `enabled_file` exists while people let the robot move. A driver that finds it begins
     enabled, so a robot that was stopped stays stopped after a restart.
@@ -40,7 +40,7 @@ class Switches:
         enabled = node.parameter("enabled", False, "Drive without a call of the enable service.")
         conditions.enabled = enabled or self._was_enabled()
         self._remember()
-        inputs = {
+        inputs: dict[str, tuple[str, Callable[[Any], None]]] = {
             "emergency stop": (wiring.emergency_stop_topic, self._emergency),
             "bumper": (wiring.bumper_topic, partial(self._contact, "bumper")),
             "cliff": (wiring.cliff_topic, partial(self._contact, "cliff")),

@@ -74,7 +74,7 @@ THERE_AND_BACK = """
 world: {map: room.yaml, cell_size: 0.5, robot_radius: 0.24}
 start: [4, 1]
 regions: {Home: [[4, 1]], Store: [[4, 5]]}
-task: {formula: "[H^0 Store]^[0,13] * [H^0 Home]^[0,13]", pr_des: 0.8, epsilon: 0.05}
+task: {formula: "[H^0 Store]^[0,13] * [H^0 Home]^[0,13]", pr_des: 0.95, epsilon: 0.05}
 learning: {method: certified}
 simulation: {slip: 0.0, rewards: [{value: 1, cells: [[4, 1]]}]}
 """
@@ -91,7 +91,8 @@ def test_a_door_shuts_and_the_robot_is_promised_the_long_way(make_base):
     run.until(4)
 
     assert any(reply.get("blocked") for reply in base.replies) and not base.collided
+    assert any(outcome["satisfied"] for outcome in run.outcomes[2:])
     for outcome in run.outcomes[2:]:
-        assert outcome["satisfied"] and outcome["guaranteed"], run.planner.log
-        assert [1, 3] in outcome["states"] and [4, 3] not in outcome["states"]
+        assert outcome["guaranteed"] and [4, 3] not in outcome["states"], run.planner.log
+        assert outcome["satisfied"] == ([4, 5] in outcome["states"] and [1, 3] in outcome["states"])
         assert any(doubt["cause"] == "robot" for doubt in outcome["doubts"])

@@ -7,7 +7,6 @@ from dataclasses import asdict
 from importlib.util import find_spec
 from pathlib import Path
 
-import numpy as np
 import pytest
 import yaml
 
@@ -24,10 +23,10 @@ from geometry_msgs.msg import (
 )
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float64
 from support.irsim_base import fill_pose
 from support.stepped_clock import SteppedClock
+from visualization_msgs.msg import Marker
 
 from safe_switch.errors import InputError
 from safe_switch.robots.drive_settings import DriveSettings
@@ -107,7 +106,7 @@ def test_an_upside_down_depth_camera_stops_for_a_post_that_it_has_lost_sight_of(
         for topic, kind in [
             ("pose", PoseStamped),
             ("footprint", PolygonStamped),
-            ("obstacles", PointCloud2),
+            ("obstacles", Marker),
         ]
     }
     base.start_driver(enabled=True, laser_roll=math.pi, blocked_timeout=0.5)
@@ -118,13 +117,12 @@ def test_an_upside_down_depth_camera_stops_for_a_post_that_it_has_lost_sight_of(
     for messages in shown.values():
         messages.clear()
     graph.until(lambda: all(shown.values()))
-    pose, footprint, cloud = (messages[-1] for messages in shown.values())
+    pose, footprint, obstacles = (messages[-1] for messages in shown.values())
     centre = pose.pose.position.x, pose.pose.position.y
     assert centre == pytest.approx(base.pose[:2], abs=0.06) and pose.header.frame_id == "map"
     for corner in footprint.polygon.points:
         assert math.dist((corner.x, corner.y), centre) == pytest.approx(0.14, abs=0.02)
-    points = np.frombuffer(cloud.data, "<f4").reshape(cloud.width, 3)
-    assert np.linalg.norm(points - (1.75, 1.1, 0), axis=1).min() < 0.12
+    assert min(math.dist((point.x, point.y), (1.75, 1.1)) for point in obstacles.points) < 0.12
 
 
 def test_a_wrong_type_frame_or_radius_is_named(make_base):
