@@ -25,8 +25,6 @@ from safe_switch.robots.steps import Steps, Work
 from safe_switch.robots.stop_conditions import Feed, StopConditions
 from safe_switch.robots.surroundings import Surroundings
 
-SCAN_RATE = 10
-
 
 class Bench:
     """`observe` and `step` make it a robot for a `Planner`. `settings` are the driver's.
@@ -62,11 +60,12 @@ class Bench:
             Steps(scenario.geometry, limits, scenario.speed, scenario.jobs),
             limits,
             self.conditions,
-            rewards or RewardTable(scenario.require_truth().rewards),
+            rewards or RewardTable(scenario.require_truth()),
             self.surroundings,
             delegate,
         )
         self.scanner: Callable[[Floats], Floats] = lambda ranges: ranges
+        self.scan_rate = 10.0
         self.range_min, self.beams = RANGE_MIN, np.ones(len(ANGLES), bool)
         self.serve: Callable[[Work], bool | None] = lambda work: True
         self.watchers: list[Callable[[], object]] = []
@@ -117,7 +116,7 @@ class Bench:
     def _sense(self) -> None:
         pose = Pose(*(value + self._luck.gauss(0, self._noise) for value in self.base.pose))
         self.conditions.pose.put(pose, self.now)
-        if self.now - self._scanned > 1 / SCAN_RATE - 1e-6:
+        if self.now - self._scanned > 1 / self.scan_rate - 1e-6:
             self._scanned, ranges = self.now, self.scanner(self.base.scan())
             try:
                 sweep = self._laser.sweep(

@@ -44,7 +44,7 @@ def office_actions() -> list[str]:
     planner, bench = Planner(scenario.problem, scenario.settings, seed=1), Bench(scenario)
     planner.observe(bench.observe())
     actions: list[str] = []
-    while not actions or not scenario.problem.product.done(planner.episode.position):
+    while planner.episode and not scenario.problem.product.done(planner.episode.position):
         actions.append(planner.act())
         planner.observe(bench.step(actions[-1]))
     return actions
