@@ -92,7 +92,7 @@ def measure(method: str, maps: range) -> None:
 
     suspicious = [n for n, run in zip(maps, still, strict=True) if any(o.doubts for o in run)]
     with (
-        patch.object(monitor.Monitor, "add", return_value=None),
+        patch.object(monitor.Monitor, "fail", return_value=None),
         patch.object(monitor.Monitor, "suspect"),
     ):
         unwatched = runs(None)

@@ -67,8 +67,7 @@ class Episode:
     def ticks_in(self, took: float | None) -> int:
         """How many ticks the step under way counts as, if it took so many seconds."""
         timing = self._prior.timing
-        if timing is None:
-            return 1
+        assert timing is not None
         if took is None or not 0 <= took < math.inf:
             raise InputError(
                 "the task counts time, so an observation needs took=, the seconds since the one "

@@ -72,7 +72,7 @@ class Pilot:
             if chosen is not None:
                 return chosen
             self._hand_over(position, 0.0)
-        if self._errand.wanted and self._method.is_free(position):
+        if (self._monitor.doubted or self._monitor.suspects) and self._method.is_free(position):
             action = self._errand.action(position.state)
             if action is not None and self._is_careful(position, action):
                 return action, PROBE

@@ -16,12 +16,12 @@ from safe_switch.methods.episode import Episode
 from safe_switch.methods.method import LEARN, NOTHING, Step
 from safe_switch.methods.outcome import Outcome
 from safe_switch.methods.pilot import Pilot
+from safe_switch.methods.referee import Referee
 from safe_switch.methods.settings import Settings
 from safe_switch.model.arrays import Arrays, nest, part_of
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import Observation, State, show_state
 from safe_switch.monitor.monitor import ROBOT, Monitor
-from safe_switch.monitor.passages import NO_PASSAGE
 from safe_switch.planning.feasibility import Feasibility, round_down
 from safe_switch.planning.ground import Ground
 
@@ -51,6 +51,7 @@ class Planner:
         if not self.settings.allow_unproven:
             self.feasibility.require()
         self.monitor = Monitor(problem.prior)
+        self._referee = Referee(self.monitor)
         # The problem as it was given, as the monitor has it now, and as the method has it.
         self._given = self._latest = self._adopted = Ground(self.feasibility)
         self.method = make_method(self._given, self.settings, learner, seed, frozen)
@@ -61,7 +62,6 @@ class Planner:
         self._pilot: Pilot | None = None  # of that episode
         self._advice: str | None = None  # the method's, when it began
         self._here: tuple[int, frozenset[str]] | None = None
-        self._outcomes: dict[object, tuple[int | None, bool | None]] = {}  # by `_find`, for speed
         self._chosen: tuple[int, str] | None = None
 
     @property
@@ -121,35 +121,27 @@ class Planner:
         Between episodes, a report without an action says where the next will start. `moved` says
         that the robot was not where the action assumed. A bad report changes nothing.
         """
-        arrived, labels = self._locate(observation), frozenset(observation.labels)
+        arrived, labels, reward = self._read(observation)
         episode, pilot = self.episode, self._pilot
         if episode is None or pilot is None:
             self._here = arrived, labels
             return None
         if self._chosen is None:
             raise InputError("observe() was called twice in an episode with no act() in between")
-        (action, step_mode), reward = self._chosen, float(observation.reward)
-        before, ticks = episode.position, episode.ticks_in(observation.took)
+        (action, step_mode), before = self._chosen, episode.position
+        ticks = 1 if self._prior.timing is None else episode.ticks_in(observation.took)
         self._here, self._chosen = (arrived, labels), None
         episode.add(action, step_mode, arrived, labels, reward, ticks, observation.took)
         self.visits[arrived] += 1
         self.reward_sums[arrived] += reward
 
         move = before.state, action
-        slot, failed = self._outcomes.get((move, arrived, ticks)) or self._find(
-            move, arrived, ticks
+        slot, possible, failed = self._referee.judge(
+            episode, pilot, move, ticks, moved, observation.blocked
         )
-        fault = None
-        if moved or slot is None:
-            slot, fault = None, self._fault(move, arrived, ticks, moved)
-            episode.violations.update([fault] if fault else [])
-        if failed is None or fault in ("moved", "early"):
-            failed = False
-        else:
-            self._watch(episode, pilot, move, failed, observation.blocked)
         doubted = failed and self.monitor.passages.of.item(move) in self.monitor.doubted
         step = Step(before, action, episode.position, reward, slot, ticks, pilot.own, doubted)
-        if fault is None and not self._frozen:
+        if possible and not self._frozen:
             self.method.learn(step)
         pilot.arrived(step, failed, step_mode)
         if step.after.left == 0:
@@ -253,14 +245,14 @@ class Planner:
         shown = show_state(state) if cell else repr(state)
         raise InputError(f"{what} {shown}, which is not a state of the model")
 
-    def _locate(self, observation: Observation) -> int:
+    def _read(self, observation: Observation) -> tuple[int, frozenset[str], float]:
         state, labels, reward = observation
         arrived = self._index(state, "the robot reports")
         if isinstance(labels, str):
             raise InputError(f"labels must be a set of names, not the text {labels!r}")
         if not abs(reward) <= limits.REWARD:
             raise InputError(f"a reward must be a number between ±{limits.REWARD:g}, not {reward}")
-        return arrived
+        return arrived, frozenset(labels), float(reward)
 
     def _begin(self) -> Episode:
         if self._here is None:
@@ -299,53 +291,6 @@ class Planner:
         self.episode.violations.update([violation] if violation else [])
         self.episode.news += news
         return self.episode
-
-    def _find(
-        self, move: tuple[int, int], arrived: int, ticks: int
-    ) -> tuple[int | None, bool | None]:
-        """A step's outcome in the given prior, and whether it failed; None for a wait."""
-        slot, likely = self._prior.slot(*move, arrived, ticks), self._prior.likely_count.item(move)
-        failed = slot is None or slot >= likely
-        telling = self._prior.can_slip[move] or self.monitor.passages.of[move] != NO_PASSAGE
-        found = slot, failed if likely and (failed or telling) else None
-        if slot is not None:
-            self._outcomes[move, arrived, ticks] = found
-        return found
-
-    def _fault(self, move: tuple[int, int], arrived: int, ticks: int, moved: bool) -> str | None:
-        """The violation in a step that the given prior rules out, unless a doubt allows it."""
-        assert self._pilot is not None
-        prior, state = self._pilot.promised_under, move[0]
-        if moved or not (arrived in prior.successors[state] or arrived == prior.sites[state]):
-            return "moved"
-        if prior.slot(*move, arrived, ticks) is not None:
-            return None
-        slot = prior.slot(*move, arrived)
-        if slot is None or prior.timing is None:
-            return "transition"
-        return "early" if ticks < prior.timing.fewest[move][slot] else "late"
-
-    def _watch(
-        self, episode: Episode, pilot: Pilot, move: tuple[int, int], failed: bool, blocked: bool
-    ) -> None:
-        """Give a step to the monitor, and note what it finds."""
-        monitor = self.monitor
-        suspect = bool(monitor.suspects) and monitor.passages.of.item(move) in monitor.suspects
-        if not failed:
-            pilot.reserve.lose(suspect)
-            monitor.add(*move, False, episode.number)
-            return
-        relied_on = pilot.promised_under.reliability.item(move)
-        pilot.reserve.win(relied_on, suspect)
-        if blocked:
-            found = monitor.blocked(*move, episode.number)
-            if found is not None and relied_on > 0:
-                episode.violations.add("blocked")
-                pilot.reserve.refute()
-        elif (found := monitor.add(*move, True, episode.number)) == ROBOT:
-            episode.violations.add("slip_rate")
-        elif found is not None and relied_on > 0:
-            episode.violations.add("passage")
 
     def _follow_the_monitor(self) -> None:
         """Plan on the prior in force: at once between episodes, else when the promise allows."""

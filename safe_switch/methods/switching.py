@@ -65,7 +65,7 @@ class Switching(Method):
         return self._promise
 
     def choose(self, position: Position) -> tuple[int, str]:
-        action = self._go_action(position)
+        action = self._ground.go.action_at(position) if self._promise.mode == GO else None
         self._learning = action is None
         if action is not None:
             return action, GO

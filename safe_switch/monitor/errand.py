@@ -21,11 +21,6 @@ class Errand:
         self._monitor, self._episode = monitor, episode
         self._found: tuple[object, Ints, Ints] | None = None
 
-    @property
-    def wanted(self) -> bool:
-        """Whether there may be anything to try."""
-        return bool(self._monitor.doubted or self._monitor.suspects)
-
     def overdue(self) -> list[int]:
         """The doubts that spare steps have not got round to, so that an episode must set out."""
         doubted = self._monitor.doubted

@@ -90,39 +90,53 @@ class Monitor:
             found.append({**area, "epsilon": 1.0, "cause": "operator"})
         return found
 
-    def add(self, state: int, action: int, failed: bool, episode: int) -> int | None:
-        """Count a move. Give the passage whose alarm it rings, if any; that may be `ROBOT`."""
-        move = self._moves.get((state, action)) or self._meet(state, action)
-        passage = move.passage
-        if failed or move.can_slip:
-            self.steps += 1
-            self.slips += failed
-        # Trying one door again says little about the wheels, so only the first try counts for them.
-        again = move.passage_alarm.just_failed or passage in self.doubted
-        tests_the_robot = move.tests_the_robot and (passage == NO_PASSAGE or not again)
-        if self.doubted:
-            if tests_the_robot and ROBOT in self.doubted:
-                self.doubted[ROBOT].add(failed, move.assumed)
-            if passage != NO_PASSAGE and passage in self.doubted:
-                self._add_try(self.doubted[passage], [state, action], failed, episode)
-        if failed:
-            return self._ring(move, [state, action], tests_the_robot, episode)
-        self._robot_alarm.successes += tests_the_robot
+    def succeed(self, made: tuple[int, int]) -> None:
+        """Count a (state, action) that did what it is meant to."""
+        move = self._moves.get(made) or self._meet(*made)
+        self.steps += move.can_slip
+        if self.doubted or self.suspects:
+            self.suspects.discard(move.passage)
+            self._robot_alarm.successes += self._add_to_doubts(move, made, False, 0)
+        elif move.tests_the_robot and not move.passage_alarm.just_failed:
+            self._robot_alarm.successes += 1
         move.alarm.successes += 1
         move.passage_alarm.successes += 1
-        self.suspects.discard(passage)
+
+    def fail(self, made: tuple[int, int], episode: int) -> int | None:
+        """Count one that did not. Give the passage whose alarm it rings; that may be `ROBOT`."""
+        move = self._moves.get(made) or self._meet(*made)
+        self.steps += 1
+        self.slips += 1
+        tests_the_robot = self._add_to_doubts(move, made, True, episode)
+        # The bets are against the prior in force.
+        fresh, reliability = stake(self.steps), move.assumed
+        if ROBOT in self.doubted:
+            reliability = min(reliability, self.doubted[ROBOT].trust)
+        if tests_the_robot and self._robot_alarm.fail(reliability, fresh):
+            self._doubt_the_robot(self._robot_alarm.rival_rate(reliability), episode)
+            return ROBOT
+        if move.passage == NO_PASSAGE:
+            return None
+        if move.passage in self.doubted:
+            reliability = min(reliability, self.doubted[move.passage].trust)
+        for alarm in (move.passage_alarm, move.alarm):
+            if alarm.fail(reliability, fresh):
+                rate = alarm.rival_rate(reliability)
+                self._doubt(move.passage, Doubt("evidence", episode, rate, [list(made)]))
+                return move.passage
         return None
 
-    def blocked(self, state: int, action: int, episode: int) -> int | None:
-        """Take the robot's word that a move is shut. Give its passage, if that is news."""
-        passage = self.passages.of.item(state, action)
+    def blocked(self, made: tuple[int, int], episode: int) -> bool:
+        """Take the robot's word that a move is shut, and tell whether that is news."""
+        passage = self.passages.of.item(made)
+        if passage == NO_PASSAGE:
+            return False
         known = self.doubted.get(passage)
-        if known is not None and passage != NO_PASSAGE:
-            self._add_try(known, [state, action], True, episode)
-        if passage == NO_PASSAGE or (known is not None and known.trust == 0):
-            return None
-        self._doubt(passage, Doubt("robot", episode, RIVALS[-1], [[state, action]]))
-        return passage
+        if known is not None and known.trust == 0:
+            self._add_try(known, list(made), True, episode)
+            return False
+        self._doubt(passage, Doubt("robot", episode, RIVALS[-1], [list(made)]))
+        return True
 
     def suspect(self, state: int, action: int) -> None:
         """Have a move's passage tried until it works or is doubted."""
@@ -226,26 +240,17 @@ class Monitor:
         )
         return move
 
-    def _ring(
-        self, move: _Move, failed: list[int], tests_the_robot: bool, episode: int
-    ) -> int | None:
-        """Settle a failure's bets, against the prior in force."""
-        fresh, reliability = stake(self.steps), move.assumed
-        if ROBOT in self.doubted:
-            reliability = min(reliability, self.doubted[ROBOT].trust)
-        if tests_the_robot and self._robot_alarm.fail(reliability, fresh):
-            self._doubt_the_robot(self._robot_alarm.rival_rate(reliability), episode)
-            return ROBOT
-        if move.passage == NO_PASSAGE:
-            return None
-        if move.passage in self.doubted:
-            reliability = min(reliability, self.doubted[move.passage].trust)
-        for alarm in (move.passage_alarm, move.alarm):
-            if alarm.fail(reliability, fresh):
-                rate = alarm.rival_rate(reliability)
-                self._doubt(move.passage, Doubt("evidence", episode, rate, [failed]))
-                return move.passage
-        return None
+    def _add_to_doubts(
+        self, move: _Move, made: tuple[int, int], failed: bool, episode: int
+    ) -> bool:
+        """Tell too whether it tests the robot. Trying one door again says little of the wheels."""
+        doubt = None if move.passage == NO_PASSAGE else self.doubted.get(move.passage)
+        typical = move.tests_the_robot and doubt is None and not move.passage_alarm.just_failed
+        if doubt is not None:
+            self._add_try(doubt, list(made), failed, episode)
+        if typical and ROBOT in self.doubted:
+            self.doubted[ROBOT].add(failed, move.assumed)
+        return typical
 
     def _add_try(self, doubt: Doubt, move: list[int], failed: bool, episode: int) -> None:
         """Only the moves that have failed can clear a passage: a door may lie on one side of it."""

@@ -99,11 +99,12 @@ class GoPolicy(Go):
         return float(bound[self.problem.product.pair(position)])
 
     def action_at(self, position: Position) -> int | None:
-        key = position[:2]
-        if key not in self._actions_met:
+        try:
+            return self._actions_met[position[:2]]
+        except KeyError:
             pair = self.problem.product.pair(position)
-            self._actions_met[key] = self.action.item(pair) if self.undecided[pair] else None
-        return self._actions_met[key]
+            action = self.action.item(pair) if self.undecided[pair] else None
+            return self._actions_met.setdefault(position[:2], action)
 
     @cached_property
     def successors(self) -> Ints:
