@@ -94,7 +94,7 @@ def lay_grid(floor: Floor, empty: Grid, start: Point) -> LaidGrid | None:
     thinning.drop_needless(thinning.sharing_a_cell() | places.crowded(thinning.kept, moves))
     thinning.keep_one_per_cell()
     nearest = places.nearest_of(thinning.kept, np.inf)[first]
-    kept = _part(moves, thinning.kept, nearest)
+    kept = _part(moves, thinning.kept, nearest if nearest >= 0 else thinning.kept.argmax())
 
     straight, bent = (pairs[kept[pairs].all(axis=1)] for pairs in (straight, bent))
     grid = places.grid(kept, straight, _needed(bent, straight, len(kept)))
@@ -172,10 +172,8 @@ class _Places:
 
     def crowded(self, kept: Bools, moves: Ints) -> Bools:
         """The ends of the moves between kept places that are shorter than half a cell."""
-        short = kept[moves].all(axis=1) & (
-            lengths_of(self.points, moves) < self._empty.cell_size / 2
-        )
-        return np.isin(np.arange(len(kept)), moves[short])
+        short = lengths_of(self.points, moves) < self._empty.cell_size / 2
+        return np.isin(np.arange(len(kept)), moves[short & kept[moves].all(axis=1)])
 
     def grid(self, kept: Bools, straight: Ints, bent: Ints) -> Grid:
         """The grid of the kept places, with these pairs of them as its moves."""

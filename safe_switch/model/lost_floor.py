@@ -100,10 +100,10 @@ def _survey(floor: Floor, grid: Grid | None, kept: Bools, reachable: Bools) -> S
     reach = math.ceil(floor.radius / lattice.step) + 1
     for label, extent in enumerate(ndimage.find_objects(labels), 1):
         rows, columns = (slice(max(at.start - 2 * reach, 0), at.stop + 2 * reach) for at in extent)
-        own, spots = labels[rows, columns] == label, lattice.spots((rows, columns))
+        own, corner = labels[rows, columns] == label, np.array([columns.start, rows.start])
         covered = squared_distances(own, reach) < reach**2
         covered &= squared_distances(kept[rows, columns], reach) == reach**2
-        x, y = _pixels_under(floor, covered, lattice.points(spots[0, 0]))
+        x, y = _pixels_under(floor, covered, lattice.corner + lattice.step * corner)
         new = (occupancy.cells[::-1][y, x] == FREE) & ~lost[y, x]
         x, y = x[new], y[new]
         area = len(x) * occupancy.resolution**2
@@ -112,10 +112,17 @@ def _survey(floor: Floor, grid: Grid | None, kept: Bools, reachable: Bools) -> S
         lost[y, x] = True
         edges = np.array([x.min(), y.min(), x.max() + 1, y.max() + 1]) * occupancy.resolution
         box = tuple((np.tile(occupancy.origin[:2], 2) + edges).tolist())
-        points = lattice.points(spots[own])
-        middle = points[np.hypot(*(points - points.mean(axis=0)).T).argmin()].tolist()
+        middle = (lattice.corner + lattice.step * (corner + _middle(own))).tolist()
         patches.append(Patch(area, tuple(middle), box, bool(reachable[rows, columns][own].any())))
     return Survey(occupancy, grid, lost[::-1], tuple(sorted(patches, key=lambda at: -at.area)))
+
+
+def _middle(marked: Bools) -> Ints:
+    """The x and y of the median marked element of the median row."""
+    counts = np.cumsum(marked.sum(axis=1))
+    y = np.searchsorted(counts, counts[-1] / 2)
+    columns = np.flatnonzero(marked[y])
+    return np.array([columns[len(columns) // 2], y])
 
 
 def _pixels_under(floor: Floor, marked: Bools, corner: Floats) -> tuple[Ints, Ints]:

@@ -40,8 +40,8 @@ class Pieces:
         self.count = count + 1
 
         self.blocks: Ints = np.zeros((self.count, 2), int)
-        self.blocks[self.of_spot, 0] = block_x
-        self.blocks[self.of_spot, 1] = block_y[:, None]
+        for y, strip in zip(block_y[np.r_[0, cuts_y]], np.split(self.of_spot, cuts_y), strict=True):
+            self.blocks[strip, 0], self.blocks[strip, 1] = block_x, y
         sides = [(self.of_spot[cuts_y - 1], self.of_spot[cuts_y])]
         sides.append((self.of_spot[:, cuts_x - 1], self.of_spot[:, cuts_x]))
         pairs = np.concatenate([np.stack([a.ravel(), b.ravel()], 1) for a, b in sides])

@@ -14,7 +14,7 @@ from safe_switch.model.pieces import graph_of
 _CORNER = 0.5  # metres of detour that are worth one corner less
 _GRAZING = 6.0  # the same for a leg that touches a wall where the way had room
 _SAMPLE = 0.05  # metres between the points at which a leg's room is measured
-_FEW = 16  # points of a winding way that are tried as corners first
+_FEW = 16  # points of a winding way that are tried as corners, at least
 
 
 def effort(spare: Floats) -> Floats:
@@ -41,10 +41,18 @@ def way_within(floor: Floor, start: Floats, end: Floats, low: Floats, high: Floa
     before = dijkstra(effort_graph(points, spare, pairs), indices=last, return_predecessors=True)[1]
     way = np.vstack([start, points[trace(before, first)], end])
 
-    few = way[np.unique(np.linspace(0, len(way) - 1, _FEW).round().astype(int))]
-    if corners := cheapest_chain(leg_costs(floor, few) + _CORNER):
-        return few[corners[1:-1]]
-    return way[cheapest_chain(leg_costs(floor, way) + _CORNER)[1:-1]]
+    few = _few_points(floor, way)
+    return few[cheapest_chain(leg_costs(floor, few) + _CORNER)[1:-1]]
+
+
+def _few_points(floor: Floor, way: Floats) -> Floats:
+    """Some of a way's points, evenly spaced, and more until each is in sight of the next."""
+    kept = np.unique(np.linspace(0, len(way) - 1, _FEW).round().astype(int))
+    while True:
+        hidden = ~floor.clear(way[kept[:-1]], way[kept[1:]]) & (np.diff(kept) > 1)
+        if not hidden.any():
+            return way[kept]
+        kept = np.union1d(kept, (kept[:-1] + kept[1:])[hidden] // 2)
 
 
 def effort_graph(points: Floats, spare: Floats, pairs: Ints) -> csr_matrix:
@@ -93,10 +101,11 @@ def least_spare(floor: Floor, starts: Floats, ends: Floats) -> Floats:
 
 
 def cheapest_chain(costs: Floats) -> list[int]:
-    """The rising numbers from first to last whose `costs[i, j]` sum least; none if all are inf."""
+    """The rising numbers from first to last whose `costs[i, j]` sum least, and not to infinity."""
     best, before = np.zeros(len(costs)), np.full(len(costs), -1)
     for point in range(1, len(costs)):
         totals = best[:point] + costs[:point, point]
         before[point] = totals.argmin()
         best[point] = totals[before[point]]
-    return trace(before, len(costs) - 1)[::-1] if np.isfinite(best[-1]) else []
+    assert np.isfinite(best[-1]), "a way's own legs are clear"
+    return trace(before, len(costs) - 1)[::-1]

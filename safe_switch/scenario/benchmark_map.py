@@ -18,10 +18,13 @@ _HEADER = "'type octile', 'height N', 'width N' and 'map', each on a line"
 
 
 def is_benchmark_map(path: Path) -> bool:
-    """By its first line, whatever the file is called."""
-    if path.suffix.lower() in (".yaml", ".yml", ".pgm", ".png", ".bmp"):
+    """By its first line, whatever the file is called; a `.map` file also if it names no image."""
+    suffix = path.suffix.lower()
+    if suffix in (".yaml", ".yml", ".pgm", ".png", ".bmp"):
         return False
-    return bool(re.match(r"\s*(type\s+\w+|(height|width)\s+\d+)\s", read_text(path), re.IGNORECASE))
+    text = read_text(path).lower()
+    begins_so = re.match(r"\s*(type\s+\w+|(height|width)\s+\d+)\s", text)
+    return bool(begins_so) or (suffix == ".map" and "image" not in text)
 
 
 def read_benchmark_map(path: Path) -> Bools:

@@ -34,6 +34,7 @@ def test_it_needs_no_sizes_and_passes_over_those_of_a_nav2_map(tmp_path):
         ("OW..", "OW.", "room.map:7: this row has 3 cells"),
         ("OW..", "OW.x", "room.map:7: 'x' is not a cell"),
         ("width 4\n", "", "room.map:1: a MovingAI map begins with"),
+        (ROOM, "", "room.map:1: a MovingAI map begins with"),
         ("map\n", "", "room.map:4: expected 'type octile'"),
     ],
 )

@@ -156,10 +156,10 @@ def test_only_what_is_connected_to_the_start_is_kept(tmp_path):
     write_map(tmp_path, pixels)
     scenario = load(tmp_path, ON_MAP)
     assert scenario.problem.prior.states == ((0, 0), (0, 1), (1, 0), (1, 1))
-    assert "1.7 m² around [2.13, 0.50]" in scenario.notes[0]
+    assert "1.7 m² around [2.17, 0.50]" in scenario.notes[0]
     for far in ("{box: [2, 0, 3, 1]}", "{point: [2.2, 0.2]}"):
         message = refusal(tmp_path, ON_MAP, f"regions.Far={far}")
-        assert "regions.Far" in message and "1.7 m² around [2.13, 0.50] are left out" in message
+        assert "regions.Far" in message and "1.7 m² around [2.17, 0.50] are left out" in message
     assert len(load(tmp_path, ON_MAP, "world.robot_radius=0.04").problem.prior.states) == 11
 
 
