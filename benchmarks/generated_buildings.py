@@ -11,7 +11,7 @@ import yaml
 from buildings import Box, building
 
 from safe_switch import Scenario, load_scenario
-from safe_switch.learning.floor import Floor
+from safe_switch.learning.terrain import Terrain
 
 TASK = "[H^1 P]^[0,{0}] * [H^1 Base]^[0,{0}]"
 AREAS = np.geomspace(260, 900, 10)  # in m²: 800 to 3,000 cells of 0.5 m
@@ -49,7 +49,7 @@ def building_scenario(number: int, folder: Path, routes: bool = False) -> Scenar
     path.write_text(yaml.safe_dump(keys), encoding="utf-8")
     problem = load_scenario(path).problem
     pickup = next(state for state, labels in enumerate(problem.prior.labels) if "P" in labels)
-    distances = Floor(problem.prior).distances(pickup)
+    distances = Terrain(problem.prior).distances(pickup)
     way = max(distances[problem.prior.index[problem.start]], distances.max() / 1.5)
     scenario = load_scenario(path, [f"task.formula={TASK.format(round(2.5 * way))}"])
     return replace(scenario, name=f"building {number}")

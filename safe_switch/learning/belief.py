@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from safe_switch.learning.field import Readings, Shape, fit_field, learn_shape
-from safe_switch.learning.floor import Floor
 from safe_switch.learning.payments import Shares
+from safe_switch.learning.terrain import Terrain
 from safe_switch.model.arrays import Bools, Floats
 
 FORGOTTEN = 0.05  # a place with less evidence than this, in visits, counts as unseen
@@ -32,21 +32,30 @@ class Belief:
     bonuses: Floats  # what hope adds to the estimates
     trust: Floats  # the number of visits that an estimate is worth
     seen: Bools
+    best: float  # the highest estimate of a place seen, per step
     spread: float
     flat: bool  # no place seen differs from any other
     shape: Shape | None
     shape_seen: int  # how many places had been seen when the shape was learned
 
 
-def believe(floor: Floor, shares: Shares, earlier: Belief | None = None) -> Belief:
-    """The posterior of each place's reward. It may save time by keeping an `earlier` shape."""
+def believe(
+    terrain: Terrain, shares: Shares, weights: Floats, earlier: Belief | None = None
+) -> Belief:
+    """The posterior of each place's reward. It may save time by keeping an `earlier` shape.
+
+    Places are compared by what they are worth per step: how far they stand out, times `weights`.
+    """
     seen = shares.visits >= FORGOTTEN
-    states, nothing = np.flatnonzero(seen), np.zeros(floor.size)
+    states, nothing = np.flatnonzero(seen), np.zeros(terrain.size)
     if not states.size:
-        return Belief(nothing, nothing + 1, nothing + OPTIMISM, nothing, seen, 1.0, True, None, 0)
+        return Belief(
+            nothing, nothing + 1, OPTIMISM / weights, nothing, seen, 0.0, 1.0, True, None, 0
+        )
 
     means, visits = shares.places[states], shares.visits[states]
     level, errors = float(np.median(means)), shares.noises[states] / visits
+    means, errors = level + (means - level) * weights[states], errors * weights[states] ** 2
     flat = bool(np.ptp(means) <= 1e-9 * np.abs(means).max())
     variance = max(float(np.mean((means - level) ** 2 - errors)), _NOISE_SHARE * shares.noise)
     unit = max(abs(level) or 1.0, variance**0.5) if flat else variance**0.5
@@ -54,10 +63,10 @@ def believe(floor: Floor, shares: Shares, earlier: Belief | None = None) -> Beli
     if earlier and earlier.shape and len(states) <= _RELEARNING * earlier.shape_seen:
         shape, shape_seen = earlier.shape, earlier.shape_seen
     else:
-        shape, shape_seen = learn_shape(floor, readings), len(states)
+        shape, shape_seen = learn_shape(terrain, readings), len(states)
 
     # To the field, each place seen adds a share of what the field leaves unexplained there.
-    estimates, field_doubt = fit_field(floor, readings, shape)
+    estimates, field_doubt = fit_field(terrain, readings, shape)
     misfits = readings.means - estimates[states]
     own = np.maximum(shape.own_share, misfits**2 - _OUTLIER**2 * readings.errors)
     doubted = readings.errors / (own + readings.errors)
@@ -77,11 +86,14 @@ def believe(floor: Floor, shares: Shares, earlier: Belief | None = None) -> Beli
         bonuses[states] *= doubted
         bonuses[~seen] += _OWN_OPTIMISM * shape.own_share**0.5
     # Against noise, the index of MOSS: it favours a place until that has had its share of visits.
-    boldness = np.log(np.maximum(shares.visits.sum() / (floor.size * visits), 1))
+    boldness = np.log(np.maximum(shares.visits.sum() / (terrain.size * visits), 1))
     bonuses[states] += np.sqrt(2 * boldness * (1 - doubted) * readings.errors)
-    trust = np.zeros(floor.size)
+    trust = np.zeros(terrain.size)
     trust[states] = visits / (1 - doubted)
     if not flat:
         trust[~seen] = shares.noise / unit**2 / unknown[~seen]
-    estimates, bonuses = level + unit * estimates, unit * bonuses
-    return Belief(estimates, unknown, bonuses, trust, seen, unit * spread, flat, shape, shape_seen)
+    top = level + unit * float(estimates[states].max())
+    estimates, bonuses = level + unit * estimates / weights, unit * bonuses / weights
+    return Belief(
+        estimates, unknown, bonuses, trust, seen, top, unit * spread, flat, shape, shape_seen
+    )

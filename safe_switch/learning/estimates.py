@@ -22,10 +22,8 @@ class Estimates:
 
     def __init__(self, prior: Prior) -> None:
         self.prior, size = prior, len(prior.states)
-        # By outcome: how often it came, and its mean reward. By the state arrived in: the squared
-        # deviations from those means, and their degrees of freedom.
-        self._counts, self._outcome_means = np.zeros((2, *prior.successors.shape))
-        self._scatter, self._repeats = np.zeros((2, size))
+        # By outcome: how often it came, its mean reward, and the squared deviations from that.
+        self._counts, self._outcome_means, self._scatter = np.zeros((3, *prior.successors.shape))
         # By place, however it was reached: the sums are of deviations from `means`.
         self.visits, self.means, self.squares, self.cubes = np.zeros((4, size))
         self._noise = np.zeros(2)  # all places' `squares`, and their degrees of freedom
@@ -44,8 +42,7 @@ class Estimates:
         before *= before >= FORGOTTEN
         deviation = reward - self._outcome_means.item(outcome)
         self._outcome_means[outcome] = reward - deviation * before / (before + 1)
-        self._scatter[place] += deviation**2 * before / (before + 1)
-        self._repeats[place] += before > 0
+        self._scatter[outcome] += deviation**2 * before / (before + 1)
         self._add_visit(place, reward)
         self.renewal.add(place, reward, ticks)
 
@@ -61,8 +58,8 @@ class Estimates:
 
     def forget(self, share: float) -> None:
         """Drop a share of all evidence."""
-        by_place = self._scatter, self._repeats, self.visits, self.squares, self.cubes
-        for evidence in (self._counts, self._noise, *by_place):
+        by_place = self.visits, self.squares, self.cubes
+        for evidence in (self._counts, self._scatter, self._noise, *by_place):
             evidence *= 1 - share
         self.renewal.forget(share)
 
@@ -86,7 +83,7 @@ class Estimates:
     def shares(self, least_noise: float = 0.0) -> Shares:
         """The rewards seen, if each is a constant plus noise."""
         counts = self._counts * (self._counts >= FORGOTTEN)
-        tally = Tally(counts, self._outcome_means, self._scatter, self._repeats)
+        tally = Tally(counts, self._outcome_means, self._scatter)
         return share_out(self.prior, tally, least_noise)
 
     def snapshot(self) -> Arrays:
@@ -103,7 +100,6 @@ class Estimates:
             "transitions": self._counts,
             "outcome_means": self._outcome_means,
             "scatter": self._scatter,
-            "repeats": self._repeats,
             "visits": self.visits,
             "means": self.means,
             "squares": self.squares,
@@ -118,15 +114,12 @@ class Estimates:
         variance = arrays["noise"][0] / max(arrays["noise"][1], 1)
         counts = np.zeros(self._counts.shape)  # a zone may since have added an outcome
         counts[..., : arrays["transitions"].shape[2]] = arrays["transitions"]
-        outcomes = np.bincount(self.prior.successors[counts > 0], minlength=len(visits))
         squares = variance * np.maximum(visits - 1, 0)
-        repeats = np.maximum(visits - outcomes, 0)
         return {
             **arrays,
             "transitions": counts,
             "outcome_means": means[self.prior.successors] * (counts > 0),
-            "scatter": variance * repeats,
-            "repeats": repeats,
+            "scatter": variance * np.maximum(counts - 1, 0),
             "squares": squares,
             "cubes": 0 * squares,
             **nest(renewal=Renewal.of_constants(visits, means, squares).arrays()),

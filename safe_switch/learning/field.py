@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse import csr_matrix
 
-from safe_switch.learning.floor import Floor
+from safe_switch.learning.terrain import Terrain
 from safe_switch.model.arrays import Floats, Ints
 
 # Much of a place's reward is its own, so some doubt ends only with a visit. This also takes up the
@@ -42,16 +42,16 @@ class Readings(NamedTuple):
     errors: Floats  # the variance of each mean
 
 
-def learn_shape(floor: Floor, readings: Readings) -> Shape:
+def learn_shape(terrain: Terrain, readings: Readings) -> Shape:
     """The most probable shape, by the marginal likelihood of the readings."""
     if np.ptp(readings.means) == 0:  # the likelihood would then always ask for the longest scale
-        radius = min(floor.bumps, key=_oddness, default=None)
+        radius = min(terrain.bumps, key=_oddness, default=None)
         return NO_FIELD if radius is None else Shape(radius, _OWN_SHARE)
     variances = 1 + readings.errors
     costs = {NO_FIELD: float((readings.means**2 / variances + np.log(variances)).sum())}
     costs[NO_FIELD] += _NO_FIELD_COST
     least = math.inf
-    for radius, bumps in floor.bumps.items():
+    for radius, bumps in terrain.bumps.items():
         seen = bumps[readings.states]
         seen = seen[:, np.unique(seen.indices)]  # the other bumps do not bear on the likelihood
         cost = _Regression(seen, readings, _OWN_SHARE).cost + _oddness(radius)
@@ -62,16 +62,16 @@ def learn_shape(floor: Floor, readings: Readings) -> Shape:
     return min(costs, key=costs.__getitem__)
 
 
-def fit_field(floor: Floor, readings: Readings, shape: Shape) -> tuple[Floats, Floats]:
+def fit_field(terrain: Terrain, readings: Readings, shape: Shape) -> tuple[Floats, Floats]:
     """The field's mean and variance in every state."""
-    mean, variance = np.zeros((2, floor.size))
+    mean, variance = np.zeros((2, terrain.size))
     if shape.radius is None:
         return mean, variance
-    bumps = floor.bumps[shape.radius]
+    bumps = terrain.bumps[shape.radius]
     regression = _Regression(bumps[readings.states], readings, shape.own_share)
     lower = np.tril(lapack.dpotri(regression.factor, lower=True)[0])
     covariance = lower + np.tril(lower, -1).T
-    for first in range(0, floor.size, _CHUNK):
+    for first in range(0, terrain.size, _CHUNK):
         rows = bumps[first : first + _CHUNK]
         states = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
         terms = rows.data * (rows @ covariance)[states, rows.indices]

@@ -10,9 +10,9 @@ import numpy as np
 
 from safe_switch.learning.belief import OPTIMISM, Belief, believe
 from safe_switch.learning.estimates import Estimates
-from safe_switch.learning.floor import Floor
 from safe_switch.learning.payments import Shares
 from safe_switch.learning.survey import Survey
+from safe_switch.learning.terrain import Terrain
 from safe_switch.model.arrays import Bools, Floats
 
 FIXED, RARE, RENEWING = "fixed", "rare", "renewing"
@@ -50,8 +50,7 @@ class Outlook:
     def contending(self) -> float:
         """The least hope that could draw a plan from elsewhere."""
         belief = self.belief
-        best = belief.estimates[belief.seen].max(initial=-np.inf)
-        return float(best - _CONTENDING * belief.spread)
+        return belief.best - _CONTENDING * belief.spread
 
 
 class Watch:
@@ -86,9 +85,10 @@ class Watch:
 
 
 def look_out(
-    floor: Floor,
+    terrain: Terrain,
     estimates: Estimates,
     model: str,
+    horizon: int,
     survey: Survey | None = None,
     coming: Sequence[int] = (),
     earlier: Outlook | None = None,
@@ -100,11 +100,13 @@ def look_out(
     periods = None
     if model == RENEWING:
         regrowth = estimates.renewal.fit()
-        periods, noises = regrowth.periods, np.full(floor.size, regrowth.noise)
+        periods, noises = regrowth.periods, np.full(terrain.size, regrowth.noise)
         shares = Shares(regrowth.weights, regrowth.values, None, None, regrowth.noise, noises)
     else:
         shares = estimates.shares(_rare_noise(estimates) if model == RARE else 0.0)
-    belief = believe(floor, shares, earlier and earlier.belief)
+    # A state that ends the episode pays once, where another can pay at every step.
+    weights = np.where(estimates.prior.terminal, 1 / horizon, 1.0)
+    belief = believe(terrain, shares, weights, earlier and earlier.belief)
     worst = belief.estimates[belief.seen].min(initial=belief.estimates.max())
     plain = np.where(belief.seen, belief.estimates, worst)
     if survey is None:
@@ -115,7 +117,7 @@ def look_out(
     due: Bools = survey.due & (survey.under_way or idle)
     bonuses = belief.bonuses + OPTIMISM * belief.spread * due
     if len(coming):
-        bonuses *= _left_after(floor, belief, np.array(coming))
+        bonuses *= _left_after(terrain, belief, np.array(coming))
     hopes = np.where(survey.places, belief.estimates + bonuses, plain)
     step_bonuses = None if shares.step_doubt is None else _STEP_OPTIMISM * shares.step_doubt
     return Outlook(belief, shares, hopes, step_bonuses, periods, survey.under_way)
@@ -138,14 +140,14 @@ def _rare_noise(estimates: Estimates) -> float:
     return float(_RARITY * best**2)
 
 
-def _left_after(floor: Floor, belief: Belief, coming: np.ndarray) -> Floats:
+def _left_after(terrain: Terrain, belief: Belief, coming: np.ndarray) -> Floats:
     """Roughly the share of each bonus that will be left after some visits, whatever they pay."""
-    left = np.ones(floor.size)
+    left = np.ones(terrain.size)
     shape = belief.shape
     if shape is not None and shape.radius is not None:
-        near = floor.distances(np.unique(coming), shape.radius).min(axis=0) / shape.radius
+        near = terrain.distances(np.unique(coming), shape.radius).min(axis=0) / shape.radius
         most = shape.own_share + (1 - shape.own_share) * np.minimum(near, 1) ** 2
         left = np.minimum(most / np.maximum(belief.unknown, 1e-300), 1)
-    visits = np.bincount(coming, minlength=floor.size)[coming]
+    visits = np.bincount(coming, minlength=terrain.size)[coming]
     left[coming] = belief.trust[coming] / (belief.trust[coming] + visits)
     return left

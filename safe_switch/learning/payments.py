@@ -1,4 +1,4 @@
-"""Sharing out the rewards seen between places, actions and single outcomes.
+"""Sharing out the rewards seen between places, kinds of step and single outcomes.
 
 A reward is the place's, unless an analysis of variance shows that it also depends on how the robot
 got there: on the kind of step, as a cost of moving does, or on that very outcome.
@@ -15,19 +15,19 @@ from safe_switch.model.arrays import Floats, Ints
 from safe_switch.model.prior import Prior
 
 _SIGNIFICANCE = 1e-4  # the tests are repeated for every plan, so a single one must be strict
-_RESOLUTION = 1e-9  # a difference below this share of the largest reward is rounding
+_RESOLUTION = 1e-11  # a difference below this share of the largest reward is rounding
 _FEWEST_REPEATS = 4  # visits to places seen before, until the noise is believed
 _POOLED_VISITS = 8.0  # the weight of all places' noise in the estimate of one's
+_ERRATIC = 100.0  # times the variance of the median place: far beyond chance
 _MOST_NAMED_ACTIONS = 32  # where there are more, each belongs to a few states only
 
 
 class Tally(NamedTuple):
-    """The rewards seen."""
+    """The rewards seen, by [state, action, outcome]."""
 
-    counts: Floats  # [state, action, outcome]
-    means: Floats  # [state, action, outcome]
-    squares: Floats  # squared deviations from those means, by the state arrived in
-    freedom: Floats  # and their degrees of freedom
+    counts: Floats
+    means: Floats
+    squares: Floats  # of the deviations from those means
 
 
 class Shares(NamedTuple):
@@ -43,71 +43,116 @@ class Shares(NamedTuple):
 
 def share_out(prior: Prior, tally: Tally, least_noise: float = 0.0) -> Shares:
     """The simplest account of the rewards that the evidence does not reject."""
-    seen = np.flatnonzero(tally.counts)
-    counts, means = tally.counts.ravel()[seen], tally.means.ravel()[seen]
-    arrived = prior.successors.ravel()[seen]
-    visits = np.bincount(arrived, counts, len(prior.states))
-    rounding = (_RESOLUTION * np.abs(means).max(initial=0)) ** 2
-    floor = max(least_noise, rounding, 1e-300)
+    seen = _Outcomes(prior, tally, least_noise)
+    steps = seen.take_out_kinds()
+    places = seen.by_place(seen.counts * seen.means) / np.maximum(seen.visits, 1e-300)
+    squares = seen.by_place(seen.squares + seen.counts * seen.misfits**2)
+    repeats = np.maximum(seen.visits - 1, 0)
+    own_variance = seen.variance_of_outcomes() + _erratic_costs(
+        places, squares, repeats, seen.floor
+    )
+    if not own_variance.any():
+        return Shares(seen.visits, places, steps, None, *seen.noises(squares, repeats))
 
-    def by_place(values: Floats) -> Floats:
-        return np.bincount(arrived, counts * values, len(visits)) / np.maximum(visits, 1e-300)
+    # Some outcomes have a part of their own, which is drawn towards 0 by its noise.
+    plain = own_variance == 0
+    outcomes = np.maximum(seen.by_place(np.ones(len(seen.counts))), 1)
+    places = np.where(plain, places, seen.by_place(seen.means) / outcomes)
+    scatter = seen.by_place(seen.squares) / np.maximum(seen.by_place(seen.repeats), 1)
+    errors = (seen.squares + scatter[seen.arrived] + seen.floor) / (seen.repeats + 1) / seen.counts
+    believed = np.zeros(tally.counts.shape)
+    believed.flat[seen.index] = own_variance[seen.arrived] / (own_variance[seen.arrived] + errors)
+    steps = np.zeros(believed.shape) if steps is None else steps
+    steps.flat[seen.index] += believed.flat[seen.index] * (seen.means - places[seen.arrived])
+    doubt = np.sqrt(own_variance[prior.successors] * (1 - believed))
+    return Shares(seen.visits, places, steps, doubt, *seen.noises(squares * plain, repeats))
 
-    def within_places(values: Floats) -> Floats:
-        return values - by_place(values)[arrived]
 
-    def exceeds_noise(squares: float, freedom: float, rest: float, rest_freedom: float) -> bool:
+class _Outcomes:
+    """The outcomes that have been seen, as flat arrays."""
+
+    def __init__(self, prior: Prior, tally: Tally, least_noise: float) -> None:
+        self._prior, self.index = prior, np.flatnonzero(tally.counts)
+        self.counts, self.means, self.squares = (table.take(self.index) for table in tally)
+        self.repeats = np.maximum(self.counts - 1, 0)
+        self.arrived = prior.successors.take(self.index)
+        self.visits = self.by_place(self.counts)
+        rounding = (_RESOLUTION * np.abs(self.means).max(initial=0)) ** 2
+        self.floor = max(least_noise, float(rounding), 1e-300)  # of any noise's variance
+        self.misfits = self._within_places(self.means)
+        self._freedom = len(self.index) - int(np.count_nonzero(self.visits))  # of the misfits
+
+    def by_place(self, values: Floats) -> Floats:
+        return np.bincount(self.arrived, values, len(self._prior.states))
+
+    def noises(self, squares: Floats, repeats: Floats) -> tuple[float, Floats]:
+        """The variance over all places, and each one's, from their squared deviations."""
+        pooled = max(float(squares.sum() / max(repeats.sum(), 1)), self.floor)
+        if repeats.sum() < _FEWEST_REPEATS and len(self.means):  # any difference may yet be noise
+            pooled = max(pooled, float(np.var(self.means)) / 2)
+        own = (squares + _POOLED_VISITS * pooled) / (repeats + _POOLED_VISITS)
+        return pooled, np.maximum(own, self.floor)
+
+    def take_out_kinds(self) -> Floats | None:
+        """What the kind of step adds to every outcome, if that is significant."""
+        squares = float(self.counts @ self.misfits**2)
+        if not squares > self.floor * self._freedom > 0:
+            return None
+        kinds = np.column_stack([self._within_places(k) for k in _kinds(self._prior, self.index).T])
+        weighted = kinds.T * self.counts
+        effects, _, rank, _ = np.linalg.lstsq(weighted @ kinds, weighted @ self.misfits, rcond=1e-9)
+        rest = float(self.counts @ (self.misfits - kinds @ effects) ** 2)
+        if not self._exceeds_noise(squares - rest, rank, rest, self._freedom - rank):
+            return None
+        steps = _effects_on_all(self._prior, effects)
+        steps -= np.average(steps.take(self.index), weights=self.counts)
+        self.means = self.means - steps.take(self.index)
+        self.misfits, self._freedom = self._within_places(self.means), self._freedom - rank
+        return steps
+
+    def variance_of_outcomes(self) -> float:
+        """By how much outcomes with one successor differ, beyond noise; 0 unless significant."""
+        if not self._exceeds_noise(float(self.counts @ self.misfits**2), self._freedom):
+            return 0.0
+        noise = self.squares.sum() / self.repeats.sum() * np.mean(1 / self.counts)
+        return max(float(self.misfits @ self.misfits / self._freedom - noise), self.floor)
+
+    def _within_places(self, values: Floats) -> Floats:
+        sums = self.by_place(self.counts * values)
+        return values - sums[self.arrived] / self.visits[self.arrived]
+
+    def _exceeds_noise(
+        self, squares: float, freedom: float, rest: float = 0.0, rest_freedom: float = 0.0
+    ) -> bool:
+        """An F test, against the scatter within outcomes and any `rest`."""
+        rest, rest_freedom = rest + self.squares.sum(), rest_freedom + self.repeats.sum()
         if min(freedom, rest_freedom) < 1:
             return False
-        ratio = squares / freedom / max(rest / rest_freedom, floor)
+        ratio = squares / freedom / max(rest / rest_freedom, self.floor)
         return bool(fdtrc(freedom, rest_freedom, ratio) < _SIGNIFICANCE)
 
-    def noises(squares: Floats, freedom: Floats) -> tuple[float, Floats]:
-        pooled = max(float(squares.sum() / max(freedom.sum(), 1)), floor)
-        if freedom.sum() < _FEWEST_REPEATS:  # as yet, any difference may be noise
-            pooled = max(pooled, float(np.var(means)) / 2 if len(means) else 0.0)
-        own = (squares + _POOLED_VISITS * pooled) / (freedom + _POOLED_VISITS)
-        return pooled, np.maximum(own, floor)
 
-    scatter, repeats = float(tally.squares.sum()), float(tally.freedom.sum())
-    misfits = within_places(means)
-    squares, freedom = float(counts @ misfits**2), len(seen) - int(np.count_nonzero(visits))
-    steps = None
-    if squares > floor * freedom > 0:
-        kinds = np.column_stack([within_places(each) for each in _kinds(prior, seen).T])
-        weighted = kinds.T * counts
-        effects, _, rank, _ = np.linalg.lstsq(weighted @ kinds, weighted @ misfits, rcond=1e-9)
-        rest = float(counts @ (misfits - kinds @ effects) ** 2)
-        if exceeds_noise(squares - rest, rank, rest + scatter, freedom - rank + repeats):
-            steps = _effects_on_all(prior, effects)
-            steps -= np.average(steps.ravel()[seen], weights=counts)
-            means = means - steps.ravel()[seen]
-            misfits, squares, freedom = within_places(means), rest, freedom - rank
+def _erratic_costs(places: Floats, squares: Floats, repeats: Floats, floor: float) -> Floats:
+    """The variance of each place that costs much, but not always; 0 for the others.
 
-    outcomes = np.maximum(np.bincount(arrived, minlength=len(visits)), 1)
-    if not exceeds_noise(squares, freedom, scatter, repeats):
-        between = by_place(misfits**2) * visits
-        noise, own = noises(tally.squares + between, tally.freedom + outcomes - 1)
-        return Shares(visits, by_place(means), steps, None, noise, own)
-
-    # Outcomes differ beyond that. Each gets a part of its own, drawn towards 0 by its noise.
-    noise, own = noises(tally.squares, tally.freedom)
-    places = np.bincount(arrived, means, len(visits)) / outcomes
-    misfits = means - places[arrived]
-    variance = max(float(misfits @ misfits) / freedom - noise * np.mean(1 / counts), floor)
-    believed = np.zeros(tally.counts.shape)
-    believed.ravel()[seen] = variance / (variance + own[arrived] / counts)
-    steps = np.zeros(believed.shape) if steps is None else steps
-    steps.ravel()[seen] += believed.ravel()[seen] * misfits
-    return Shares(visits, places, steps, np.sqrt(variance * (1 - believed)), noise, own)
+    Such a cost, as for a fall, may come with only some of the ways in. No test can show that until
+    the others have been tried.
+    """
+    known = repeats >= 1
+    variances = squares / np.maximum(repeats, 1)
+    if np.count_nonzero(known) < _FEWEST_REPEATS:
+        return 0 * variances
+    usual = max(float(np.median(variances[known])), floor)
+    costly = places < np.median(places[known]) - np.sqrt(variances) / 4
+    return variances * (costly & (variances > _ERRATIC * usual))
 
 
 def _kinds(prior: Prior, outcomes: Ints) -> Floats:
     """What may set a step's cost, as [outcome, kind]: whether it moves, its length, its action."""
     state, action, _ = np.unravel_index(outcomes, prior.successors.shape)
-    columns = [prior.successors.ravel()[outcomes] != state]
+    columns = [prior.successors.take(outcomes) != state]
     if prior.timing is not None:
-        columns.append(prior.timing.shortest.ravel()[outcomes] / prior.timing.tick)
+        columns.append(prior.timing.shortest.take(outcomes) / prior.timing.tick)
     if len(prior.actions) <= _MOST_NAMED_ACTIONS:
         columns += [action == each for each in range(len(prior.actions))]
     return np.column_stack(columns).astype(float)

@@ -14,9 +14,9 @@ import numpy as np
 from safe_switch.learning.advice import advise
 from safe_switch.learning.belief import FORGOTTEN
 from safe_switch.learning.estimates import Estimates
-from safe_switch.learning.floor import Floor
 from safe_switch.learning.outlook import RENEWING, Watch, look_out
 from safe_switch.learning.survey import Survey
+from safe_switch.learning.terrain import Terrain
 from safe_switch.methods.background import Work
 from safe_switch.methods.course import Course, Tour
 from safe_switch.methods.drafts import Basis, Draft
@@ -79,7 +79,7 @@ class Certified(Method):
     def __init__(self, ground: Ground, settings: Settings, frozen: bool) -> None:
         self._ground, self._problem, prior = ground, ground.problem, ground.prior
         self._settings, self._frozen = settings, frozen
-        self._floor, self._estimates = Floor(prior), Estimates(prior)
+        self._terrain, self._estimates = Terrain(prior), Estimates(prior)
         self._survey = Survey(_worth_a_look(ground.problem))
         self._end_values = self._next_end_values = np.zeros(len(prior.states))
         self._policy = np.full(len(prior.states), -1)
@@ -104,7 +104,7 @@ class Certified(Method):
             if wait:
                 self._next.work.result()
         if wait:
-            _ = self._ground.shield, self._floor.bumps
+            _ = self._ground.shield, self._terrain.bumps
 
     def begin(
         self, position: Position, level: float, exploration: float, random: Random
@@ -209,7 +209,9 @@ class Certified(Method):
             return sums / np.maximum(np.bincount(arrived, minlength=size), 1), np.zeros(size)
         earlier = self._run and self._run.draft.outlook
         model = self._settings.reward_model
-        belief = look_out(self._floor, self._estimates, model, earlier=earlier).belief
+        belief = look_out(
+            self._terrain, self._estimates, model, self._problem.horizon, earlier=earlier
+        ).belief
         return belief.estimates, np.clip(belief.unknown, 0, 1)
 
     def advice(self) -> str | None:
@@ -264,7 +266,7 @@ class Certified(Method):
     def _basis(self, start: Position, coming: Sequence[tuple[int, int]] = ()) -> Basis:
         learned = self._settings.reward_model, self._estimates, self._survey
         return Basis(
-            self._floor, *learned, not self._frozen, self._end_values, self._tie, start, coming
+            self._terrain, *learned, not self._frozen, self._end_values, self._tie, start, coming
         )
 
     def _order(self, basis: Basis) -> None:
@@ -306,7 +308,7 @@ class Certified(Method):
             run.surprised |= watch.surprised(*seen)
 
     def _tour(self, draft: Draft, left: int) -> Tour:
-        return Tour(draft.legs, left, self._ground.prior, self._floor)
+        return Tour(draft.legs, left, self._ground.prior, self._terrain)
 
     def _foresee(self, position: Position, ticks: int) -> tuple[Position, list[tuple[int, int]]]:
         """Where the guide will probably have led after `ticks`, and the arrivals on the way."""

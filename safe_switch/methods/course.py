@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect
 from itertools import accumulate
 
-from safe_switch.learning.floor import Floor
+from safe_switch.learning.terrain import Terrain
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import Position
 from safe_switch.planning.ground import Ground
@@ -17,8 +17,8 @@ from safe_switch.planning.tours import Leg
 class Tour:
     """Legs to be driven in turn. A robot that has slipped heads back to where it should be."""
 
-    def __init__(self, legs: list[Leg], left: int, prior: Prior, floor: Floor) -> None:
-        self._legs, self._prior, self._floor = legs, prior, floor
+    def __init__(self, legs: list[Leg], left: int, prior: Prior, terrain: Terrain) -> None:
+        self._legs, self._prior, self._terrain = legs, prior, terrain
         self._times = list(accumulate((leg.ticks for leg in legs), initial=0))
         self._next = 0
         self._left = left  # the ticks that should be left when the next leg begins
@@ -33,7 +33,7 @@ class Tour:
             if leg.state == position.state:
                 return leg.action
         goal = self._legs[self._next].state if self._next < len(self._legs) else position.state
-        distances = self._floor.distances(goal)[self._prior.successors[position.state, :, 0]]
+        distances = self._terrain.distances(goal)[self._prior.successors[position.state, :, 0]]
         return min(self._prior.offers(position.state), key=distances.item)
 
     def take(self, position: Position) -> int:

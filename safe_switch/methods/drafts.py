@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from safe_switch.learning.estimates import Estimates
-from safe_switch.learning.floor import Floor
 from safe_switch.learning.outlook import RENEWING, Outlook, look_out, widened
 from safe_switch.learning.survey import Survey
+from safe_switch.learning.terrain import Terrain
 from safe_switch.model.arrays import Arrays, Floats, nest, part_of
 from safe_switch.model.states import Position
 from safe_switch.planning.frontier import Frontier
@@ -23,6 +23,7 @@ from safe_switch.planning.tours import Growth, Leg, plan_tour
 _PRICES_TRIED, _PRICES_TRIED_IF_KNOWN = 4, 12
 _ROUNDS_IF_KNOWN = 5  # of value iteration over episodes, before the first
 _LARGE = 2_000_000  # rows; the search for prices then starts from the last episode's
+_HASTE = 1e-8  # the cost of a step, so that an episode with nothing more to gain is ended
 _GRAIN = 2.0**-32  # rewards are rounded to it, so that no last digit of a solver breaks a tie
 
 
@@ -40,7 +41,7 @@ class Draft(NamedTuple):
 class Basis:
     """All that a draft depends on."""
 
-    floor: Floor
+    terrain: Terrain
     model: str
     estimates: Estimates
     survey: Survey
@@ -52,7 +53,7 @@ class Basis:
 
     def draft(self, ground: Ground, level: float) -> Draft:
         """Plans on either side of `level`."""
-        outlook, chances = self._look_out(None), self._probabilities(ground)
+        outlook, chances = self._look_out(ground.problem.horizon, None), self._probabilities(ground)
         if outlook is not None and self.model == RENEWING:
             return self._tour(ground, outlook, chances, level)
         problem, values, start = ground.problem, self.end_values, self.start
@@ -72,7 +73,10 @@ class Basis:
         self, ground: Ground, now: Position, level: float, price: float, earlier: Draft
     ) -> Draft:
         """One plan for the rest of an episode."""
-        outlook, chances = self._look_out(earlier.outlook), earlier.probabilities
+        outlook, chances = (
+            self._look_out(ground.problem.horizon, earlier.outlook),
+            earlier.probabilities,
+        )
         if outlook is not None and self.model == RENEWING:
             return self._tour(ground, outlook, chances, level)
         free = self._free_plan(ground, outlook, chances, self.end_values)
@@ -108,12 +112,12 @@ class Basis:
             coming=coming,
         )
 
-    def _look_out(self, earlier: Outlook | None) -> Outlook | None:
+    def _look_out(self, horizon: int, earlier: Outlook | None) -> Outlook | None:
         if self.estimates.prior.rewards is not None:
             return None
         coming = [state for state, _ in self.coming]
         survey = self.survey if self.explores else None
-        return look_out(self.floor, self.estimates, self.model, survey, coming, earlier)
+        return look_out(self.terrain, self.estimates, self.model, horizon, survey, coming, earlier)
 
     def _probabilities(self, ground: Ground) -> Floats:
         """The estimates, laid out as the prior in force, in which a shut move stays put."""
@@ -135,7 +139,7 @@ class Basis:
         assert rewards is not None
         least, most = (each(rewards[prior.possible]) for each in (np.min, np.max))
         if prior.timing is not None or prior.terminal.any():  # the number of steps can be chosen
-            rewards = rewards / (max(most, -least) or 1.0)
+            rewards = rewards / (max(most, -least) or 1.0) - _HASTE * prior.terminal.any()
         else:
             rewards = (rewards - least) / (most - least or 1.0)
         rewards = np.round(rewards / _GRAIN) * _GRAIN

@@ -18,7 +18,7 @@ _MOST_SCALES = 5
 _CHUNK = 32  # rows of distances held at a time
 
 
-class Floor:
+class Terrain:
     """The states, joined wherever an action is meant to lead from one to another.
 
     A distance is counted in moves. In a timed model a move's length is its shortest duration, as a
