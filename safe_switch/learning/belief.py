@@ -18,6 +18,7 @@ from safe_switch.model.arrays import Bools, Floats
 FORGOTTEN = 0.05  # a place with less evidence than this, in visits, counts as unseen
 OPTIMISM = 1.75  # a place of which nothing is known is hoped to pay this many spreads more
 _OWN_OPTIMISM = 0.5  # in standard deviations, for the part that a place shares with no neighbour
+_LIMIT = 1.5  # in standard errors
 _OUTLIER = 3.0  # in standard errors: a place that differs by more is believed, field or no field
 _NOISE_SHARE = 0.25  # rewards are taken to vary by at least this share of the noise's variance
 _RELEARNING = 1.2  # a shape is kept until this many times as many places have been seen
@@ -85,6 +86,9 @@ def believe(
         bonuses = headroom * (field_doubt / (1 - shape.own_share)) ** 2
         bonuses[states] *= doubted
         bonuses[~seen] += _OWN_OPTIMISM * shape.own_share**0.5
+    # Whatever is hoped of the others, a place's own readings set a limit.
+    limits = np.maximum(readings.means - estimates[states], 0) + _LIMIT * np.sqrt(readings.errors)
+    bonuses[states] = np.minimum(bonuses[states], limits)
     # Against noise, the index of MOSS: it favours a place until that has had its share of visits.
     boldness = np.log(np.maximum(shares.visits.sum() / (terrain.size * visits), 1))
     bonuses[states] += np.sqrt(2 * boldness * (1 - doubted) * readings.errors)

@@ -115,7 +115,9 @@ def look_out(
     # Where nothing pays and nothing costs, looking is free.
     idle = belief.flat and shares.steps is None and not estimates.prior.terminal.any()
     due: Bools = survey.due & (survey.under_way or idle)
-    bonuses = belief.bonuses + OPTIMISM * belief.spread * due
+    # All that are due are hoped to pay the same, so the robot takes the nearest first.
+    highest = belief.best + OPTIMISM * belief.spread
+    bonuses = np.where(due & (weights == 1), highest - belief.estimates, belief.bonuses)
     if len(coming):
         bonuses *= _left_after(terrain, belief, np.array(coming))
     hopes = np.where(survey.places, belief.estimates + bonuses, plain)
