@@ -44,7 +44,8 @@ class WorstCase:
         rest = 1 - low @ np.ones(width)
         rest[rest < ROUNDING] = 0.0
         no_rows, no_table = np.empty(0), np.empty((0, width))
-        if not low[:, 1:].any() and not ((high != 0) & (high != 1)).any():
+        only_first = np.count_nonzero(low > 0) == np.count_nonzero(low[:, 0] > 0)
+        if only_first and not ((high != 0) & (high != 1)).any():
             shares = np.where(rest == 0, 1.0, low[:, 0])
             self.rows = Rows(columns, shares, no_table, no_table, no_rows)
         else:

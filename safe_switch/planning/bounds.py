@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import math
+from functools import reduce
 
 import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats, Ints
+from safe_switch.model.prior import Prior
 from safe_switch.model.problem import Problem
+from safe_switch.planning import engine
 from safe_switch.planning.backup import WorstCase
+
+_WORTH_COMPILING = 20_000  # product states; with fewer, loading Numba would take longer than NumPy
 
 
 def closed_form_bound(distance: float, steps: int, epsilon: float, delta_max: int) -> float:
@@ -40,14 +45,14 @@ class RecursiveBound:
 
     def __init__(self, problem: Problem, distance: Floats, candidates: Bools) -> None:
         product, prior = problem.product, problem.prior
-        # Where the outcomes with a floor may be all that ever happens, infinite distance means a
-        # bound of 0 for ever.
-        floored = (prior.high * (prior.low > 0)).sum(axis=2)
-        hopeless = np.isinf(distance) & bool((floored[prior.usable] >= 1).all())
+        hopeless = np.isinf(distance) & _may_never_slip(prior)
         live = np.flatnonzero(~product.accepting & ~hopeless)
-        self._live = live[np.argsort(distance[live], kind="stable")]
+        ranks = np.minimum(distance[live], 2**16 - 1).astype(np.uint16)  # NumPy sorts these fastest
+        self._live = live[np.argsort(ranks, kind="stable")]
+        if len(live) >= _WORTH_COMPILING:
+            engine.load()
         count = len(live)
-        self._position = np.where(product.accepting, count, count + 1)
+        self._position = np.where(product.accepting, count, count + 1).astype(np.int32)
         self._position[self._live] = np.arange(count)
         self._values = np.zeros(count + 2)
         self._values[count] = 1.0
@@ -56,22 +61,21 @@ class RecursiveBound:
 
         # Layer n holds the n-th candidate of each state that has so many.
         self._layers: list[_Layer] = []
-        nearest, furthest = np.full(count, count), np.full(count, -1)
-        remaining = candidates[self._live]
-        rows = np.arange(count)
-        while rows.size:
-            actions = remaining.argmax(axis=1)
-            pairs = self._live[rows], actions
-            successors = self._position[product.successors[pairs]]
-            moves = product.state[pairs[0]], actions
-            backup = WorstCase(successors, prior.low[moves], prior.high[moves])
+        nearest, furthest = np.full(count, count, np.int32), np.full(count, -1, np.int32)
+        width = candidates.shape[1]
+        owners, choices = np.divmod(np.flatnonzero(candidates.take(self._live, axis=0)), width)
+        while owners.size:
+            first = np.diff(owners, prepend=-1) > 0
+            rows, actions = owners[first], choices[first]
+            owners, choices = owners[~first], choices[~first]
+            pairs = self._live[rows]
+            successors = self._position.take(_rows(product.successors, pairs * width + actions))
+            moves = product.state[pairs] * width + actions
+            backup = WorstCase(successors, _rows(prior.low, moves), _rows(prior.high, moves))
             self._layers.append(_Layer(rows, actions, backup))
-            for column in successors.T:
-                nearest[rows] = np.minimum(nearest[rows], column)
-                furthest[rows] = np.maximum(furthest[rows], np.where(column < count, column, -1))
-            remaining[np.arange(len(rows)), actions] = False
-            more = remaining.any(axis=1)
-            rows, remaining = rows[more], remaining[more]
+            undecided = np.where(successors < count, successors, -1)
+            nearest[rows] = reduce(np.minimum, successors.T, nearest[rows])
+            furthest[rows] = reduce(np.maximum, undecided.T, furthest[rows])
         self._reaches_up_to = np.maximum.accumulate(furthest)
         self._reaches_down_to = np.minimum.accumulate(nearest[::-1])[::-1].copy()
         self._shape = candidates.shape
@@ -122,6 +126,21 @@ class RecursiveBound:
             int(self._reaches_up_to.searchsorted(low + first_changed)),
             int(self._reaches_down_to.searchsorted(last_changed, side="right")),
         )
+
+
+def _may_never_slip(prior: Prior) -> bool:
+    """Whether the outcomes with a floor may be all that ever happens.
+
+    Then an infinite distance means a bound of 0 for ever.
+    """
+    if prior.ceilings is None and (prior.low[..., 0] > 0)[prior.usable].all():
+        return True
+    return bool(((prior.high * (prior.low > 0)).sum(axis=2)[prior.usable] >= 1).all())
+
+
+def _rows(table: np.ndarray, rows: Ints) -> np.ndarray:
+    """Some rows of a table by [state, action, outcome], each given as state × actions + action."""
+    return table.reshape(-1, table.shape[2]).take(rows, axis=0)
 
 
 class _Layer:

@@ -6,16 +6,14 @@ import os
 from importlib import import_module
 from typing import Any
 
-_WORTH_LOADING = 100_000  # rows to back up; loading Numba takes about half a second
-
 kernels: Any = None  # `planning.compiled`, once it has been loaded
 _tried = False
 
 
-def load_for(rows: int) -> None:
-    """Use the compiled loops from now on, if there is work enough and Numba is installed."""
+def load() -> None:
+    """Use the compiled loops from now on, if Numba is installed. It takes about half a second."""
     global kernels, _tried
-    if _tried or rows < _WORTH_LOADING or os.environ.get("SAFE_SWITCH_NUMBA") == "0":
+    if _tried or os.environ.get("SAFE_SWITCH_NUMBA") == "0":
         return
     _tried = True
     try:

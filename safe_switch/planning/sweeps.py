@@ -15,6 +15,7 @@ from safe_switch.planning.choices import Chooser, FreeChooser, Tables, row_maxim
 from safe_switch.planning.layers import Layers, Stage
 from safe_switch.planning.plans import Allowed, FreePlan, TaskPlan
 
+_WORTH_COMPILING = 100_000  # rows; with fewer, NumPy plans in a few milliseconds
 _KEPT_ENTRIES = 20_000_000  # of all stages' tables, about 250 MB; any more are made on each use
 
 
@@ -42,7 +43,8 @@ class Sweeps:
         self._action_type = np.min_scalar_type(len(self._prior.actions))
         pairs = layers.size + layers.horizon * len(self._prior.states)
         self.work = pairs * len(self._prior.actions)  # the rows of a free plan and a task plan
-        engine.load_for(self.work)
+        if self.work >= _WORTH_COMPILING:
+            engine.load()
 
         # Without the task, a layer has one value for each state.
         states = np.arange(len(self._prior.states))
