@@ -13,7 +13,19 @@ from scipy.optimize import linprog
 from safe_switch import load_scenario
 from safe_switch.model.arrays import Floats
 from safe_switch.planning.go import GoPolicy
-from safe_switch.planning.prism import slip_choices
+from safe_switch.planning.prism import corners
+
+
+def slip_choices(go: GoPolicy, pair: int) -> list[dict[int, float]]:
+    """The extreme distributions over the next product state that the prior allows."""
+    product, state = go.problem.product, go.problem.product.state[pair]
+    if product.accepting[pair]:
+        return [{pair: 1.0}]
+    successors = go.successors[pair].tolist()
+    return [
+        {to: chance for to, chance in zip(successors, corner, strict=False) if chance}
+        for corner in corners(go.problem.prior, state, go.action[pair])
+    ]
 
 
 def write_drn(go: GoPolicy, path: Path) -> None:
@@ -42,8 +54,8 @@ def against_storm(folder: Path) -> None:
     row(
         f"Recursive bound, {len(values):,} product states, horizon 400",
         f"{ours:.3f} s; Storm {theirs:.3f} s: {theirs / ours:.1f}×; results {difference:.0e} apart",
-        "≥ 3×",
-        theirs >= 3 * ours and difference < 1e-9,
+        "≥ 10×",
+        theirs >= 10 * ours and difference < 1e-9,
     )
 
 

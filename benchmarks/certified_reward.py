@@ -13,10 +13,32 @@ from safe_switch import Scenario, load_scenario
 from safe_switch.studies.comparison import Entrant, Estimate, compare
 from safe_switch.studies.jobs import Workshop
 
+SIX_PLACES = "[[0, 2], [1, 5], [3, 0], [5, 7], [6, 1], [7, 5]]"
+PATROL = f"simulation.rewards=[{{value: 10, renews_in: 30, cells: {SIX_PLACES}}}]"
+RARE = (
+    "simulation.rewards=[{value: 60, chance: 0.125, cells: [[7, 0]]}, {value: 1, cells: [[1, 5]]}]"
+)
+ON_THE_PAPERS_MAP = {
+    "pr_des 0.9": ["task.pr_des=0.9"],
+    "pr_des 0.7": ["task.pr_des=0.7"],
+    "noise 5": ["simulation.reward_noise=5"],
+    "noise 30": ["simulation.reward_noise=30"],
+    "rare": ["learning.reward_model=rare", RARE],
+    "a cost of moving": ["simulation.rewards=[{value: -1, actions: moving}]"],
+}
 
-def paper(*changes: str) -> Scenario:
-    scenario = load_scenario(None, ["learning.method=certified", *changes])
-    return replace(scenario, name=", ".join(changes))
+
+def paper(name: str, changes: list[str]) -> Scenario:
+    return replace(load_scenario(None, ["learning.method=certified", *changes]), name=name)
+
+
+def patrol(seeds: int, workshop: Workshop) -> None:
+    """There is no optimum here, so the yardstick is all the reward that could grow."""
+    scenario = paper("patrol", ["learning.reward_model=renewing", PATROL])
+    (result,) = compare([Entrant("patrol", "certified", scenario)], seeds, 60, workshop)
+    grown = scenario.require_truth().rewards.sum() * scenario.problem.horizon / 30
+    shares = Estimate.of(100 * result.series["reward"][:, 20:].mean(axis=1) / grown).show(".1f")
+    print(f"patrol, episodes 21–60: {shares}%; satisfied {result.series['satisfied'].mean():.3f}")
 
 
 def measure(scenarios: list[Scenario], seeds: int, workshop: Workshop) -> np.ndarray:
@@ -41,15 +63,17 @@ def measure(scenarios: list[Scenario], seeds: int, workshop: Workshop) -> np.nda
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--map-seeds", type=int, help="by default the same")
     parser.add_argument("--maps", type=int, nargs=2, default=(0, 20), metavar=("FIRST", "END"))
     parser.add_argument("--keep", type=Path, help="a folder for the runs, so as to resume")
+    parser.add_argument("--jobs", type=int, default=-1, help="runs at a time")
     arguments = parser.parse_args()
-    workshop = Workshop(arguments.keep)
+    workshop = Workshop(arguments.keep, arguments.jobs)
     print("| Scenario | Size | Optimum | Episodes 1–100 | Episodes 101–200 | Satisfied |")
-    changes = "task.pr_des=0.9", "task.pr_des=0.7", "simulation.reward_noise=5"
-    measure([paper(change) for change in changes], arguments.seeds, workshop)
+    measure([paper(*each) for each in ON_THE_PAPERS_MAP.items()], arguments.seeds, workshop)
+    patrol(arguments.seeds, workshop)
     maps = [generated_scenario(number) for number in range(*arguments.maps)]
-    shares = measure(maps, arguments.seeds, workshop)
+    shares = measure(maps, arguments.map_seeds or arguments.seeds, workshop)
     for name, values in (("median", np.median(shares, axis=0)), ("worst", shares.min(axis=0))):
         print(f"{name} of the generated maps: {values[0]:.1%} and {values[1]:.1%}")
 

@@ -36,7 +36,8 @@ def building_scenario(number: int, folder: Path, kind: str = "grid") -> Scenario
     world = {"map": str(plan.save(folder, f"building-{number}")), "robot_radius": 0.2}
     unit = "s" * (kind == "timed")
     keys = {
-        "world": world | ({"routes": "auto", "speed": 0.5} if kind != "grid" else {"cell_size": 0.5}),
+        "world": world
+        | ({"routes": "auto", "speed": 0.5} if kind != "grid" else {"cell_size": 0.5}),
         "start": {"point": base},
         "regions": {"Base": [{"point": base}], "P": [{"point": far}]},
         "task": {"formula": TASK.format(unit=unit, window=10), "pr_des": 0.9, "epsilon": 0.15},

@@ -35,12 +35,12 @@ def warehouse(folder: Path, side: int, window: int) -> Path:
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The best wall time."""
+    """The best CPU time, which other programs on the machine disturb less than the clock's."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 

@@ -11,10 +11,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import yaml
-from measuring import COMMAND, TASK, process_cost, row, seconds, warehouse
+from depot import write_depot
+from measuring import COMMAND, process_cost, row, seconds, warehouse
 
 from safe_switch import Feasibility, Planner, Simulator, load_scenario, simulate
+
+PACE = 0.25  # seconds a step: 2 m/s on cells of 0.5 m
+PACED_EPISODES = 3  # the first, in which it plans most
 
 
 def small() -> None:
@@ -68,48 +71,33 @@ def scaling(folder: Path) -> None:
 
 
 def depot(folder: Path, map_file: Path) -> None:
-    grid = {"map": str(map_file.resolve()), "cell_size": 0.5, "robot_radius": 0.2}
-    x, y, _ = yaml.safe_load(map_file.read_text())["origin"]
-    spots = {"Base": (5, 7.5), "P": (25, 8), "D1": (12, 12.5), "D2": (12, 2), "Pay": (3, 12)}
-    places = {name: [{"point": [x + east, y + north]}] for name, (east, north) in spots.items()}
-    scenario = {
-        "world": grid,
-        "start": places["Base"][0],
-        "regions": places,
-        "task": {"formula": TASK.format(83), "pr_des": 0.9, "epsilon": 0.2},
-        "learning": {"method": "certified"},
-        "simulation": {"slip": 0.1, "rewards": [{"value": 10, "cells": places["Pay"]}]},
-    }
-    (folder / "depot.yaml").write_text(yaml.safe_dump(scenario), encoding="utf-8")
-    _, memory, output = process_cost([sys.executable, __file__, "--waits", folder / "depot.yaml"])
-    size, first, between, within = json.loads(output)
+    command = [sys.executable, __file__, "--waits", write_depot(map_file, folder)]
+    _, memory, output = process_cost(command)
+    waited, worked = json.loads(output)
     row(
-        f"`certified` on the depot, {size}, 20 episodes",
-        f"first plan {first:.1f} s; longest pause {between:.2f} s between episodes and "
-        f"{within:.2f} s within one; {memory:.0f} MB",
-        "≤ 20 s, ≤ 2 s, ≤ 1 GB",
-        first <= 20 and between <= 2 and memory <= 1000,
+        f"`certified` on the depot, {PACED_EPISODES} episodes at {PACE} s a step",
+        f"longest wait {1000 * waited:.0f} ms, of which at most {1000 * worked:.0f} ms are the "
+        f"planner's own thread's; {memory:.0f} MB",
+        "≤ 50 ms, ≤ 1 GB",
+        waited <= 0.05 and memory <= 1000,
     )
 
 
 def print_waits(path: str) -> None:
-    """How long a robot would wait for its actions. The first wait includes loading the map."""
-    last = time.perf_counter()
+    """The longest time from a report to the next action: by the clock, and in CPU time."""
     scenario = load_scenario(path)
-    problem, waits = scenario.problem, []
-    planner = Planner(problem, scenario.settings)
-    robot = Simulator(scenario.require_truth(), problem.start)
-    planner.observe(robot.observe())
-    while planner.episodes < 20:
+    planner = Planner(scenario.problem, scenario.settings)
+    planner.method.prepare(wait=True)
+    robot = Simulator(scenario.require_truth(), scenario.problem.start)
+    observation, waits = robot.observe(), []
+    while planner.episodes < PACED_EPISODES:
+        start, used = time.perf_counter(), time.thread_time()
+        planner.observe(observation)
         action = planner.act()
-        now = time.perf_counter()
-        waits.append(now - last)
-        last = now
-        planner.observe(robot.step(action))
-    first, *between = waits[:: problem.horizon]
-    del waits[:: problem.horizon]
-    size = f"{len(problem.prior.states):,} cells, horizon {problem.horizon}"
-    print(json.dumps([size, first, max(between), max(waits)]))
+        waits.append((time.perf_counter() - start, time.thread_time() - used))
+        observation = robot.step(action)
+        time.sleep(PACE)
+    print(json.dumps([max(column) for column in zip(*waits, strict=True)]))
 
 
 def main() -> None:

@@ -46,8 +46,11 @@ class WorstCase:
         no_rows, no_table = np.empty(0), np.empty((0, width))
         only_first = np.count_nonzero(low > 0) == np.count_nonzero(low[:, 0] > 0)
         if only_first and not ((high != 0) & (high != 1)).any():
-            shares = np.where(rest == 0, 1.0, low[:, 0])
-            self.rows = Rows(columns, shares, no_table, no_table, no_rows)
+            sure = np.flatnonzero(rest == 0)
+            if (columns[sure] != columns[sure, :1]).any():  # the other outcomes can never happen
+                columns = columns.copy()
+                columns[sure] = columns[sure, :1]
+            self.rows = Rows(columns, low[:, 0].copy(), no_table, no_table, no_rows)
         else:
             rest[~high.any(axis=1)] = 0.0  # an action that is not offered
             room = np.maximum(high - low, 0) if rest.any() else no_table
@@ -73,11 +76,8 @@ class WorstCase:
 
     @cached_property
     def _by_outcome(self) -> Ints:
-        """The columns as [outcome, row]. A first outcome that is sure stands in for the others."""
-        columns = np.array(self.rows.columns.T, np.intp, order="C")
-        sure = self.rows.shares == 1
-        columns[1:, sure] = columns[0, sure]
-        return columns
+        """The columns as [outcome, row], which NumPy reads faster."""
+        return np.array(self.rows.columns.T, np.intp, order="C")
 
     def _poured(self, values: Floats, rows: slice) -> tuple[Floats, Floats]:
         """The least value that can come about, and what the expectation adds to it."""

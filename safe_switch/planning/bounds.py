@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import reduce
 
 import numpy as np
 
@@ -61,7 +60,7 @@ class RecursiveBound:
 
         # Layer n holds the n-th candidate of each state that has so many.
         self._layers: list[_Layer] = []
-        nearest, furthest = np.full(count, count, np.int32), np.full(count, -1, np.int32)
+        nearest, furthest = np.full(count, count), np.full(count, -1)
         width = candidates.shape[1]
         owners, choices = np.divmod(np.flatnonzero(candidates.take(self._live, axis=0)), width)
         while owners.size:
@@ -73,9 +72,10 @@ class RecursiveBound:
             moves = product.state[pairs] * width + actions
             backup = WorstCase(successors, _rows(prior.low, moves), _rows(prior.high, moves))
             self._layers.append(_Layer(rows, actions, backup))
-            undecided = np.where(successors < count, successors, -1)
-            nearest[rows] = reduce(np.minimum, successors.T, nearest[rows])
-            furthest[rows] = reduce(np.maximum, undecided.T, furthest[rows])
+            columns = successors.T.copy()
+            nearest[rows] = np.minimum(nearest[rows], columns.min(axis=0))
+            columns[columns >= count] = -1  # a decided pair never changes
+            furthest[rows] = np.maximum(furthest[rows], columns.max(axis=0))
         self._reaches_up_to = np.maximum.accumulate(furthest)
         self._reaches_down_to = np.minimum.accumulate(nearest[::-1])[::-1].copy()
         self._shape = candidates.shape
@@ -115,13 +115,12 @@ class RecursiveBound:
                 best[rows] = np.maximum(best[rows], layer.track(self._values, span, step))
         else:
             best = first.backup(self._values, slice(low, high))
-        changed = best != self._values[low:high]
+        changed = (best != self._values[low:high]).tobytes()  # bytes can be searched from the end
         self._values[low:high] = best
-        first_changed = int(changed.argmax())
-        if not changed[first_changed]:
+        first_changed, last_changed = changed.find(1), low + changed.rfind(1)
+        if first_changed < 0:
             self._band = 0, 0
             return
-        last_changed = high - 1 - int(changed[::-1].argmax())
         self._band = (
             int(self._reaches_up_to.searchsorted(low + first_changed)),
             int(self._reaches_down_to.searchsorted(last_changed, side="right")),
@@ -133,7 +132,7 @@ def _may_never_slip(prior: Prior) -> bool:
 
     Then an infinite distance means a bound of 0 for ever.
     """
-    if prior.ceilings is None and (prior.low[..., 0] > 0)[prior.usable].all():
+    if prior.ceilings is None and not (prior.usable & (prior.low[..., 0] == 0)).any():
         return True
     return bool(((prior.high * (prior.low > 0)).sum(axis=2)[prior.usable] >= 1).all())
 

@@ -53,7 +53,7 @@ def _shared(values: Floats, columns: Ints, row: int, share: float, outcomes: Siz
         value = values[uint32(columns[row * width + outcome])]
         worst = value if value < worst else worst
     mixed, most = (first - worst) * share + worst, worst if worst > BELOW_ONE else BELOW_ONE
-    return first if share == 1 else mixed if mixed < most else most
+    return mixed if mixed < most else most
 
 
 @_compile

@@ -7,10 +7,10 @@ the tree holds all that it could do: replanning, alarms, errands and changes of 
 import copy
 
 import numpy as np
+from safe_switch.learning.floor import Floor
 from support.random_models import automaton_of, corners, endings, expectation, successors_of
 
 from safe_switch import Feasibility, Observation, Prior, Problem
-from safe_switch.learning.floor import Floor
 from safe_switch.learning.outlook import Outlook
 from safe_switch.methods import planner as planner_module
 from safe_switch.methods.drafts import Draft
