@@ -23,7 +23,7 @@ from measuring import row, warehouse
 from safe_switch import Planner, Simulator, load_scenario, simulate
 
 EPISODES = 20
-NEEDLES = 6
+NEEDLES = 4
 
 
 def planning(path: str) -> list[float]:
