@@ -6,7 +6,7 @@ import hashlib
 import json
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from safe_switch import __version__
 from safe_switch.model.arrays import Arrays
-from safe_switch.runs.scenario_record import from_record, to_record
+from safe_switch.runs.record import from_record, to_record
 from safe_switch.scenario.scenario import Scenario
 
 _JOBS_PER_WORKER = 3  # in one round; an interruption loses no more than a round
@@ -75,9 +75,7 @@ class Workshop:
 
 def _record(scenario: Scenario) -> tuple[dict[str, Any], Arrays]:
     """Without what bears on no result: the file's name and text, and the map's image."""
-    facts, arrays = to_record(scenario)
-    arrays.pop("map", None)
-    return {**facts, "name": "", "text": "", "map": None}, arrays
+    return to_record(replace(scenario, name="", text="", notes=(), occupancy=None))
 
 
 def _key(
