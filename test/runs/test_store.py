@@ -107,7 +107,7 @@ def test_a_real_robots_interrupted_episode_is_a_failure_even_after_the_task_was_
         session.planner.observe(robot.observe())
         for _ in range(12):
             session.planner.observe(robot.step(session.act()))
-        assert setup.scenario.problem.product.accepting[session.planner.episode.pair]
+        assert setup.scenario.problem.product.done(session.planner.episode.position)
     for _ in range(2):
         with contextlib.closing(Session(setup, tmp_path)) as session:
             learned = session.planner.snapshot()

@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from safe_switch.runs.store import StoredRun
-from safe_switch.scenario.load import EXAMPLES
+from safe_switch.scenario.load import EXAMPLES, load_scenario
 
 pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS installation")
 from ament_index_python.packages import get_packages_with_prefixes
@@ -22,6 +22,8 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
+from safe_switch.ros.display.rviz_file import VIEW_PIXELS
+from safe_switch.ros.display.stage import Stage
 from safe_switch.ros.nodes import LATCHED_QOS
 
 pytestmark = pytest.mark.skipif(
@@ -165,7 +167,8 @@ def test_rviz_gets_the_namespace_and_a_fitted_camera_and_may_fail(launch, tmp_pa
     argv = (tmp_path / "argv").read_text().splitlines()
     assert {"__ns:=/a/b", "/tf:=tf", "/tf_static:=tf_static"} <= set(argv)
     config = yaml.safe_load(Path(argv[argv.index("-d") + 1]).read_text())
-    assert config["Visualization Manager"]["Views"]["Current"]["X"] == pytest.approx(3, abs=0.3)
+    camera = Stage(load_scenario("office")).camera(VIEW_PIXELS)
+    assert config["Visualization Manager"]["Views"]["Current"].items() >= camera.items()
 
 
 def test_the_shipped_parameters_hold_the_robot(launch, graph, tmp_path):
