@@ -13,6 +13,7 @@ from base_bench import Bench
 from measuring import row
 
 from safe_switch import Planner, load_scenario
+from safe_switch.robots.paths import length_of
 
 HALL = """
 world: {grid: ["....................."], cell_size: 0.5}
@@ -38,43 +39,35 @@ def straight(folder: Path, **settings: Any) -> float:
     return (bench.base.pose.x - began[1]) / (bench.now - began[0])
 
 
-def office_actions() -> list[str]:
-    """The office task by the shortest way, as GO drives it when nothing slips."""
+def office(**settings: Any) -> tuple[float, float]:
+    """The seconds until GO has done the office task, and the least that its way and waits allow."""
     scenario = load_scenario("office", ["learning.method=switching"])
-    planner, bench = Planner(scenario.problem, scenario.settings, seed=1), Bench(scenario)
-    planner.observe(bench.observe())
-    actions: list[str] = []
-    while planner.episode and not scenario.problem.product.done(planner.episode.position):
-        actions.append(planner.act())
-        planner.observe(bench.step(actions[-1]))
-    return actions
-
-
-def office(actions: list[str], **settings: Any) -> tuple[float, float]:
-    """The seconds that those actions take, and the least that their metres and waits could."""
-    scenario = load_scenario("office")
+    planner = Planner(scenario.problem, scenario.settings, seed=1)
     bench, metres = Bench(scenario, **REAL, **settings), 0.0
-    for action in actions:
-        bench.step(action)
+    here = bench.observe()
+    planner.observe(here)
+    while planner.episode is None or not scenario.problem.product.done(planner.episode.position):
+        assert scenario.geometry is not None
+        action = planner.act()
+        metres += length_of(scenario.geometry.path(here.state, action)) or 0.5
+        here = bench.step(action)
+        planner.observe(here)
         bench.tick()
-        metres += 0.5 * 2**0.5 if len(action) == 2 else 0.5
     assert not bench.base.collisions and not bench.driver.failures
     return bench.now, metres / bench.settings.max_speed
 
 
 def main() -> None:
-    actions = office_actions()
     for speed, acceleration in BASES:
         limits = {"max_speed": speed, "max_acceleration": acceleration}
         base = f"{speed} m/s, {acceleration} m/s²"
         with tempfile.TemporaryDirectory() as folder:
             share = straight(Path(folder), **limits) / speed
         row(f"A straight, {base}", f"{share:.0%} of max_speed", "85%", share >= 0.85)
-        through, least = office(actions, **limits)
-        stopping, _ = office(actions, drive_through=False, **limits)
-        figure = f"{through:.0f} s, {through / stopping:.0%} of {stopping:.0f} s with stops"
-        work = f"The office task, {len(actions)} steps, {base}"
-        row(work, f"{figure}; {least:.0f} s at max_speed", "60%", through <= 0.6 * stopping)
+        (took, least), (stopping, _) = office(**limits), office(drive_through=False, **limits)
+        figure = f"{took:.0f} s, {took / stopping:.0%} of {stopping:.0f} s with stops"
+        figure += f"; {least:.0f} s at max_speed"
+        row(f"The office task, {base}", figure, "60%", took <= 0.6 * stopping)
 
 
 if __name__ == "__main__":
