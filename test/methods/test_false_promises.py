@@ -1,5 +1,7 @@
 """Models on which a promise is easily overstated."""
 
+from random import Random
+
 import numpy as np
 import pytest
 from overshoot import overshoot_probability
@@ -158,3 +160,42 @@ def test_a_finished_job_counts_for_one_episode_only():
     planner.act()
     outcome = planner.observe(Observation("Bay", frozenset(), 0.0))
     assert not outcome.satisfied and np.isclose(outcome.guarantee, 0.9, atol=1e-5)
+
+
+def switching_with_a_perfect_record(trials):
+    problem = short().problem
+    planner = Planner(problem, Settings(n_sample=30, z=0.01))
+    learned = planner.snapshot()
+    learned["method.trials"][:] = learned["method.successes"][:] = trials
+    return planner, learned, problem.start
+
+
+def test_trials_of_go_say_nothing_about_go_under_another_prior():
+    planner, learned, start = switching_with_a_perfect_record(10**6)
+    planner.restore(learned)
+    assert promise(planner, start).basis == "confidence"
+    planner.keep_out([(7, 0)])
+    assert promise(planner, start).basis == "proof"
+
+
+def test_after_a_change_wilson_still_waits_for_its_sample():
+    planner, learned, start = switching_with_a_perfect_record(29)
+    planner.restore({**learned, "method.has_changed": np.array(True)})
+    assert promise(planner, start).basis == "proof"
+
+
+def test_trials_of_whole_episodes_say_nothing_about_the_rest_of_one():
+    planner, learned, start = switching_with_a_perfect_record(10**6)
+    planner.restore(learned)
+    problem = planner.problem
+    late = problem.product.start(problem.prior.index[start], 1)
+    assert planner.method.begin(late, 0.7, 0.0, Random(0)).guarantee == 0
+
+
+def test_an_episode_that_is_cut_short_is_neither_satisfied_nor_guaranteed():
+    planner = Planner(mud())
+    planner.observe(Observation("Start", frozenset(), 0.0))
+    planner.act()
+    planner.observe(Observation("Goal", frozenset(["Goal"]), 0.0))
+    outcome = planner.interrupt()
+    assert (outcome.satisfied, outcome.guaranteed, outcome.interrupted) == (False, False, True)
