@@ -48,7 +48,7 @@ setup(
         "dqn": ["torch>=2.0"],
         "gym": ["gymnasium>=1.0"],
         "dask": ["dask[distributed]"],
-        "test": ["pytest", "hypothesis", "jsonschema"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "jsonschema"],
     },
     entry_points={
         "console_scripts": [
