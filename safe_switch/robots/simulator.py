@@ -25,6 +25,7 @@ class _Result(NamedTuple):
     state: int
     reward: float  # of the step itself
     seconds: tuple[float, float] | None
+    report: Observation | None = None  # if it is the same every time
 
 
 class Simulator:
@@ -40,7 +41,8 @@ class Simulator:
             raise InputError(f"the start {show_state(start)} is not a state of the model")
         self._truth, self._prior = truth, truth.prior
         self._seed, self._moves = seed, moves
-        self._plain = truth.durations is None and truth.chance is None and truth.renews_in is None
+        varying = truth.durations, truth.chance, truth.renews_in
+        self._by_luck = bool(truth.reward_noise) or any(each is not None for each in varying)
         self._draw_block()
         self._events = truth.events[:0]  # those in force
         self._probabilities = truth.probabilities
@@ -70,19 +72,13 @@ class Simulator:
         """Carry out one action. Where moves take seconds, the report says how many."""
         results, thresholds = self._results.get((self._state, action)) or self._look_up(action)
         number = self._moves % _BLOCK
-        uniform, normal = self._luck[number]
-        state, step_reward, seconds = results[bisect(thresholds, uniform)]
-        reward, took = self._truth.rewards.item(state), None
-        if not self._plain:
-            pace, payout = self._more_luck[number]
-            took = None if seconds is None else _duration(*seconds, pace)
-            reward = self._payouts.collect(state, took, payout)
+        result = results[bisect(thresholds, self._outcome_luck[number])]
+        self._state, report = result.state, result.report or self._report_by_luck(result, number)
+        self._reward = report.reward
         self._moves += 1
         if number == _BLOCK - 1:
             self._draw_block()
-        self._state, self._reward = state, reward + step_reward + self._truth.reward_noise * normal
-        prior = self._prior
-        return Observation(prior.states[state], prior.labels[state], self._reward, took=took)
+        return report
 
     def recall(self, episodes: Iterable[PastEpisode]) -> None:
         """Before the first step, take in the `states` and `times` of past episodes, latest first.
@@ -96,11 +92,24 @@ class Simulator:
         self._reward = float(self._truth.rewards[self._state])
 
     def _draw_block(self) -> None:
-        """The luck of the next moves: for outcome and noise, and for duration and payout."""
+        """The luck of the next moves: for their outcomes, and if need be for their reports."""
         stream = random.Random(f"robot/{self._seed}/{self._moves // _BLOCK}")
-        self._luck = [(stream.random(), stream.gauss(0, 1)) for _ in range(_BLOCK)]
-        more = 0 if self._plain else _BLOCK
-        self._more_luck = [(stream.random(), stream.random()) for _ in range(more)]
+        if self._by_luck:
+            drawn = [(stream.random(), stream.gauss(0, 1)) for _ in range(_BLOCK)]
+            self._outcome_luck = [uniform for uniform, _ in drawn]
+            self._report_luck = [(normal, stream.random(), stream.random()) for _, normal in drawn]
+        else:
+            # The same outcomes at less cost: every second `gauss` takes two numbers, for two moves.
+            uniforms = [stream.random() for _ in range(2 * _BLOCK)]
+            self._outcome_luck = [0.0] * _BLOCK
+            self._outcome_luck[::2], self._outcome_luck[1::2] = uniforms[::4], uniforms[3::4]
+
+    def _report_by_luck(self, result: _Result, number: int) -> Observation:
+        (normal, pace, payout), state = self._report_luck[number], result.state
+        took = None if result.seconds is None else _duration(*result.seconds, pace)
+        reward = self._payouts.collect(state, took, payout) + result.reward
+        reward += self._truth.reward_noise * normal
+        return Observation(self._prior.states[state], self._prior.labels[state], reward, took=took)
 
     def _apply_events(self) -> None:
         prior, index = self._prior, self._prior.index
@@ -131,9 +140,16 @@ class Simulator:
             there = prior.sites.item(result.state)
             if there != here and (there in self._closed or (here, there) in self._barred):
                 results[outcome] = stays[0] if stays else result._replace(state=here)
+        if not self._by_luck:
+            results = [result._replace(report=self._fixed_report(result)) for result in results]
         thresholds = list(accumulate(self._probabilities[pair][: count - 1].tolist()))
         self._results[state, action] = results, thresholds
         return results, thresholds
+
+    def _fixed_report(self, result: _Result) -> Observation:
+        prior, state = self._prior, result.state
+        reward = self._truth.rewards.item(state) + result.reward
+        return Observation(prior.states[state], prior.labels[state], reward)
 
     def _result(self, outcome: tuple[int, int, int]) -> _Result:
         truth, timing, seconds = self._truth, self._prior.timing, None

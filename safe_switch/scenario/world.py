@@ -16,7 +16,7 @@ from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.graph_places import GraphPlaces
 from safe_switch.scenario.graphml import read_graphml
 from safe_switch.scenario.grid_places import GridPlaces, require_few_states
-from safe_switch.scenario.map_world import read_mapped_grid
+from safe_switch.scenario.map_world import read_mapped_grid, require_sizes
 from safe_switch.scenario.route_places import RoutePlaces
 from safe_switch.scenario.route_world import read_routes
 
@@ -64,6 +64,8 @@ def world_keys(entry: Entry) -> dict[str, Entry]:
         if key not in keys:
             meaning = schema.WORLD["properties"][key]["description"]
             raise entry.error(f"a world with {noun} needs '{key}'. Add it: {meaning}")
+    if "map" in keys:
+        require_sizes(entry, keys)
     return keys
 
 

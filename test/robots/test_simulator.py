@@ -42,6 +42,9 @@ def test_the_luck_is_that_of_the_first_release(name, state, total):
     reports = wander(scenario, robot_of(scenario, 7), 600, random.Random(0))
     assert reports[-1].state == state and reports[-1].took is None
     assert sum(report.reward for report in reports) == pytest.approx(total, abs=1e-9)
+    quiet = load_scenario(name)
+    without_noise = wander(quiet, robot_of(quiet, 7), 600, random.Random(0))
+    assert [each.state for each in without_noise] == [each.state for each in reports]
 
 
 def test_a_closed_place_is_not_entered_from_the_first_episode_to_the_last(tmp_path):

@@ -135,7 +135,7 @@ CASES = {
     "time bound": (tasked("[P]^[0,999999999]"), "LimitError.*time bound"),
     "automaton work": (in_any_order(30), "LimitError.*automaton"),
     "product transitions": (
-        tasked("[H^999 !P]^[0,1500]", side=100),
+        tasked("[H^250 !P]^[0,400]", side=100),
         f"LimitError.*{limits.PRODUCT_TRANSITIONS:,}",
     ),
     "product states by horizon": (
