@@ -46,10 +46,11 @@ class World:
 def world_keys(entry: Entry) -> dict[str, Entry]:
     """The section's keys, once they are known to fit one kind of world."""
     keys = entry.section(schema.WORLD)
-    for key in _KEYS_OF_FILES.values():
-        suffix = str(keys[key].value if key in keys else "").rpartition(".")[2].lower()
-        if _KEYS_OF_FILES.get(suffix, key) != key:
-            raise keys[key].error(f"a .{suffix} file belongs under world.{_KEYS_OF_FILES[suffix]}")
+    for key, file in keys.items():
+        if key in _KEYS_OF_FILES.values() and isinstance(file.value, str):
+            suffix = file.value.rpartition(".")[2].lower()
+            if _KEYS_OF_FILES.get(suffix, key) != key:
+                raise file.error(f"a .{suffix} file belongs under world.{_KEYS_OF_FILES[suffix]}")
     kinds = _kinds(keys)
     if len(kinds) != 1:
         found = " and ".join(kinds) or "none"

@@ -30,11 +30,14 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the memory cap 
 # The cap is on what the scenario adds, as the libraries' own address space varies.
 CAPPED = """
 import json, resource, sys
-import networkx, PIL.Image, scipy.sparse.csgraph
+sys.modules["numba"] = None  # its compiler is optional, and maps much
+import networkx, numpy, PIL.Image, scipy.ndimage, scipy.sparse.csgraph, scipy.spatial
 from safe_switch.errors import InputError
 from safe_switch.planning.feasibility import Feasibility
 from safe_switch.scenario.load import load_scenario
 
+Feasibility(load_scenario("office").problem, certified=True).feasible
+numpy.ones((300, 300)) @ numpy.ones((300, 300))  # BLAS takes its buffers
 cap = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize() + 300 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 answers = []
