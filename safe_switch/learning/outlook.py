@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,6 +54,15 @@ class Outlook:
         return belief.best - _CONTENDING * belief.spread
 
 
+class Sighting(NamedTuple):
+    """What a step paid."""
+
+    outcome: tuple[int, int, int]  # state, action, and the outcome's number
+    arrived: int
+    reward: float
+    age: float  # ticks since the visit before
+
+
 class Watch:
     """Follows the steps since an outlook was formed, without fitting anything anew."""
 
@@ -60,10 +70,9 @@ class Watch:
         self.outlook = outlook
         self._visits: dict[int, tuple[float, float]] = {}  # their weight, and what they paid
 
-    def surprised(
-        self, outcome: tuple[int, int, int], arrived: int, reward: float, age: float
-    ) -> bool:
-        """Whether a step changes a hope that matters. `age` counts ticks since the last visit."""
+    def surprised(self, sighting: Sighting) -> bool:
+        """Whether a step changes a hope that matters."""
+        outcome, arrived, reward, age = sighting
         outlook, belief = self.outlook, self.outlook.belief
         untried = outlook.step_bonuses
         if untried is not None and untried.item(outcome) > outlook.tolerance:

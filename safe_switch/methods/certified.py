@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from random import Random
 from typing import NamedTuple
@@ -14,14 +13,15 @@ import numpy as np
 from safe_switch.learning.advice import advise
 from safe_switch.learning.belief import FORGOTTEN
 from safe_switch.learning.estimates import Estimates
-from safe_switch.learning.outlook import RENEWING, Watch, look_out
+from safe_switch.learning.outlook import RENEWING, Sighting, look_out
 from safe_switch.learning.survey import Survey
 from safe_switch.learning.terrain import Terrain
 from safe_switch.methods.background import Work
 from safe_switch.methods.course import Course, Tour
-from safe_switch.methods.drafts import Basis, Draft
+from safe_switch.methods.drafts import Basis, Coming, Draft
 from safe_switch.methods.method import PROOF, REWARD, TASK, Method, Promise, Step
 from safe_switch.methods.settings import Settings
+from safe_switch.methods.steering import Steering, lag
 from safe_switch.model.arrays import Arrays, Bools, Floats, nest, part_of
 from safe_switch.model.prior import reachable
 from safe_switch.model.problem import Problem
@@ -29,38 +29,7 @@ from safe_switch.model.states import Position
 from safe_switch.planning.ground import Ground
 from safe_switch.planning.prices import LOW_PRICE, Plan, frontier_at
 
-# When a plan takes over depends on a count of its work, so that no clock changes a run.
-_INSTANT_WORK = 500_000  # rows that are backed up while the robot waits: 10 ms in NumPy
-_LAG_WORK = 200_000  # otherwise the robot drives on for √(rows / this) ticks
-_LEAD = 4  # the next episode's plans are begun this many such lags before the end
-_TOUR_WORK = 4  # a row of a tour costs as much as this many of a sweep
-
-_Seen = tuple[tuple[int, int, int], int, float, float]  # the arguments of `Watch.surprised`
-
-
-class _Pending(NamedTuple):
-    """A new plan, which takes over once no more than `left` ticks are left."""
-
-    work: Work[Draft]
-    left: int
-    seen: list[_Seen]  # the steps that it does not know of
-
-
-@dataclass
-class _Run:
-    """The episode under way."""
-
-    draft: Draft
-    course: Course
-    mode: str
-    price: float
-    surprised: bool
-    left: int  # at the last choice
-    pending: _Pending | None = None
-    watch: Watch | None = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.watch = self.draft.outlook and Watch(self.draft.outlook)
+_LEAD = 4  # the next episode's plans are begun this many lags before the end of this one
 
 
 class _Next(NamedTuple):
@@ -83,14 +52,17 @@ class Certified(Method):
         self._survey = Survey(_worth_a_look(ground.problem))
         self._end_values = self._next_end_values = np.zeros(len(prior.states))
         self._policy = np.full(len(prior.states), -1)
-        self._tie = 0.0
-        self._run: _Run | None = None
+        self._tie = 0.0  # the price of the task in the last episode
+        self._steering: Steering | None = None  # of the episode under way
+        self._mode, self._left = TASK, 0  # how its coin fell, and the ticks left at its last step
         self._next: _Next | None = None
         self._outdated = False  # whether there has been a surprise since `_next` was ordered
         self._advice: tuple[float, str | None] = 0.0, None  # and the time at which it was given
         self._tours = settings.reward_model == RENEWING and prior.rewards is None
-        self._work = ground.sweeps.work * (_TOUR_WORK if self._tours else 1)
-        if self._lag(self._problem.horizon):
+        horizon = self._problem.horizon
+        self._lead = min(_LEAD * lag(ground, horizon, self._tours), horizon // 2)
+        if self._lead:
+            self._lead += min(ground.sweeps.layers.depth - 1, horizon // 4)  # for a long last move
             self._order(self._basis(self._start(prior.index[self._problem.start])).copy())
 
     def adopt(self, ground: Ground) -> None:
@@ -123,53 +95,40 @@ class Certified(Method):
         guarantee = owed = min(level, self._ground.shield.value(position))
         guide: Plan | Tour
         if self._tours:
-            guide, share, safer = self._tour(draft, position.left), 1.0, True
+            guide = Tour(draft.legs, position.left, self._ground.prior, self._terrain)
+            share, safer = 1.0, True
         else:
             frontier = frontier_at(draft.plans, position, level)
             mixture = frontier.mixture(0)
             share, safer = mixture.share, random.random() < mixture.share
             guide = draft.plans[mixture.safer if safer else mixture.bolder]
+            # Plans that were made for another start may fall short here. The shield makes it up.
+            if mixture.safety >= guarantee:
+                guarantee, owed = mixture.safety, guide.safety_at(position)
             if whole and not self._frozen:
                 gives_up = draft.plans[mixture.bolder].safety_at(position) == 0
                 tie = frontier.next_price(0)
                 self._tie = max(tie, LOW_PRICE) if tie is not None and gives_up else 0.0
-            # Plans that were made for another start may fall short here. The shield makes it up.
-            if mixture.safety >= guarantee:
-                guarantee, owed = mixture.safety, guide.safety_at(position)
-        course, mode = Course(self._ground, guide, position, owed), TASK if safer else REWARD
-        self._run = _Run(
-            draft,
-            course,
-            mode,
-            0.0 if isinstance(guide, Tour) else guide.price,
-            surprised,
-            position.left,
-        )
-        return Promise(mode, guarantee, PROOF, {"switch_probability": share})
+        course = Course(self._ground, guide, position, owed)
+        self._steering = Steering(self._ground, self._terrain, draft, course)
+        self._steering.surprised = surprised
+        self._mode, self._left = TASK if safer else REWARD, position.left
+        return Promise(self._mode, guarantee, PROOF, {"switch_probability": share})
 
     def choose(self, position: Position) -> tuple[int, str]:
-        run = self._require_run()
-        guide = run.course.guide
-        if self._frozen and self._tours:
-            self._estimates.renewal.pass_by(position.state, run.left - position.left)
-        run.left = position.left
-        if run.pending is not None and position.left <= run.pending.left:
-            self._take_over(run, run.pending)
-        elif isinstance(guide, Tour):
-            run.surprised |= guide.astray(position.state)
-        if run.surprised and run.pending is None:
-            self._replan(run, position)
-        lead = min(_LEAD * self._lag(self._problem.horizon), self._problem.horizon // 2)
-        if self._next is None and 0 < lead > position.left - self._ground.sweeps.layers.depth:
+        if self._frozen and self._tours:  # it learns nothing, but must know where it has been
+            self._estimates.renewal.pass_by(position.state, self._left - position.left)
+        self._left = position.left
+        if self._next is None and position.left <= self._lead:
             self._order_ahead(position)
-        action = run.course.choose(position)
-        return action, REWARD if self.is_free(position) else run.mode
+        action = self._under_way().choose(position, self._basis)
+        return action, REWARD if self.is_free(position) else self._mode
 
     def expects(self, position: Position) -> int:
-        return self._require_run().course.guide.action(position)
+        return self._under_way().course.guide.action(position)
 
     def owes(self, position: Position) -> float:
-        return self._require_run().course.level(position)
+        return self._under_way().course.level(position)
 
     def is_free(self, position: Position) -> bool:
         return self._problem.product.done(position) or self.owes(position) == 0
@@ -181,22 +140,16 @@ class Certified(Method):
         age = self._estimates.renewal.age(arrived) + step.ticks
         self._estimates.add(*outcome, step.reward, step.ticks)
         self._survey.visit(arrived)
-        run = self._run
-        if run is None or run.watch is None:
-            return
-        seen = outcome, arrived, step.reward, age
-        if run.pending is not None:
-            run.pending.seen.append(seen)
-        ended = run.watch.outlook.surveying and not self._survey.under_way
-        if run.watch.surprised(*seen) or ended:
-            run.surprised = True
+        sighting = Sighting(outcome, arrived, step.reward, age)
+        if self._steering is not None and self._steering.notice(sighting, self._survey.under_way):
             self._outdated = self._next is not None
 
     def end(self, start: int, mode: str, success: bool) -> None:
-        self._end_values, self._run = self._next_end_values, None
+        self._end_values, self._steering = self._next_end_values, None
         if self._settings.forgetting:
             self._estimates.forget(self._settings.forgetting)
-            self._survey.grant(self._settings.forgetting * len(self._policy) / -math.log(FORGOTTEN))
+            lifetime = -math.log(FORGOTTEN) / self._settings.forgetting  # of a visit, in episodes
+            self._survey.grant(len(self._policy) / lifetime)
 
     def policy(self) -> list[int]:
         return self._policy.tolist()
@@ -207,7 +160,7 @@ class Certified(Method):
             arrived, size = prior.successors[prior.possible], len(prior.states)
             sums = np.bincount(arrived, prior.rewards[prior.possible], size)
             return sums / np.maximum(np.bincount(arrived, minlength=size), 1), np.zeros(size)
-        earlier = self._run and self._run.draft.outlook
+        earlier = self._steering and self._steering.draft.outlook
         model = self._settings.reward_model
         belief = look_out(
             self._terrain, self._estimates, model, self._problem.horizon, earlier=earlier
@@ -241,29 +194,23 @@ class Certified(Method):
             self._survey.restore(survey)
         else:  # format 1
             self._survey.resume(self._estimates.visits)
-        self._run = self._next = None
+        self._steering = self._next = None
         self._outdated = False
         if ordered := part_of(arrays, "next"):
             basis = self._basis(self._start(int(ordered["start"])))
             self._order(basis.restored(ordered))
             self._outdated = bool(ordered["outdated"])
 
-    def _require_run(self) -> _Run:
-        assert self._run is not None, "`begin` comes first"
-        return self._run
+    def _under_way(self) -> Steering:
+        assert self._steering is not None, "`begin` comes first"
+        return self._steering
 
     def _start(self, state: int) -> Position:
         return self._problem.product.start(
             self._problem.prior.sites.item(state), self._problem.horizon
         )
 
-    def _lag(self, left: int) -> int:
-        """The ticks that the robot drives while a plan for `left` ticks is made."""
-        if self._work <= _INSTANT_WORK:
-            return 0
-        return math.ceil(math.sqrt(self._work * left / self._problem.horizon / _LAG_WORK))
-
-    def _basis(self, start: Position, coming: Sequence[tuple[int, int]] = ()) -> Basis:
+    def _basis(self, start: Position, coming: Coming = ()) -> Basis:
         learned = self._settings.reward_model, self._estimates, self._survey
         return Basis(
             self._terrain, *learned, not self._frozen, self._end_values, self._tie, start, coming
@@ -276,54 +223,11 @@ class Certified(Method):
     def _order_ahead(self, position: Position) -> None:
         """Begin on the next episode's plans, from where this one will probably end."""
         problem = self._problem
-        end, coming = self._foresee(position, position.left)
+        end, coming = self._under_way().foresee(position, position.left)
         state = problem.prior.index[problem.start] if problem.resets else end.state
         basis = replace(self._basis(self._start(state), coming), end_values=self._next_end_values)
         self._order(basis.copy())
         self.prepare()
-
-    def _replan(self, run: _Run, position: Position) -> None:
-        start, coming = self._foresee(position, self._lag(position.left))
-        run.surprised = False
-        if start.left == 0:
-            return
-        basis, level = self._basis(start, coming), run.course.level(position)
-        basis = basis.copy() if coming else basis
-        work = Work(partial(basis.redraft, self._ground, position, level, run.price, run.draft))
-        run.pending = _Pending(work, start.left, [])
-        if coming:
-            work.start()
-        else:
-            self._take_over(run, run.pending)
-
-    def _take_over(self, run: _Run, pending: _Pending) -> None:
-        run.draft, run.pending = pending.work.result(), None
-        run.course.guide = (
-            self._tour(run.draft, pending.left) if self._tours else run.draft.plans[0]
-        )
-        assert run.draft.outlook is not None
-        run.watch = watch = Watch(run.draft.outlook)
-        run.surprised = False
-        for seen in pending.seen:
-            run.surprised |= watch.surprised(*seen)
-
-    def _tour(self, draft: Draft, left: int) -> Tour:
-        return Tour(draft.legs, left, self._ground.prior, self._terrain)
-
-    def _foresee(self, position: Position, ticks: int) -> tuple[Position, list[tuple[int, int]]]:
-        """Where the guide will probably have led after `ticks`, and the arrivals on the way."""
-        run, prior = self._require_run(), self._ground.prior
-        coming, until = [], max(position.left - ticks, 0)
-        while position.left > until:
-            action = self.expects(position)
-            slot = int(run.draft.probabilities[position.state, action].argmax())
-            outcome, timing = (position.state, action, slot), prior.timing
-            took = 1 if timing is None else int(timing.fewest[outcome] + timing.most[outcome]) // 2
-            position = self._problem.product.step(
-                position, action, prior.successors.item(outcome), took
-            )
-            coming.append((position.state, took))
-        return position, coming
 
     def _remember_policy(self, draft: Draft) -> None:
         if draft.plans:

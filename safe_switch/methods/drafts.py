@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from safe_switch.planning.ground import Ground
 from safe_switch.planning.plans import FreePlan
 from safe_switch.planning.prices import Plan, replan, search_prices
 from safe_switch.planning.tours import Growth, Leg, plan_tour
+
+Coming: TypeAlias = Sequence[tuple[int, int]]  # arrivals that are foreseen: a state, and its ticks
 
 _PRICES_TRIED, _PRICES_TRIED_IF_KNOWN = 4, 12
 _ROUNDS_IF_KNOWN = 5  # of value iteration over episodes, before the first
@@ -49,7 +51,7 @@ class Basis:
     end_values: Floats
     tie: float  # the price of the task in the last episode; 0 if there is none
     start: Position
-    coming: Sequence[tuple[int, int]] = ()  # (state, ticks) before `start`
+    coming: Coming  # before `start`
 
     def draft(self, ground: Ground, level: float) -> Draft:
         """Plans on either side of `level`."""

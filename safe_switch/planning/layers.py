@@ -50,7 +50,8 @@ class Layers:
     def __init__(self, product: Product, horizon: int) -> None:
         self.product, self.horizon = product, horizon
         automaton, timing = product.automaton, product.prior.timing
-        self.depth = 1 if timing is None else int(timing.most.max())  # the longest outcome
+        # The longest outcome. All that outlast a whole episode are alike.
+        self.depth = 1 if timing is None else min(int(timing.most.max()), horizon + 1)
         self.by_letter: Ints = np.argsort(product.letter, kind="stable")
         self._counts = np.bincount(product.letter, minlength=product.after.shape[1])
         self._letter_starts = np.cumsum(self._counts) - self._counts

@@ -19,7 +19,7 @@ Plan: TypeAlias = FreePlan | TaskPlan
 # Rewards are scaled to a range of 1, so these need no unit. None of them bears on safety.
 _HIGH_PRICE = 10.0  # per tick of the horizon
 LOW_PRICE = 1e-6  # enough to break ties in favour of the task
-_DRIFT = 1.5
+_DRIFT = 1.5  # the factor by which a tie may move before the search is made anew
 _RAISES = 1, 8, 1000  # the prices tried within an episode, as multiples of the last plan's
 _SHORTFALL = 0.01  # of `L` below the level, which the shield makes up for at little cost
 
@@ -74,7 +74,7 @@ def replan(
     """
     if level <= 0 or ground.problem.product.done(now):
         return free
-    live = _Live(ground, now.progress)
+    live, price = _Live(ground, now.progress), price or _HIGH_PRICE * ground.problem.horizon
     for factor in _RAISES:
         plan = ground.sweeps.plan(free, price * factor, live=live)
         if plan.safety_at(start) >= level - _SHORTFALL or plan.price == np.inf:

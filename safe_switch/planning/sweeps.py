@@ -31,12 +31,13 @@ class Sweeps:
         self.layers = layers = Layers(product, horizon or problem.horizon)
         self.anything = Allowed.always(self._prior.usable, layers.horizon)
         timing = self._prior.timing
-        self._all_ticks = self._usual_ticks = Arrivals(
-            product, timing and (timing.fewest, timing.most), average
-        )
-        if timing is not None and not average:
-            middle = (timing.fewest + timing.most) // 2
-            self._usual_ticks = Arrivals(product, (middle, middle))
+        if timing is None:
+            self._all_ticks = self._usual_ticks = Arrivals(product, None)
+        else:
+            ticks = timing.fewest, (timing.fewest + timing.most) // 2, timing.most
+            fewest, middle, most = (np.minimum(each, layers.depth) for each in ticks)
+            self._all_ticks = Arrivals(product, (fewest, most), average)
+            self._usual_ticks = self._all_ticks if average else Arrivals(product, (middle, middle))
         self._decided_safety = np.repeat([1.0, 0.0], layers.decided // 2)  # done, then lost
         self._kept: dict[Stage, Tables] = {}
         self._kept_entries = 0

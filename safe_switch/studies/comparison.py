@@ -28,6 +28,8 @@ METHODS = {
     "pruning": ("learning.method=pruning", "learning.learner=q"),
     "switching": ("learning.method=switching", "learning.learner=q"),
     "dqn": ("learning.method=switching", "learning.learner=dqn"),
+    "shielded": ("learning.method=shielded", "learning.learner=q"),
+    "shielded-dqn": ("learning.method=shielded", "learning.learner=dqn"),
     "certified": ("learning.method=certified", "learning.learner=q"),
 }
 SERIES = ("reward", "satisfied", "guaranteed")

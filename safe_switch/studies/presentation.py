@@ -21,6 +21,8 @@ _STYLES = {
     "pruning": ("pruning (the baseline)", "#7f7f7f"),
     "switching": ("switching, Q-learning", "#0072b2"),
     "dqn": ("switching, DQN", "#009e73"),
+    "shielded": ("shielded, Q-learning", "#56b4e9"),
+    "shielded-dqn": ("shielded, DQN", "#cc79a7"),
     "certified": ("certified", "#d55e00"),
 }
 _PLOTTED = ("reward", "satisfied")
