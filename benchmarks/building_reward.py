@@ -11,6 +11,7 @@ from __future__ import annotations
 import tempfile
 import time
 from argparse import ArgumentParser
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +56,7 @@ def main() -> None:
     print(f"| Scenario | Size | Optimum | First {SPAN} episodes | Last {SPAN} | Satisfied |")
     with tempfile.TemporaryDirectory() as scratch:
         if given.depot:
-            scenario = load_scenario(write_depot(given.depot, Path(scratch)))
+            scenario = replace(load_scenario(write_depot(given.depot, Path(scratch))), name="depot")
             measure(scenario, range(1, given.seeds + 1), given.episodes)
             return
         shares = [

@@ -40,9 +40,10 @@ def _fitting_model(estimates: Estimates, model: str) -> str | None:
 
     margins = _SKEW + 2 * np.sqrt(6 / visits)  # two standard errors of Gaussian noise's skew
     skewed = varies & (np.sqrt(visits) * cubes > margins * squares**1.5)
+    scatter, repeats = (each[often] for each in estimates.scatter())
+    skewed &= 2 * scatter * visits > squares * repeats  # and not by the way the robot came
     if skewed.any():
-        noises = estimates.shares().noises[often]  # without what is due to the kind of step
-        return RARE if (skewed & repeated & (noises > squares / visits / 2)).any() else None
+        return RARE if (skewed & repeated).any() else None
     if not means.any():
         return None
     if model == RENEWING:  # a place that is always found full also pays the same each time
@@ -52,9 +53,10 @@ def _fitting_model(estimates: Estimates, model: str) -> str | None:
 
 
 def _renews(estimates: Estimates) -> bool:
-    """Whether growing back explains the rewards far better than its parameters would by chance."""
+    """Whether growing back explains the rewards far better than the way the robot came does."""
     regrowth = estimates.renewal.fit()
     if regrowth.noise > (1 - _EXPLAINED) * estimates.noise:
         return False
-    ratio = estimates.shares().noise / max(regrowth.noise, 1e-300)
-    return ratio > 1 and regrowth.freedom * math.log(ratio) > 6 * np.sum(regrowth.periods > 1)
+    scatter, repeats = (each.sum() for each in estimates.scatter())
+    ratio = scatter / max(repeats, 1) / max(regrowth.noise, 1e-300)
+    return bool(ratio > 1 and regrowth.freedom * math.log(ratio) > 6 * np.sum(regrowth.periods > 1))

@@ -34,6 +34,14 @@ class Estimates:
         """The variance of a reward about its place's mean."""
         return float(self._noise[0] / max(self._noise[1], 1))
 
+    def scatter(self) -> tuple[Floats, Floats]:
+        """By place, the squared deviations from each outcome's own mean, and their freedom."""
+        arrived, repeats = self.prior.successors.ravel(), np.maximum(self._counts - 1, 0)
+        size = len(self.visits)
+        return np.bincount(arrived, self._scatter.ravel(), size), np.bincount(
+            arrived, repeats.ravel(), size
+        )
+
     def add(self, state: int, action: int, slot: int, reward: float, ticks: int) -> None:
         """Count one step, whose outcome is number `slot` of the prior's."""
         outcome = state, action, slot

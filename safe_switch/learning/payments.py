@@ -48,9 +48,8 @@ def share_out(prior: Prior, tally: Tally, least_noise: float = 0.0) -> Shares:
     places = seen.by_place(seen.counts * seen.means) / np.maximum(seen.visits, 1e-300)
     squares = seen.by_place(seen.squares + seen.counts * seen.misfits**2)
     repeats = np.maximum(seen.visits - 1, 0)
-    own_variance = seen.variance_of_outcomes() + _erratic_costs(
-        places, squares, repeats, seen.floor
-    )
+    erratic = _erratic_costs(places, squares, repeats, seen.floor)
+    own_variance = erratic + seen.variance_of_outcomes()
     if not own_variance.any():
         return Shares(seen.visits, places, steps, None, *seen.noises(squares, repeats))
 
@@ -58,14 +57,17 @@ def share_out(prior: Prior, tally: Tally, least_noise: float = 0.0) -> Shares:
     plain = own_variance == 0
     outcomes = np.maximum(seen.by_place(np.ones(len(seen.counts))), 1)
     places = np.where(plain, places, seen.by_place(seen.means) / outcomes)
-    scatter = seen.by_place(seen.squares) / np.maximum(seen.by_place(seen.repeats), 1)
+    squares, repeats = seen.by_place(seen.squares), seen.by_place(seen.repeats)
+    scatter = squares / np.maximum(repeats, 1)
     errors = (seen.squares + scatter[seen.arrived] + seen.floor) / (seen.repeats + 1) / seen.counts
     believed = np.zeros(tally.counts.shape)
     believed.flat[seen.index] = own_variance[seen.arrived] / (own_variance[seen.arrived] + errors)
     steps = np.zeros(believed.shape) if steps is None else steps
     steps.flat[seen.index] += believed.flat[seen.index] * (seen.means - places[seen.arrived])
     doubt = np.sqrt(own_variance[prior.successors] * (1 - believed))
-    return Shares(seen.visits, places, steps, doubt, *seen.noises(squares * plain, repeats))
+    return Shares(
+        seen.visits, places, steps, doubt, *seen.noises(squares * (erratic == 0), repeats)
+    )
 
 
 class _Outcomes:

@@ -8,7 +8,18 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_matrix
 from support.random_models import random_problem, random_truth, satisfaction, successors_of
 
-from safe_switch import GuaranteeError, load_scenario, optimal_reward
+from safe_switch import (
+    GuaranteeError,
+    InputError,
+    Prior,
+    Problem,
+    Truth,
+    load_scenario,
+    optimal_reward,
+)
+from safe_switch.model.table import Branch
+from safe_switch.planning import optimum
+from safe_switch.twtl import parse
 
 
 def linear_program(problem, truth):
@@ -89,4 +100,31 @@ def test_the_reference_figures(pr_des, reference):
 def test_there_is_none_where_the_task_cannot_be_met():
     scenario = load_scenario(None, ["task.formula=[H^1 P]^[0,3]"])
     with pytest.raises(GuaranteeError, match="no optimum"):
+        optimal_reward(scenario.problem, scenario.truth)
+
+
+def test_every_stated_error_holds_and_a_large_problem_settles_for_one_per_cent(monkeypatch):
+    monkeypatch.setattr(optimum, "_AMPLE_WORK", 0)
+    scenario, reports = load_scenario(None), []
+    found = optimum.find_optimum(scenario.problem, scenario.truth, reports.append)
+    assert len(reports) > 1 and reports[-1] == found and 0.02 < found.error < 4.12
+    for reward, error in reports:
+        assert abs(reward - 412.323) <= error + 0.01
+
+
+def test_seconds_an_end_and_rewards_of_transitions():
+    """In nine seconds: four rounds of 2 s that pay 3 each, and then the way out, which pays 5."""
+    work, leave = [Branch("Desk", 1, seconds=(2, 2))], [Branch("Out", 1, seconds=(1, 1))]
+    transitions = {"Desk": {"work": work, "leave": leave}, "Out": {}}
+    prior = Prior.from_transitions(transitions, {"Out": ["Out"]}, tick=1, terminal=["Out"])
+    problem = Problem(prior, "Desk", parse("[Out]^[0s,9s]"), 1.0, resets=True)
+    steps = np.zeros(prior.successors.shape)
+    steps[0, 0] = 3
+    truth = Truth(prior, prior.low, np.array([0.0, 5.0]), step_rewards=steps)
+    assert optimal_reward(problem, truth) == pytest.approx(4 * 3 + 5, abs=1e-3)
+
+
+def test_there_is_none_where_rewards_renew():
+    scenario = load_scenario("patrol")
+    with pytest.raises(InputError, match="renew"):
         optimal_reward(scenario.problem, scenario.truth)

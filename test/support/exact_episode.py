@@ -7,11 +7,11 @@ the tree holds all that it could do: replanning, alarms, errands and changes of 
 import copy
 
 import numpy as np
-from safe_switch.learning.floor import Floor
 from support.random_models import automaton_of, corners, endings, expectation, successors_of
 
 from safe_switch import Feasibility, Observation, Prior, Problem
 from safe_switch.learning.outlook import Outlook
+from safe_switch.learning.terrain import Terrain
 from safe_switch.methods import planner as planner_module
 from safe_switch.methods.drafts import Draft
 from safe_switch.model.product import Product
@@ -70,7 +70,7 @@ class ExactEpisode:
                 TaskPlan,
                 Passages,
             )
-            for kind in (*fixed, Product, Floor, Outlook, Draft):
+            for kind in (*fixed, Product, Terrain, Outlook, Draft):
                 patch.setattr(kind, "__deepcopy__", lambda self, memo: self, raising=False)
             labels = self._prior.labels[self._prior.index[planner.state]]
             progress = self._automaton.step(self._automaton.initial, labels)
