@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from safe_switch.model.floor import Floor
@@ -56,7 +56,6 @@ def read_floor(keys: dict[str, Entry]) -> tuple[Floor, list[str]]:
     """The Nav2 map with its keep-out mask and the robot's radius, and notes on their reading."""
     if is_benchmark_map(keys["map"].path()):
         raise keys["map"].error("a MovingAI map is a grid, and has no routes. Remove world.routes")
-    require_sizes(replace(keys["map"], key="world"), keys)
     occupancy, notes = read_map(keys["map"])
     radius = keys["robot_radius"].number(schema.ROBOT_RADIUS)
     keepout = None
