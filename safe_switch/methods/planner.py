@@ -318,4 +318,4 @@ class Planner:
         advice = self.method.advice()
         if advice and advice != self._advice:
             episode.news.append(advice)
-        return self.conclude(episode.outcome(self.monitor.doubts()))
+        return self.conclude(episode.outcome(self.monitor.doubts() if self.monitor.version else []))

@@ -49,6 +49,7 @@ class Pruning(Method):
         self._unpruned: dict[tuple[int, int], list[int]] = {}
         self._learner = QLearner(self._actions, settings.alpha, settings.gamma)
         self._changed = self._handed_over = False
+        self._chosen_at = 0  # the key at which the last action was chosen
         self._exploration, self._random = 0.0, Random(0)
 
     def adopt(self, ground: Ground) -> None:
@@ -68,7 +69,7 @@ class Pruning(Method):
     def choose(self, position: Position) -> tuple[int, str]:
         pair = self._problem.product.pair(position)
         self._handed_over = self._hands_over(pair, position.left, self._handed_over)
-        key = self._key(pair, position.left, self._handed_over)
+        key = self._chosen_at = self._key(pair, position.left, self._handed_over)
         action = epsilon_greedy(
             self._learner, key, self._actions(key), self._exploration, self._random
         )
@@ -87,14 +88,13 @@ class Pruning(Method):
         if not step.own:
             return
         problem, left = self._problem, step.after.left
-        key = self._key(problem.product.pair(step.before), step.before.left, self._handed_over)
         if left == 0:
             start = problem.starts[0] if problem.resets else step.after.state
             following = self._start_key(int(start))
         else:
             arrived = problem.product.pair(step.after)
             following = self._key(arrived, left, self._hands_over(arrived, left, self._handed_over))
-        self._learner.update(key, step.action, step.reward, following)
+        self._learner.update(self._chosen_at, step.action, step.reward, following)
 
     def policy(self) -> list[int]:
         keys = map(self._start_key, range(len(self._problem.prior.states)))

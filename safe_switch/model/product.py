@@ -87,7 +87,8 @@ class Product:
     def pair(self, position: Position) -> int:
         """The number of a position's pair."""
         state, progress, _ = position
-        return int(self._offset.item(state) + self._rank.item(progress, self.letter.item(state)))
+        letter, _, offset = self._by_state[state]
+        return offset + self._rank.item(progress, letter)
 
     def done(self, position: Position) -> bool:
         """Whether the task has been satisfied."""
@@ -105,7 +106,7 @@ class Product:
             progress = self._read(progress, way, min(ticks - 1, left))
         if ticks > left:
             return Position(arrived, progress, 0)
-        letter, terminal = self._arrivals[arrived]
+        letter, terminal, _ = self._by_state[arrived]
         if terminal:
             return Position(arrived, self._read(progress, letter, left - ticks + 1), 0)
         return Position(arrived, self.after.item(progress, letter), left - ticks)
@@ -118,9 +119,10 @@ class Product:
         return timing.ways[timing.passing.item(state, action, slot)]
 
     @cached_property
-    def _arrivals(self) -> list[tuple[int, bool]]:
-        """Each state's letter, and whether it is terminal. Per-step code is faster on lists."""
-        return list(zip(self.letter.tolist(), self.prior.terminal.tolist(), strict=True))
+    def _by_state(self) -> list[tuple[int, bool, int]]:
+        """Its letter, whether it is terminal, and its offset. Per-step code is faster on lists."""
+        columns = self.letter, self.prior.terminal, self._offset
+        return list(zip(*(column.tolist() for column in columns), strict=True))
 
     def _read(self, progress: int, letter: int, times: int) -> int:
         for _ in range(times):

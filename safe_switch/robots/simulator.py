@@ -138,7 +138,8 @@ class Simulator:
         stays = [result for result in results if result.state == here]
         for outcome, result in enumerate(results):
             there = prior.sites.item(result.state)
-            if there != here and (there in self._closed or (here, there) in self._barred):
+            enters = there in self._closed and here not in self._closed  # one inside can get out
+            if there != here and (enters or (here, there) in self._barred):
                 results[outcome] = stays[0] if stays else result._replace(state=here)
         if not self._by_luck:
             results = [result._replace(report=self._fixed_report(result)) for result in results]

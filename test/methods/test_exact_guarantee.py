@@ -27,7 +27,7 @@ from safe_switch import (
     Successors,
     Truth,
 )
-from safe_switch.methods import pilot
+from safe_switch.methods import pilot, steering
 from safe_switch.monitor import monitor
 from safe_switch.twtl import parse
 
@@ -85,6 +85,7 @@ def examine(problem, settings, seed, monkeypatch, rough=False):
 
     learner = Saboteur(prior, lure) if settings.method == "shielded" else None
     planner = Planner(problem, settings, seed=seed, learner=learner)
+    bounds_now = planner.feasibility.bounds
     past = Truth.with_slip(prior, 0.6, lure) if rough else random_truth(prior, rng, lure)
     for episodes, start in ((0, 0), (1, 0), (4, int(rng.integers(len(prior.states))))):
         live(planner, past, episodes, seed)
@@ -93,7 +94,7 @@ def examine(problem, settings, seed, monkeypatch, rough=False):
         exact = ExactEpisode(planner, truths, pay, monkeypatch)
         ((guarantee, basis),) = exact.promises  # however the coins fall
         assert exact.values.min() >= guarantee - SLACK, (seed, episodes)
-        if start == 0 and not planner.monitor.doubts() and basis != "none":
+        if bounds_now[start] >= problem.pr_des and not planner.monitor.doubts() and basis != "none":
             assert guarantee >= problem.pr_des, seed
         found.update(exact.seen)
         found["tight"] += guarantee > 0 and exact.values[0] < guarantee + 0.02
@@ -193,3 +194,32 @@ def test_a_true_confidence_bound_keeps_the_guarantee(confidence, reserve, monkey
         assert exact.values[0] >= guarantee - SLACK, seed
         rested_on_evidence += basis == "confidence"
     assert rested_on_evidence >= 5
+
+
+@pytest.mark.parametrize("overdue", [False, True])
+@pytest.mark.parametrize("method", ["certified", "switching", "shielded", "pruning"])
+def test_trying_a_shut_door_leaves_time_for_the_way_round(method, overdue, monkeypatch):
+    transitions = {
+        "Hall": {"door": Successors(["Goal"], ["Hall"]), "round": Successors(["Yard"])},
+        "Yard": {"round": Successors(["Goal"], ["Yard"])},
+        "Goal": {"rest": Successors(["Goal"])},
+    }
+    prior = Prior.from_transitions(transitions, {"Goal": ["Goal"]}, 0.5)
+    for steps in (5, 6, 7):
+        problem = Problem(prior, "Hall", parse(f"[Goal]^[0,{steps}]"), 0.9, resets=True)
+        planner = Planner(problem, Settings(method=method))
+        planner.monitor.blocked((0, 0), episode=-5 if overdue else 0)
+        place(planner, 0)
+        exact = ExactEpisode(planner, [None], lambda state: 0.0, monkeypatch)
+        ((guarantee, _),) = exact.promises
+        assert exact.values[0] >= guarantee - SLACK >= 0.9 - SLACK
+    assert "probe" in exact.seen or not overdue
+
+
+def test_plans_that_were_made_ahead_for_another_start_keep_the_guarantee(monkeypatch):
+    monkeypatch.setattr(steering, "INSTANT_WORK", 0)
+    monkeypatch.setattr(steering, "LAG_WORK", 100)
+    settings, found = Settings(method="certified"), Counter()
+    for seed in range(44, 64):
+        found += examine(random_problem(seed, 1e-6), settings, seed, monkeypatch)
+    assert found["tight"] >= 4

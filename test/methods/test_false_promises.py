@@ -199,3 +199,31 @@ def test_an_episode_that_is_cut_short_is_neither_satisfied_nor_guaranteed():
     planner.observe(Observation("Goal", frozenset(["Goal"]), 0.0))
     outcome = planner.interrupt()
     assert (outcome.satisfied, outcome.guaranteed, outcome.interrupted) == (False, False, True)
+
+
+def test_a_success_with_a_violation_is_a_failed_trial():
+    planner, goal = Planner(mud()), Observation("Goal", frozenset(["Goal"]), 0.0)
+    planner.observe(Observation("Start", frozenset(), 0.0))
+    planner.act()
+    outcome = planner.observe(goal, moved=True)
+    while outcome is None:
+        planner.act()
+        outcome = planner.observe(goal)
+    assert outcome.satisfied and promise(planner, "Start").statistics["go_successes"] == 0
+
+
+def test_the_reserve_is_what_was_not_stated_and_is_lost_on_a_success():
+    ways = {
+        "Home": {"go": Successors(["Hall"], ["Home"])},
+        "Hall": {"go": Successors(["Goal"], ["Hall"])},
+        "Goal": {"go": Successors(["Goal"])},
+    }
+    prior = Prior.from_transitions(ways, {"Goal": ["Goal"]}, epsilon=0.2)
+    planner = Planner(Problem(prior, "Home", parse("[Goal]^[0,5]"), 0.9))
+    capitals = []
+    for state in ("Home", "Home", "Hall"):
+        planner.observe(Observation(state, frozenset(), 0.0))
+        planner.act()
+        capitals.append(planner._pilot.reserve.capital)
+    unstated = planner.feasibility.bounds[0] - planner.episode.promise.guarantee
+    assert unstated > 0 and capitals == pytest.approx([0, unstated / 5 / 0.2, 0])

@@ -141,3 +141,15 @@ def test_the_released_tuples_still_unpack_and_pickle():
     assert (*report, report.took, report.blocked) == ("a", frozenset(), 1.0, 2.0, True)
     successors = pickle.loads(pickle.dumps(Successors(["a"], epsilon=0.5)))
     assert (*successors, successors.epsilon) == (["a"], (), 0.5)
+
+
+@pytest.mark.parametrize(("deadline", "bound"), [(6, 0), (9, 1)])
+def test_a_task_that_is_done_on_the_way_counts_only_if_that_is_in_time(deadline, bound):
+    """The hall is reached after 4 s, so a hold of 3 s in it cannot end before 7 s."""
+    ways = {
+        "a": {"go": [Branch("b", 1, seconds=(4, 4))]},
+        "b": {"go": [Branch("a", 1, seconds=(20, 20), passing=["Hall"])]},
+    }
+    prior = Prior.from_transitions(ways, {}, tick=1.0)
+    problem = Problem(prior, "a", parse(f"[H^3s Hall]^[0,{deadline}s]"), 0.5)
+    assert Feasibility(problem).bounds[0] == bound

@@ -58,6 +58,14 @@ def test_a_closed_place_is_not_entered_from_the_first_episode_to_the_last(tmp_pa
     assert entered == [True, True, False, False, True]
 
 
+def test_a_robot_that_a_closed_area_surrounds_can_leave_it(tmp_path):
+    area = "[[0, 0], [0, 1], [1, 1]]"
+    changes = f"simulation.events=[{{episodes: [0, 0], close: {area}}}]", "simulation.slip=0"
+    robot = robot_of(load(tmp_path, GRID, "start=[0, 0]", *changes))
+    robot.begin_episode(0)
+    assert [robot.step(action).state for action in "EEW"] == [(0, 1), (0, 2), (0, 2)]
+
+
 def test_a_door_across_an_edge_sends_the_robot_back_after_a_while(tmp_path):
     write_routes(tmp_path, ring())
     door = "simulation.events=[{episodes: [0, 0], close: [{point: [5, 0]}]}]"
