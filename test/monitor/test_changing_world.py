@@ -276,3 +276,14 @@ def test_no_reward_lures_an_episode_past_its_stranding_risk():
     robot = Simulator(replace(truth, step_rewards=moving.astype(float)), "Home")
     for outcome in drive(Planner(problem, Settings(method="certified")), robot, 15):
         assert [*zip(outcome.states, outcome.actions, strict=False)].count(("Home", "Go")) <= 1
+
+
+def test_the_stranding_risks_of_an_episodes_steps_add_up():
+    ways = {
+        "Home": {"Go": Successors(["Store"], ["Broken"]), "Stay": Successors(["Home"])},
+        "Store": {"Go": Successors(["Home"], ["Broken"]), "Stay": Successors(["Store"])},
+        "Broken": {"Stay": Successors(["Broken"])},
+    }
+    prior = Prior.from_transitions(ways, {"Store": ["Store"], "Home": ["Home"]}, 0.001)
+    for risk, enough in ((0.0015, False), (0.002, True)):
+        assert Feasibility(breakdown(prior=prior, stranding_risk=risk), True).feasible == enough
