@@ -27,7 +27,7 @@ from safe_switch import (
     Successors,
     Truth,
 )
-from safe_switch.methods import pilot, steering
+from safe_switch.methods import drafts, pilot, steering
 from safe_switch.monitor import monitor
 from safe_switch.twtl import parse
 
@@ -204,11 +204,13 @@ def test_trying_a_shut_door_leaves_time_for_the_way_round(method, overdue, monke
         "Yard": {"round": Successors(["Goal"], ["Yard"])},
         "Goal": {"rest": Successors(["Goal"])},
     }
-    prior = Prior.from_transitions(transitions, {"Goal": ["Goal"]}, 0.5)
-    for steps in (5, 6, 7):
+    for steps in (5, 6, 7, 8):
+        transitions["Hall"] = dict(reversed(transitions["Hall"].items()))  # ties go to the last
+        prior = Prior.from_transitions(transitions, {"Goal": ["Goal"]}, 0.5)
         problem = Problem(prior, "Hall", parse(f"[Goal]^[0,{steps}]"), 0.9, resets=True)
         planner = Planner(problem, Settings(method=method))
-        planner.monitor.blocked((0, 0), episode=-5 if overdue else 0)
+        planner.monitor.blocked((0, prior.actions.index("door")), episode=-5 if overdue else 0)
+        planner.monitor.suspects.clear()
         place(planner, 0)
         exact = ExactEpisode(planner, [None], lambda state: 0.0, monkeypatch)
         ((guarantee, _),) = exact.promises
@@ -223,3 +225,22 @@ def test_plans_that_were_made_ahead_for_another_start_keep_the_guarantee(monkeyp
     for seed in range(44, 64):
         found += examine(random_problem(seed, 1e-6), settings, seed, monkeypatch)
     assert found["tight"] >= 4
+
+
+def test_the_shield_makes_up_for_plans_that_fall_short(monkeypatch):
+    def only_bold(ground, free, *_):
+        bold = replace(free, gains=np.array([[0.0, 1.0]] * 3))
+        return [free, ground.sweeps.plan(bold, 0.0)]
+
+    monkeypatch.setattr(drafts, "search_prices", only_bold)
+    transitions = {
+        "Hall": {"safe": Successors(["Goal"]), "bold": Successors(["Goal"], ["Pit"])},
+        "Goal": {"safe": Successors(["Goal"])},
+        "Pit": {"safe": Successors(["Pit"])},
+    }
+    prior = Prior.from_transitions(transitions, {"Goal": ["Goal"]}, 0.11)
+    problem = Problem(prior, "Hall", parse("[Goal]^[0,2]"), 0.9, resets=True)
+    planner = Planner(problem, Settings(method="certified"))
+    place(planner, 0)
+    exact = ExactEpisode(planner, [None], lambda state: 0.0, monkeypatch)
+    assert exact.promises == {(0.9, "proof")} and exact.values[0] >= 0.9
