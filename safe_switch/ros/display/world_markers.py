@@ -58,7 +58,10 @@ def world_markers(pen: Pen) -> list[Marker]:
         )
         middle = stage.layout.middle(members)
         height = stage.letter
-        at = stage.centres[middle] + (0, _name_height(stage) + named.count(middle) * height)
+        at = stage.centres[middle] + (
+            0,
+            _name_height(stage, len(members)) + named.count(middle) * height,
+        )
         markers.append(pen.text("region names", number, at, name, height))
         named.append(middle)
     return markers
@@ -73,9 +76,9 @@ def outline_of(stage: Stage, places: Ints) -> Floats:
     return _borders(stage.grid, inside, np.logical_xor)
 
 
-def _name_height(stage: Stage) -> float:
-    """A region's name stands within its cell if there is room, and else above its place."""
-    if stage.grid is not None and stage.width > 3 * stage.letter:
+def _name_height(stage: Stage, places: int) -> float:
+    """A region's name stands within its cells if there is room, and else above its place."""
+    if stage.grid is not None and stage.width * places**0.5 > 3 * stage.letter:
         return 0.3 * stage.width
     return 0.6 * (stage.width + stage.letter)
 
