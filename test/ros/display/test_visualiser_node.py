@@ -147,7 +147,7 @@ def test_an_rviz_opened_after_the_run_sees_its_end(graph, name):
     )
     graph.until(lambda: "Waiting for the robot" in early.status)
     graph.start("grid_robot", scenario=name)
-    graph.until(lambda: "the run has ended" in early.status and not planner.running)
+    graph.until(lambda: "the run has ended" in early.status.lower() and not planner.running)
     with closing(StoredRun(out)) as stored:
         outcomes = list(stored.outcomes())
     late, last = Screen(graph), outcomes[-1]
