@@ -5,12 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
-from rclpy.exceptions import InvalidTopicNameException
-from rclpy.validate_topic_name import validate_topic_name
-
 from safe_switch.errors import InputError
 from safe_switch.robots.drive_settings import DriveSettings
-from safe_switch.ros.nodes import BaseNode
+from safe_switch.ros.nodes import BaseNode, require_topic
 
 
 def _parameter(default: str | float, meaning: str, *choices: str) -> Any:
@@ -63,17 +60,7 @@ class Wiring:
                     f"parameter {name} must name a frame, with no leading '/', not {value!r}"
                 )
             if name.endswith("_topic") and (value or entry.default):
-                _require_topic(name, value)
-
-
-def _require_topic(name: str, value: str) -> None:
-    try:
-        validate_topic_name(value)
-        valid = "//" not in value and "{" not in value
-    except InvalidTopicNameException:
-        valid = False
-    if not valid:
-        raise InputError(f"parameter {name} must be a topic name, such as a/b_c, not {value!r}")
+                require_topic(name, value)
 
 
 Group = TypeVar("Group", Wiring, DriveSettings)

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from rclpy.exceptions import NameValidationException
 from std_srvs.srv import Trigger
 
 from safe_switch.errors import InputError
 from safe_switch.model.jobs import Job
 from safe_switch.robots.steps import Work
-from safe_switch.ros.nodes import ERROR, OK, WARN, BaseNode
+from safe_switch.ros.nodes import ERROR, OK, WARN, BaseNode, require_topic
 
 
 class JobCaller:
@@ -19,15 +18,18 @@ class JobCaller:
 
     def __init__(self, node: BaseNode, jobs: Sequence[Job]) -> None:
         self._log = node.get_logger()
-        self._clients: dict[str, Any] = {}
         for job in jobs:
             try:
-                self._clients.setdefault(job.service, node.create_client(Trigger, job.service))
-            except (NameValidationException, ValueError):
+                require_topic("service", job.service)
+            except InputError:
                 raise InputError(
                     f"jobs.{job.name}.service must be a service name, such as a/b_c, "
                     f"not {job.service!r}"
                 ) from None
+        self._clients: dict[str, Any] = {
+            service: node.create_client(Trigger, service)
+            for service in {job.service for job in jobs}
+        }
         self._work: Work | None = None  # what was called for
         self._answer: Any = None
         self._failure: str | None = None  # of the last try
