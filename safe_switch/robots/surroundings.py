@@ -22,7 +22,7 @@ _REMEMBERED = 2.0  # metres from the robot beyond which a point is forgotten
 _GRAIN = 0.02  # metres: one remembered point stands for a square of this side
 _BLUR = 0.05  # metres by which a remembered point may be off
 _EDGE = 0.025  # metres that a thing may reach past its remembered points, last seen from afar
-_JUMP = 0.3  # metres between two poses, beyond driving, that are the localiser's doing
+_NOISE, _TURN_NOISE = 0.07, 0.1  # metres and radians between two poses that need be no motion
 _MOST_BLIND = 1.0  # metres: depth cameras see from 0.2 to 0.8 m
 _SLANT = 1.4  # a camera's blind zone ends at a plane, this much farther at 45° than ahead
 _STEADY = 0.3  # seconds for which a range must be measured, to show that it can be
@@ -67,7 +67,7 @@ class Surroundings:
     """Supplies `feed` with the scans that can be believed, and keeps their points.
 
     Points are kept in a frame that follows the robot's own forward motion and turning, so that a
-    localiser's corrections do not move them.
+    localiser's corrections move them only where they are as small as its noise.
     """
 
     def __init__(
@@ -114,10 +114,13 @@ class Surroundings:
             return
         turn = wrap(pose.yaw - last.yaw)
         forward = Pose(*last.point, last.yaw + turn / 2).inverse().compose(pose).x
+        seconds = min(max(stamp - self._track.stamps[-1], 0.0), 1.0)
+        # What the base cannot have done in that time is a correction.
+        if abs(forward) > self._settings.max_speed * seconds + _NOISE:
+            forward = 0.0
+        if abs(turn) > self._settings.max_turn_rate * seconds + _TURN_NOISE:
+            turn = 0.0
         step = Pose(forward * math.cos(turn / 2), forward * math.sin(turn / 2), turn)
-        driven = self._settings.max_speed * min(max(stamp - self._track.stamps[-1], 0.0), 1.0)
-        if math.dist(pose.point, last.point) > _JUMP + driven:
-            step = Pose(0.0, 0.0, 0.0)
         if pose != last or stamp > self._track.stamps[-1]:
             self._track.add(self._track.poses[-1].compose(step), stamp)
 

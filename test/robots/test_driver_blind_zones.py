@@ -126,15 +126,18 @@ def test_a_camera_that_faces_a_near_wall_can_turn_away(corridor):
     assert not bench.step("S").blocked
 
 
-def test_a_jump_of_the_localiser_does_not_move_what_is_remembered(corridor):
-    bench = fitted(corridor, NAN, NAN)
+@pytest.mark.parametrize(
+    "error", [(-0.25, 0, 0), (-0.12, 0, 0), (0.2, 0, 0), (0, 0.12, 0), (0, 0.5, 0), (0, 0, 0.6)]
+)
+def test_a_jump_of_the_localiser_does_not_move_what_is_remembered(corridor, error):
+    bench = fitted(corridor, NAN, NAN, blocked_timeout=0.5)
     bench.base.obstacles["post"] = 4.25, 1.25, 0.05
     push_east(bench, 2)
-    for shift in (0.12, 0.5):  # the robot and the post stay as they were to each other
-        bench.base.pose = bench.base.pose._replace(y=bench.base.pose.y + shift)
-        bench.run(0.3)
-        x, y = bench.surroundings.points().T
-        near = np.hypot(x - bench.base.pose.x, y - bench.base.pose.y) < 0.5
-        assert abs(np.median(y[near]) - bench.base.pose.y) < 0.05
-        bench.base.pose = bench.base.pose._replace(y=bench.base.pose.y - shift)
-        bench.run(0.3)
+    put = bench.conditions.pose.put
+    bench.conditions.pose.put = lambda pose, stamp: put(Pose(*np.add(pose, error)), stamp)
+    bench.run(0.3)
+    seen = bench.conditions.pose.reading.inverse().to_outer(bench.surroundings.points())
+    truly = bench.base.pose.inverse().to_outer(np.array([[4.2, 1.25]]))
+    assert np.linalg.norm(seen - truly, axis=1).min() < 0.04
+    push_east(bench, 2)
+    assert not bench.base.collisions
