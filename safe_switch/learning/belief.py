@@ -77,7 +77,10 @@ def believe(
 
     ordinary = np.quantile(estimates[states], 0.1)
     best = np.max(estimates[states] - 2 * np.sqrt(unknown[states]))
-    spread = max(float(best - ordinary), 1.0)
+    # A deep pit widens the variance, but is no reason to hope for as much on the other side.
+    rises = max(np.mean(np.maximum(readings.means, 0) ** 2), _NOISE_SHARE * shares.noise / unit**2)
+    least = min(float(rises) ** 0.5, 1.0) if rises > 1e-12 else min(abs(level) / unit or 1.0, 1.0)
+    spread = max(float(best - ordinary), least)
     headroom = np.maximum(ordinary + OPTIMISM * spread - estimates, (OPTIMISM - 1) * spread)
     if shape.radius is None:
         bonuses = headroom * unknown

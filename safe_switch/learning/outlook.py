@@ -125,8 +125,10 @@ def look_out(
     idle = belief.flat and shares.steps is None and not estimates.prior.terminal.any()
     due: Bools = survey.due & (survey.under_way or idle)
     # All that are due are hoped to pay the same, so the robot takes the nearest first.
-    highest = belief.best + OPTIMISM * belief.spread
-    bonuses = np.where(due & (weights == 1), highest - belief.estimates, belief.bonuses)
+    # A known pit is not among them.
+    lift = OPTIMISM * belief.spread
+    lifts = np.minimum(belief.best + lift - belief.estimates, 2 * lift)
+    bonuses = np.where(due & (weights == 1), lifts, belief.bonuses)
     if len(coming):
         bonuses *= _left_after(terrain, belief, np.array(coming))
     hopes = np.where(survey.places, belief.estimates + bonuses, plain)
