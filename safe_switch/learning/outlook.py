@@ -19,7 +19,6 @@ from safe_switch.model.arrays import Bools, Floats
 FIXED, RARE, RENEWING = "fixed", "rare", "renewing"
 
 _RARITY = 10.0  # under `rare`, any place may pay as seldom as once in so many visits
-_STEP_OPTIMISM = 2.0  # in standard errors, for outcomes that have a reward of their own
 _SURPRISE = 0.1  # in spreads: the change in a hope that calls for a new plan
 _CONTENDING = 0.3  # in spreads: a place that is further below the best is only passed through
 
@@ -132,8 +131,7 @@ def look_out(
     if len(coming):
         bonuses *= _left_after(terrain, belief, np.array(coming))
     hopes = np.where(survey.places, belief.estimates + bonuses, plain)
-    step_bonuses = None if shares.step_doubt is None else _STEP_OPTIMISM * shares.step_doubt
-    return Outlook(belief, shares, hopes, step_bonuses, periods, survey.under_way)
+    return Outlook(belief, shares, hopes, shares.step_bonuses, periods, survey.under_way)
 
 
 def widened(table: Floats, outcomes: int) -> Floats:

@@ -19,6 +19,7 @@ _RESOLUTION = 1e-11  # a difference below this share of the largest reward is ro
 _FEWEST_REPEATS = 4  # visits to places seen before, until the noise is believed
 _POOLED_VISITS = 8.0  # the weight of all places' noise in the estimate of one's
 _ERRATIC = 100.0  # times the variance of the median place: far beyond chance
+_OPTIMISM = 2.0  # in standard errors, for outcomes that have a part of their own
 _MOST_NAMED_ACTIONS = 32  # where there are more, each belongs to a few states only
 
 
@@ -36,7 +37,7 @@ class Shares(NamedTuple):
     visits: Floats  # [state]
     places: Floats  # [state]; 0 where there has been no visit
     steps: Floats | None  # [state, action, outcome]; None while the place explains all
-    step_doubt: Floats | None  # the standard error of `steps`; None while kinds of step explain it
+    step_bonuses: Floats | None  # what hope adds to `steps`; None while kinds of step explain it
     noise: float  # its variance, over all places
     noises: Floats  # and in each
 
@@ -44,29 +45,40 @@ class Shares(NamedTuple):
 def share_out(prior: Prior, tally: Tally, least_noise: float = 0.0) -> Shares:
     """The simplest account of the rewards that the evidence does not reject."""
     seen = _Outcomes(prior, tally, least_noise)
-    steps = seen.take_out_kinds()
-    places = seen.by_place(seen.counts * seen.means) / np.maximum(seen.visits, 1e-300)
-    squares = seen.by_place(seen.squares + seen.counts * seen.misfits**2)
-    repeats = np.maximum(seen.visits - 1, 0)
-    erratic = _erratic_costs(places, squares, repeats, seen.floor)
-    own_variance = erratic + seen.variance_of_outcomes()
+    erratic = _erratic_costs(*seen.of_places(), seen.floor)
+    # An erratic place would pass its variance off as that of all steps.
+    calm = seen
+    if erratic.any():
+        counts = tally.counts * (erratic == 0)[prior.successors]
+        calm = _Outcomes(prior, tally._replace(counts=counts), least_noise)
+    steps = calm.effects_of_kinds()
+    if steps is not None:
+        for outcomes in {seen, calm}:
+            outcomes.take_out(steps)
+    places, squares, repeats = seen.of_places()
+    own_variance = erratic + calm.variance_of_outcomes()
     if not own_variance.any():
         return Shares(seen.visits, places, steps, None, *seen.noises(squares, repeats))
 
     # Some outcomes have a part of their own, which is drawn towards 0 by its noise.
     plain = own_variance == 0
-    outcomes = np.maximum(seen.by_place(np.ones(len(seen.counts))), 1)
-    places = np.where(plain, places, seen.by_place(seen.means) / outcomes)
+    ways_in = np.maximum(seen.by_place(np.ones(len(seen.counts))), 1)
+    places = np.where(plain, places, seen.by_place(seen.means) / ways_in)
     squares, repeats = seen.by_place(seen.squares), seen.by_place(seen.repeats)
-    scatter = squares / np.maximum(repeats, 1)
+    repeated = seen.repeats >= 1
+    variances = seen.squares / np.maximum(seen.repeats, 1) * repeated
+    scatter = seen.by_place(variances) / np.maximum(seen.by_place(1.0 * repeated), 1)
     errors = (seen.squares + scatter[seen.arrived] + seen.floor) / (seen.repeats + 1) / seen.counts
     believed = np.zeros(tally.counts.shape)
     believed.flat[seen.index] = own_variance[seen.arrived] / (own_variance[seen.arrived] + errors)
     steps = np.zeros(believed.shape) if steps is None else steps
     steps.flat[seen.index] += believed.flat[seen.index] * (seen.means - places[seen.arrived])
-    doubt = np.sqrt(own_variance[prior.successors] * (1 - believed))
+    bonuses = _OPTIMISM * np.sqrt(own_variance[prior.successors] * (1 - believed))
+    # The most to hope of a cost is that it does not come.
+    costs = np.median(places[seen.visits > 0]) - places[prior.successors] - steps
+    np.minimum(bonuses, np.maximum(costs, 0), out=bonuses, where=erratic[prior.successors] > 0)
     return Shares(
-        seen.visits, places, steps, doubt, *seen.noises(squares * (erratic == 0), repeats)
+        seen.visits, places, steps, bonuses, *seen.noises(squares * (erratic == 0), repeats)
     )
 
 
@@ -87,6 +99,12 @@ class _Outcomes:
     def by_place(self, values: Floats) -> Floats:
         return np.bincount(self.arrived, values, len(self._prior.states))
 
+    def of_places(self) -> tuple[Floats, Floats, Floats]:
+        """Each place's mean, the squared deviations from it, and their degrees of freedom."""
+        means = self.by_place(self.counts * self.means) / np.maximum(self.visits, 1e-300)
+        squares = self.by_place(self.squares + self.counts * self.misfits**2)
+        return means, squares, np.maximum(self.visits - 1, 0)
+
     def noises(self, squares: Floats, repeats: Floats) -> tuple[float, Floats]:
         """The variance over all places, and each one's, from their squared deviations."""
         pooled = max(float(squares.sum() / max(repeats.sum(), 1)), self.floor)
@@ -95,7 +113,7 @@ class _Outcomes:
         own = (squares + _POOLED_VISITS * pooled) / (repeats + _POOLED_VISITS)
         return pooled, np.maximum(own, self.floor)
 
-    def take_out_kinds(self) -> Floats | None:
+    def effects_of_kinds(self) -> Floats | None:
         """What the kind of step adds to every outcome, if that is significant."""
         squares = float(self.counts @ self.misfits**2)
         if not squares > self.floor * self._freedom > 0:
@@ -107,10 +125,12 @@ class _Outcomes:
         if not self._exceeds_noise(squares - rest, rank, rest, self._freedom - rank):
             return None
         steps = _effects_on_all(self._prior, effects)
-        steps -= np.average(steps.take(self.index), weights=self.counts)
+        self._freedom -= rank
+        return steps - np.average(steps.take(self.index), weights=self.counts)
+
+    def take_out(self, steps: Floats) -> None:
         self.means = self.means - steps.take(self.index)
-        self.misfits, self._freedom = self._within_places(self.means), self._freedom - rank
-        return steps
+        self.misfits = self._within_places(self.means)
 
     def variance_of_outcomes(self) -> float:
         """By how much outcomes with one successor differ, beyond noise; 0 unless significant."""
@@ -145,7 +165,7 @@ def _erratic_costs(places: Floats, squares: Floats, repeats: Floats, floor: floa
     if np.count_nonzero(known) < _FEWEST_REPEATS:
         return 0 * variances
     usual = max(float(np.median(variances[known])), floor)
-    costly = places < np.median(places[known]) - np.sqrt(variances) / 4
+    costly = places < np.median(places[known]) - np.sqrt(variances) / 20
     return variances * (costly & (variances > _ERRATIC * usual))
 
 

@@ -27,6 +27,7 @@ from safe_switch.model.prior import reachable
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import Position
 from safe_switch.planning.ground import Ground
+from safe_switch.planning.plans import FreePlan
 from safe_switch.planning.prices import LOW_PRICE, Plan, frontier_at
 
 _LEAD = 4  # the next episode's plans are begun this many lags before the end of this one
@@ -73,10 +74,14 @@ class Certified(Method):
     def prepare(self, wait: bool = False) -> None:
         if self._next is not None:
             self._next.work.start()
-            if wait:
-                self._next.work.result()
-        if wait:
-            _ = self._ground.shield, self._terrain.bumps
+        if not wait:
+            return
+        if self._next is not None:
+            self._next.work.result()
+        else:  # a plan that is thrown away, so that the first real one finds its loops compiled
+            start = self._start(self._problem.prior.index[self._problem.start])
+            self._basis(start).draft(self._ground, self._problem.pr_des)
+        _ = self._terrain.bumps
 
     def begin(
         self, position: Position, level: float, exploration: float, random: Random
@@ -160,7 +165,7 @@ class Certified(Method):
             arrived, size = prior.successors[prior.possible], len(prior.states)
             sums = np.bincount(arrived, prior.rewards[prior.possible], size)
             return sums / np.maximum(np.bincount(arrived, minlength=size), 1), np.zeros(size)
-        earlier = self._steering and self._steering.draft.outlook
+        earlier = self._steering.draft.outlook if self._steering else None
         model = self._settings.reward_model
         belief = look_out(
             self._terrain, self._estimates, model, self._problem.horizon, earlier=earlier
@@ -230,7 +235,7 @@ class Certified(Method):
         self.prepare()
 
     def _remember_policy(self, draft: Draft) -> None:
-        if draft.plans:
+        if draft.plans and isinstance(draft.plans[0], FreePlan):
             self._policy = draft.plans[0].actions[-1].astype(int)
         else:
             self._policy = np.full(len(self._policy), -1)

@@ -18,6 +18,7 @@ from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.planning.backup import BELOW_ONE, Rows
 
 _MOST_UNROLLED = 8
+_FIRST: Any = np.uint64(0)  # of the same type as the actions that are counted up from it
 
 
 def outcomes(count: int) -> Sized:
@@ -26,7 +27,7 @@ def outcomes(count: int) -> Sized:
 
 
 def _compile(function: Any) -> Any:
-    options = {"nogil": True, "error_model": "numpy", "forceinline": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "forceinline": True}
     try:
         return njit(cache=True, **options)(function)
     except RuntimeError:  # there is nowhere to keep the machine code
@@ -131,7 +132,7 @@ def choose_freely(
     """`FreeChooser.choose`."""
     count, values = uint64(len(offers) // len(actions)), np.empty(len(actions))
     for state in range(uint64(len(actions))):
-        best, highest = uint64(0), -np.inf
+        best, highest = _FIRST, -np.inf
         for action in range(count):
             row = state * count + action
             earned = _expected(rewards, columns, row, chances, row, outcomes) + offers[row]
@@ -166,7 +167,7 @@ def choose(
     for pair in range(uint64(len(states))):
         if not live[pair]:
             continue
-        best, highest, best_earned, best_safe = uint64(0), -np.inf, 0.0, 0.0
+        best, highest, best_earned, best_safe = _FIRST, -np.inf, 0.0, 0.0
         for action in range(count):
             row, move = pair * count + action, uint64(states[pair]) * count + action
             earned = _expected(rewards, columns, row, chances, move, outcomes) + offers[move]

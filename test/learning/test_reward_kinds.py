@@ -50,6 +50,19 @@ def test_a_reward_of_one_transition_stays_with_it():
     assert np.abs(expected(estimates) - REWARDS[PRIOR.successors] - toll)[often].max() < 0.1
 
 
+def test_a_cost_that_comes_only_sometimes_leaves_hope_for_the_other_ways_in():
+    estimates, pit = wander(truth_of(PRIOR, np.full(SIZE, -1.0)), 60), PRIOR.index[3, 4]
+    west, north = (PRIOR.index[3, 3], PRIOR.actions.index("E")), PRIOR.index[2, 4]
+    assert not estimates.visits[pit]
+    for reward in [-1.0, -100.0] * 20:
+        estimates.add(*west, 0, reward, 1)
+    shares = estimates.shares()
+    hopes = expected(estimates) + shares.step_bonuses
+    assert hopes[(*west, 0)] < -30
+    assert hopes[north, PRIOR.actions.index("S"), 0] == pytest.approx(-1)
+    assert not shares.step_bonuses[PRIOR.successors != pit].any()
+
+
 def test_each_place_gets_its_value_and_its_time_to_grow_back(walks):
     regrowth, places = walks["renewing"].renewal.fit(), REWARDS > 0
     assert regrowth.values == pytest.approx(REWARDS, abs=0.5)
