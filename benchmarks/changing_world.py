@@ -37,7 +37,8 @@ def two_routes(number: int, method: str, trouble: str | None) -> Scenario:
     free[1 : 1 + width, wall] = free[-1, wall] = True
     epsilon = float(random.choice([0.1, 0.15, 0.2]))
     window = round(2.2 * (columns + 2 * rows))
-    change = {"door": {"close": door}, "wet": {"slip": 0.5}}.get(trouble or "")
+    changes: dict[str | None, dict[str, Any]] = {"door": {"close": door}, "wet": {"slip": 0.5}}
+    change = changes.get(trouble)
     scenario: dict[str, Any] = {
         "world": {"grid": ["".join(".#"[not cell] for cell in line) for line in free.tolist()]},
         "start": [1, 0],

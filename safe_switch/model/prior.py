@@ -10,8 +10,8 @@ import numpy as np
 
 from safe_switch.errors import InputError
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.states import Observation, State, show_state, state_from_json  # noqa: F401
-from safe_switch.model.table import Action, Successors, tabulate  # noqa: F401
+from safe_switch.model.states import State, show_state
+from safe_switch.model.table import Action, tabulate
 from safe_switch.model.timing import Timing
 
 ROUNDING = 1e-12  # by which the probabilities of an action may miss 1

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from safe_switch.model.grid import Cell
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 from safe_switch.monitor.passages import NO_PASSAGE, Passages
@@ -111,8 +112,8 @@ def _section(prior: Prior, cell: int) -> list[int]:
     def onwards(down: int, right: int) -> list[int]:
         line = [cell]
         while len(line) <= _WIDEST_DOOR:
-            row, column = prior.states[line[-1]]  # type: ignore[misc]
-            following = prior.index.get((row + down, column + right))  # type: ignore[operator]
+            row, column = cast(Cell, prior.states[line[-1]])
+            following = prior.index.get((row + down, column + right))
             if following is None or following not in prior.successors[line[-1], :, 0]:
                 break
             line.append(following)

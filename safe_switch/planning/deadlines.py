@@ -24,7 +24,7 @@ def shortest_horizon(feasibility: Feasibility) -> int | None:
     problem = replace(given, strict=False) if given.strict else given
     if not only_the_horizon_counts(problem.formula):
         formula = shortest_task(feasibility)
-        return formula and replace(problem, formula=formula).horizon
+        return None if formula is None else replace(problem, formula=formula).horizon
 
     def works(horizon: int) -> bool:
         return Feasibility(problem, certified, horizon).feasible

@@ -32,7 +32,7 @@ def corners(prior: Prior, state: int, action: int) -> list[tuple[float, ...]]:
     if rest < ROUNDING:
         return [tuple(low)]
     capped = [slot for slot in range(count) if 0 < high[slot] - low[slot] < rest]
-    found = {}
+    found: dict[tuple[float, ...], None] = {}
     for size in range(len(capped) + 1):
         for full in combinations(capped, size):
             chances = [high[slot] if slot in full else low[slot] for slot in range(count)]

@@ -50,7 +50,7 @@ def find_remedies(refused: Feasibility) -> Remedies:
         horizon = replace(problem, formula=formula).horizon
     return Remedies(
         horizon=horizon,
-        formula=formula and str(formula),
+        formula=None if formula is None else str(formula),
         pr_des=round_down(refused.bounds[problem.starts].min()) or None,
         epsilon=_largest_epsilon(refused) if quick else None,
         certified=certified,
