@@ -37,6 +37,7 @@ class Episode:
         self.violations: set[str] = set()
         self.news: list[str] = []
         self.helped = False  # whether a step of another mode came before the task was done
+        self._skipped = False  # whether a move was too quick for its way's labels to be read
         if labels != self._prior.labels[start.state]:
             self.violations.add("labels")
 
@@ -103,7 +104,10 @@ class Episode:
         if took is not None and self._prior.timing is not None:
             self.times.append(self.times[-1] + took)
             on_the_way = min(ticks - 1, read)
-            self.word += [product.way(before.state, action, arrived)] * on_the_way
+            way = product.way(before.state, action, arrived)
+            self.word += [way] * on_the_way
+            ends = self._prior.labels[before.state], self._prior.labels[arrived]
+            self._skipped |= ticks == 1 and way not in ends and not product.done(before)
             read -= on_the_way
         self.word += (labels,) * read  # a terminal state's labels hold to the end
         if labels != self._prior.labels[arrived]:
@@ -119,7 +123,7 @@ class Episode:
         return Outcome(
             episode=self.number,
             mode=promise.mode,
-            satisfied=done and self.left == 0,
+            satisfied=done and self.left == 0 and not self._skipped,
             reward=math.fsum(self.rewards),
             guarantee=promise.guarantee,
             basis=promise.basis,

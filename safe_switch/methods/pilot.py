@@ -128,8 +128,13 @@ class Pilot:
             self._driver = _SURVEY
             return Promise(PROBE, self._level, PROOF if best else NOTHING, {})
         promise = self._method.begin(start, level, self._exploration, self._random)
-        if promise.guarantee >= ground.problem.pr_des or not ground.changed:
+        pr_des = ground.problem.pr_des
+        if promise.guarantee >= pr_des:
             return promise
+        if not ground.changed and (
+            promise.basis == NOTHING or ground.go.bounds[start.state] < pr_des
+        ):
+            return promise  # `pruning` with no proof, or a start from which nothing does better
         self._driver, best = _SAFEST, ground.go.safety_at(start)
         return Promise(TASK, best, PROOF if best else NOTHING, {})
 
@@ -186,7 +191,11 @@ class Pilot:
         return self._owed(position) == 0
 
     def _is_careful(self, position: Position, action: int) -> bool:
-        return bool(self.ground.careful.undecided[position.left - 1][position.state, action])
+        """Only the task may take the larger of the stranding risks."""
+        automaton, careful = self.ground.problem.product.automaton, self.ground.careful
+        decided = position.progress in (automaton.accepting, automaton.rejecting)
+        masks = careful.decided if decided else careful.undecided
+        return bool(masks[position.left - 1][position.state, action])
 
     def _usable(self, state: int) -> list[int]:
         prior = self.ground.prior

@@ -30,6 +30,7 @@ class Switching(Method):
         self.retries = not isinstance(ground.go, GoPolicy)  # the paper's goes on by itself
         # n(p) and n_S(p): only GO episodes are trials of GO.
         self._trials, self._successes = np.zeros((2, len(ground.prior.states)), np.int64)
+        self._recounts = 0  # how often counts have been dropped; each new count can err anew
         self._has_changed = False  # whether the world ever has, which begins the counts anew
         self._promise = Promise(LEARN, 0.0, PROOF, {})
         self._exploration, self._random = 0.0, Random(0)
@@ -99,6 +100,7 @@ class Switching(Method):
             self._successes[start] += success
 
     def distrust(self) -> None:
+        self._recounts += bool(self._trials.any())
         self._trials[:] = self._successes[:] = 0
 
     def policy(self) -> list[int]:
@@ -106,11 +108,13 @@ class Switching(Method):
 
     def snapshot(self) -> Arrays:
         counts = {"trials": self._trials.copy(), "successes": self._successes.copy()}
-        return {**counts, "has_changed": np.array(self._has_changed), **self._seeker.snapshot()}
+        changes = {"has_changed": np.array(self._has_changed), "recounts": np.array(self._recounts)}
+        return {**counts, **changes, **self._seeker.snapshot()}
 
     def restore(self, arrays: Arrays) -> None:
         self._trials[:], self._successes[:] = arrays["trials"], arrays["successes"]
         self._has_changed = bool(arrays.get("has_changed", False))
+        self._recounts = int(arrays.get("recounts", 0))
         self._seeker.restore(arrays)
         if "has_changed" not in arrays and self._learner_can_rescue():
             self.distrust()  # format 1 counted the episodes that the learner rescued as GO's
@@ -126,6 +130,7 @@ class Switching(Method):
             if start not in self._starts:  # the error is split over those, and none is left
                 return proved, True
             error = normal_tail(settings.z) / len(self._starts)
+            error /= max(self._recounts * (self._recounts + 1), 1)  # all recounts add up to 1
             return max(anytime_lower_bound(successes, trials, error), proved), True
         pr_low = wilson_interval(successes, trials, settings.z)[0]
         warm = trials >= settings.n_sample

@@ -94,7 +94,7 @@ def lay_grid(floor: Floor, empty: Grid, start: Point) -> LaidGrid | None:
     thinning.drop_needless(thinning.sharing_a_cell() | places.crowded(thinning.kept, moves))
     thinning.keep_one_per_cell()
     nearest = places.nearest_of(thinning.kept, np.inf)[first]
-    kept = _part(moves, thinning.kept, nearest if nearest >= 0 else thinning.kept.argmax())
+    kept = _part(moves, thinning.kept, int(nearest if nearest >= 0 else thinning.kept.argmax()))
 
     straight, bent = (pairs[kept[pairs].all(axis=1)] for pairs in (straight, bent))
     grid = places.grid(kept, straight, _needed(bent, straight, len(kept)))

@@ -59,6 +59,8 @@ class Prior:
             self._require_room_for_the_likely()
         else:
             self._require_a_distribution()
+        if self.timing is not None:
+            object.__setattr__(self, "timing", self._with_a_tick_on_each_way(self.timing))
 
     @classmethod
     def from_transitions(
@@ -253,6 +255,22 @@ class Prior:
     def _slowest(self, actions: Bools) -> Floats:
         assert self.timing is not None
         return np.maximum(self.timing.longest[actions].max(axis=1), self.timing.tick)
+
+    def _with_a_tick_on_each_way(self, timing: Timing) -> Timing:
+        """An outcome whose way has other labels than both its ends takes at least two ticks.
+
+        In one tick the task would read the two ends alone, and miss that the robot left a region
+        or crossed one.
+        """
+        numbers = {way: number for number, way in enumerate(timing.ways)}
+        way = np.array([numbers[each] for each in timing.ways])[timing.passing]
+        own = np.array([numbers.get(labels, -1) for labels in self.labels])
+        differs = (way != own[:, None, None]) & (way != own[self.successors])
+        brief = differs & self.offered[..., None] & (timing.fewest < 2)
+        if not brief.any():
+            return timing
+        shortest = np.where(brief, 2 * timing.tick, timing.shortest)
+        return replace(timing, shortest=shortest, longest=np.maximum(timing.longest, shortest))
 
     def _require_room_for_the_likely(self) -> None:
         crowded = np.argwhere(self.likely_count * (1 - self.epsilon) > 1 + ROUNDING)

@@ -90,7 +90,6 @@ def _doorways(
     sections = [_section(prior, cell) for cell in cells if not isinstance(prior.states[cell], str)]
     stretches = [list(alike) for _, alike in groupby(sections, len)]
     widths = [np.inf, *(len(stretch[0]) for stretch in stretches), np.inf]
-    number_of = {cell: number for number, (cell, _) in enumerate(passages.ends.tolist())}
     for before, stretch, after in zip(widths, stretches, widths[2:], strict=False):
         # That the task fails if its own region is shut goes without saying.
         plain = [
@@ -102,7 +101,7 @@ def _doorways(
             section = plain[len(plain) // 2]
             states = [prior.states[cell] for cell in section]
             name = " to ".join(dict.fromkeys(map(show_state, (states[0], states[-1]))))
-            shut = [number_of[cell] for cell in section if cell in number_of]
+            shut = [passages.cell[cell] for cell in section if cell in passages.cell]
             yield _Candidate(f"the passage at {name}", states, shut)
 
 

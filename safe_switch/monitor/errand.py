@@ -62,7 +62,7 @@ class Errand:
             if passage == ROBOT:
                 tried |= monitor.given.can_slip & ~np.isin(of, [*monitor.doubted])
             else:
-                tried[tuple(np.transpose(monitor.doubted[passage].witnesses))] = True
+                tried |= monitor.trial_moves(passage)
         closed = np.isin(of, [n for n in monitor.doubted if n != ROBOT and n not in due])
         open_moves = monitor.prior.usable & ~(closed & monitor.shut)
         far = self._towards(tried, open_moves, np.inf)

@@ -23,12 +23,14 @@ def keep_out(prior: Prior, closed: Bools) -> tuple[Bools, Bools]:
             break
         avoided = avoided | cornered
 
-    origin, action = np.nonzero(prior.offered)
-    target = prior.successors[origin, action, 0]
-    depth = steps_from(np.flatnonzero(~avoided), target, origin, len(inside))
-    outward = prior.offered & (depth[prior.successors[..., 0]] < depth[:, None])
-    leaving = inside & outward.any(axis=1)
-    banned[leaving] = ~outward[leaving]
+    # The way out goes by the moves that are relied on, and only failing that by the others.
+    for moves in (prior.offered, prior.offered & (prior.reliability > 0)):
+        origin, action = np.nonzero(moves)
+        target = prior.successors[origin, action, 0]
+        depth = steps_from(np.flatnonzero(~avoided), target, origin, len(inside))
+        outward = moves & (depth[prior.successors[..., 0]] < depth[:, None])
+        leaving = inside & outward.any(axis=1)
+        banned[leaving] = ~outward[leaving]
     stuck = ~(prior.offered & ~banned).any(axis=1)
     banned[stuck] = False  # plans need some action in every state, but these are never taken
     return banned & prior.offered, stuck

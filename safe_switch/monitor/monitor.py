@@ -144,6 +144,15 @@ class Monitor:
         if passage != NO_PASSAGE and passage not in self.doubted and not self._blind:
             self.suspects.add(passage)
 
+    def trial_moves(self, passage: int) -> Bools:
+        """The moves whose success counts towards ending a passage's doubt, `[state, action]`."""
+        doubt = self.doubted[passage]
+        if self._witnesses_are_cut_off(doubt):
+            return self.passages.moves(passage)
+        moves = np.zeros(self.passages.of.shape, bool)
+        moves[tuple(np.transpose(doubt.witnesses))] = True
+        return moves
+
     def close(self, area: Bools) -> bool:
         """Set the operator's closed area, and tell whether it grew. It shrinks in `settle`."""
         self._wanted_closed = area
@@ -199,10 +208,7 @@ class Monitor:
 
     def restore(self, arrays: Arrays) -> None:
         record = json.loads(arrays["record"].tobytes())
-        number: dict[Any, int] = {
-            tuple(ends): n for n, ends in enumerate(self.passages.ends.tolist())
-        }
-        number[()] = ROBOT
+        number = {tuple(self._key(n)): n for n in (ROBOT, *range(len(self.passages)))}
         self.steps, self.slips = record["counts"]
         self._robot_alarm = Alarm(**record["robot"])
         self._alarms = {number[tuple(key)]: Alarm(**kept) for key, kept in record["passages"]}
@@ -256,13 +262,26 @@ class Monitor:
         """Only the moves that have failed can clear a passage: a door may lie on one side of it."""
         if failed and move not in doubt.witnesses:
             doubt.witnesses.append(move)
-        if move in doubt.witnesses:
+        if move in doubt.witnesses or self._witnesses_are_cut_off(doubt):
             doubt.add(failed, self._assumed.item(*move))
             doubt.detours = 0
         if failed and doubt.recovery < 10 and doubt.due <= episode:
             doubt.misses += 1
             if doubt.misses % 2 == 0:  # one miss may be an ordinary slip
                 doubt.due = episode + min(doubt.misses // 2, _LONGEST_REST)
+
+    def _witnesses_are_cut_off(self, doubt: Doubt) -> bool:
+        """Whether every move that failed is banned, or begins in a cell that is itself shut.
+
+        Two cells that are shut from each other do not count: a door lies between them.
+        """
+        for state, action in doubt.witnesses:
+            other = self.doubted.get(self.passages.cell.get(state, len(self.passages)))
+            target = self.given.successors[state, action, 0]
+            shut = other is not None and all(origin != target for origin, _ in other.witnesses)
+            if not (shut or self.closed[state] or not self.prior.usable[state, action]):
+                return False
+        return True
 
     def _doubt(self, passage: int, doubt: Doubt) -> None:
         doubt.due = doubt.since + 1
@@ -312,7 +331,7 @@ class Monitor:
         return "the robot" if passage == ROBOT else self.passages.name(passage)
 
     def _key(self, passage: int) -> list[int]:
-        return [] if passage == ROBOT else self.passages.ends[passage].tolist()
+        return [] if passage == ROBOT else self.passages.key(passage)
 
     def _build(self) -> tuple[int, Prior, Bools]:
         if self._built[0] != self.version:

@@ -26,10 +26,21 @@ class Passages:
         is_cell = np.array([not isinstance(state, str) for state in prior.states])
         first = np.where(is_cell[target], target, np.minimum(origin, target)).astype(np.int64)
         second = np.where(is_cell[target], target, np.maximum(origin, target))
-        keys, numbers = np.unique((first * size + second)[moves], return_inverse=True)
+        ends = first * size + second
+        # Where a state has two actions for one edge, such as the lift and the stairs, the edge is
+        # one passage for each action.
+        state, action = np.nonzero(moves)
+        ways, counts = np.unique(ends[moves] * size + state, return_counts=True)
+        parallel = np.isin(ends[moves], ways[counts > 1] // size) & ~is_cell[target[moves]]
+        width = len(prior.actions) + 1
+        keys = ends[moves] * width + np.where(parallel, action + 1, 0)
+        keys, numbers = np.unique(keys, return_inverse=True)
         self.of: Ints = np.full(moves.shape, NO_PASSAGE, np.int32)
         self.of[moves] = numbers
-        self.ends: Ints = np.column_stack(np.divmod(keys, size))  # a cell is both of its ends
+        self.ends: Ints = np.column_stack(np.divmod(keys // width, size))  # a cell is both its ends
+        ends_of = enumerate(self.ends.tolist())
+        self.cell = {one: number for number, (one, other) in ends_of if one == other}  # by state
+        self._actions: Ints = keys % width - 1  # −1 unless the edge has several
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -49,7 +60,14 @@ class Passages:
             return f"the job {show_state(self._prior.states[end])}"
         if len(places) == 1:
             return f"the cell {places[0]}"
-        return f"the way between {places[0]} and {places[1]}"
+        action = self._actions[passage]
+        by = f" by {self._prior.actions[action]}" if action >= 0 else ""
+        return f"the way between {places[0]} and {places[1]}{by}"
+
+    def key(self, passage: int) -> list[int]:
+        """What names it in a stored run, whatever the prior's probabilities."""
+        action = self._actions.item(passage)
+        return [*self.ends[passage].tolist(), *[action] * (action >= 0)]
 
     def beside(self, passage: int) -> list[int]:
         """The other passages that touch it, which one door or one pallet may block too."""

@@ -5,6 +5,7 @@ from random import Random
 import numpy as np
 import pytest
 from overshoot import overshoot_probability
+from scipy.special import beta
 from support.small_scenarios import short
 
 from safe_switch import (
@@ -227,3 +228,31 @@ def test_the_reserve_is_what_was_not_stated_and_is_lost_on_a_success():
         capitals.append(planner._pilot.reserve.capital)
     unstated = planner.feasibility.bounds[0] - planner.episode.promise.guarantee
     assert unstated > 0 and capitals == pytest.approx([0, unstated / 5 / 0.2, 0])
+
+
+def test_counts_that_are_begun_anew_share_one_more_error():
+    planner = Planner(mud(), Settings(confidence="anytime", z=1.3))
+    errors = []
+    for _ in range(6):
+        learned = planner.snapshot()
+        learned["method.trials"][:] = learned["method.successes"][:] = 100
+        planner.restore(learned)
+        # The error at which 100 successes in a row rule this rate out, by Jeffreys' mixture.
+        rate = promise(planner, "Start").statistics["pr_low"]
+        errors.append(rate**100 / (beta(100.5, 0.5) / np.pi))
+        planner.distrust()
+    assert errors[0] == pytest.approx(normal_tail(1.3)) and sum(errors) <= 2 * normal_tail(1.3)
+
+
+def test_pruning_states_what_the_check_showed_where_distance_misleads():
+    ways = {
+        "Home": {"cut": Successors(["Goal"], ["Home"], epsilon=0.8), "go": Successors(["Hall"])},
+        "Hall": {"go": Successors(["Goal"])},
+        "Goal": {"go": Successors(["Goal"])},
+    }
+    prior = Prior.from_transitions(ways, {"Goal": ["Goal"]}, epsilon=0.1)
+    planner = Planner(
+        Problem(prior, "Home", parse("[Goal]^[0,4]"), 0.9), Settings(method="pruning")
+    )
+    outcome = promise(planner, "Home")
+    assert outcome.guarantee >= 0.9 and outcome.actions == () and outcome.mode == "task"

@@ -75,3 +75,23 @@ def test_waiting_as_long_as_it_asks_is_enough():
 def test_pruning_says_that_it_does_not_apply():
     with pytest.raises(InputError, match="'pruning' counts steps"):
         corridor(method="pruning")
+
+
+@pytest.mark.parametrize("waits", [True, False])
+def test_a_move_of_one_tick_does_not_hide_its_way(waits):
+    """Both ends lie in the bay, but the way between them does not."""
+    hop = {
+        here: {"hop": [Branch(there, 1.0, seconds=(1, 1), passing=[])]}
+        for here, there in ("ab", "ba")
+    }
+    prior = Prior.from_transitions(hop, {"a": ["Bay"], "b": ["Bay"]}, tick=1.0)
+    problem = Problem(prior, "a", parse("[H^3s Bay]^[0,20s]"), 0.9)
+    planner = Planner(problem, Settings(allow_unproven=True))
+    assert planner.feasibility.bounds.max() == 0
+    outcome = planner.observe(Observation("a", frozenset(["Bay"]), 0.0))
+    while outcome is None:
+        planner.act()
+        there = "b" if planner.state == "a" else "a"
+        took = max(waits * planner.least_seconds_to(there), 1.0)
+        outcome = planner.observe(Observation(there, frozenset(["Bay"]), 0.0, took=took))
+    assert not outcome.satisfied and outcome.violations == (() if waits else ("early",))

@@ -25,6 +25,7 @@ from safe_switch import (
     simulate,
 )
 from safe_switch.monitor.critical import critical_passages
+from safe_switch.monitor.evidence import Doubt
 from safe_switch.runs.loop import drive
 from safe_switch.twtl import parse
 
@@ -287,3 +288,55 @@ def test_the_stranding_risks_of_an_episodes_steps_add_up():
     prior = Prior.from_transitions(ways, {"Store": ["Store"], "Home": ["Home"]}, 0.001)
     for risk, enough in ((0.0015, False), (0.002, True)):
         assert Feasibility(breakdown(prior=prior, stranding_risk=risk), True).feasible == enough
+
+
+def test_an_errand_takes_no_risk_that_only_the_task_may():
+    ways = {
+        "Home": {"Go": Successors(["Store"], ["Broken"]), "Stay": Successors(["Home"])},
+        "Store": {
+            "Stay": Successors(["Store"]),
+            "Go": Successors(["Home"]),
+            "Peek": Successors(["Attic"], ["Broken"]),
+        },
+        "Attic": {"Go": Successors(["Store"])},
+        "Broken": {"Stay": Successors(["Broken"])},
+    }
+    prior = Prior.from_transitions(ways, {"Store": ["Store"]}, 0.03)
+    problem = Problem(prior, "Home", parse("[Store]^[0,6]"), 0.9, stranding_risk=0.04)
+    planner = Planner(problem, Settings(method="certified"))
+    planner.monitor.doubted[planner.monitor.passages.of[1, 2]] = Doubt("robot", -1, 0.5, [[1, 2]])
+    robot = Simulator(Truth.with_slip(prior, 0.0, [0, 1, 0, 0]), "Home")
+    (outcome,) = drive(planner, robot, 1)
+    assert outcome.satisfied and "Peek" not in outcome.actions
+
+
+def test_a_shut_lift_does_not_condemn_the_stairs():
+    ways = {
+        here: {name: Successors([there], [here]) for name in ("lift", "stairs")}
+        for here, there in (("Down", "Up"), ("Up", "Down"))
+    }
+    prior = Prior.from_transitions(ways, {"Up": ["Up"]}, 0.1)
+    planner = Planner(Problem(prior, "Down", parse("[Up]^[0,5]"), 0.9, resets=True))
+    planner.observe(Observation("Down", frozenset(), 0.0))
+    assert planner.act() == "lift"
+    planner.observe(Observation("Down", frozenset(), 0.0, blocked=True))
+    assert planner.act() == "stairs"
+    assert planner.interrupt().doubts[0]["passage"] == "the way between Down and Up by lift"
+
+
+def test_a_robot_inside_the_closed_area_finds_another_exit_if_the_nearest_is_shut():
+    scenario = doors("certified", "[{episodes: [0, 99], close: [[1, 4]]}]")
+    planner = Planner(scenario.problem, scenario.settings)
+    area = {cell for cell in scenario.problem.prior.states if cell[1] < 4}
+    planner.keep_out(area)
+    outcomes = list(drive(planner, Simulator(scenario.truth, (1, 0)), 2))
+    assert outcomes[-1].states[-1] not in area
+
+
+def test_a_doubt_ends_from_another_side_if_the_first_is_cut_off():
+    scenario = doors("switching", "[{episodes: [0, 99], close: [[1, 3]]}]")
+    planner, prior = Planner(scenario.problem, scenario.settings), scenario.problem.prior
+    for origin in ((1, 3), (1, 2)):  # the door was found shut, and then the cell before it
+        planner.monitor.blocked((prior.index[origin], prior.actions.index("E")), episode=-1)
+    outcomes = list(drive(planner, Simulator(scenario.truth, (1, 0)), 8))
+    assert [doubt["states"] for doubt in outcomes[-1].doubts] == [[(1, 3)]]

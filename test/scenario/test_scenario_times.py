@@ -133,7 +133,8 @@ def test_a_jobs_label_holds_only_on_its_success(folder):
     assert not any("Loaded" in way for way in prior.timing.ways)
     assert not prior.offered[prior.index["1"], prior.actions.index(job.action)]
     for action in prior.actions:
-        assert times(scenario, done, action) == times(scenario, "2", action)
+        after, before = times(scenario, done, action), times(scenario, "2", action)
+        assert [(to, most) for to, _, most in after] == [(to, most) for to, _, most in before]
     assert scenario.geometry.position(done) == (10, 0)
 
 
