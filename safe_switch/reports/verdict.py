@@ -201,8 +201,14 @@ class Verdict:
             if self.feasibility.feasible:
                 yield "Add --thorough for the shortest deadline and the passages it hangs on."
             return
+        if not passages and self._scenario.grid is not None:
+            yield "No single doorway that was tried would break the promise if it shut."
+            return
         if not passages:
-            yield "No single doorway or stretch on the way would break the promise if it shut."
+            yield (
+                "No single stretch between two junctions would break the promise if it shut. "
+                "A door that several of them pass through still may."
+            )
             return
         yield "The promise hangs on these passages, which --plot marks with their numbers:"
         for number, each in enumerate(passages[:PASSAGES_NAMED], 1):

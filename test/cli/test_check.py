@@ -105,6 +105,12 @@ def test_the_shortest_deadline_can_be_promised_and_a_second_less_cannot(asked):
     assert "shortest deadline that can be promised is 1 min" in check(asked).err
 
 
+def test_two_edges_may_share_a_door_so_a_graph_is_not_said_to_be_safe_from_one(tmp_path):
+    moves = "Left, Other: Right}\n    Left: {Go: Store}\n    Right: {Go: Store"
+    ran = call("check", graph(tmp_path, moves))
+    assert "A door that several of them pass through still may." in ran.out
+
+
 def test_a_large_problem_is_searched_only_on_request():
     scenario = load_scenario(
         "doors", ["task.formula=[Store]^[0,20000]", "learning.method=switching"]

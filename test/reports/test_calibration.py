@@ -140,7 +140,7 @@ def test_another_world_s_file_is_left_alone(tmp_path):
 
 def test_a_slow_robot_s_times_are_learned_and_cover_it(tmp_path):
     folder = shutil.copytree(EXAMPLES, tmp_path / "examples")
-    path, slow = folder / "courier.yaml", ["--set", "simulation.speed=0.12"]
+    path, slow = folder / "courier.yaml", ["--set", "simulation.speed=0.15"]
     call("run", path, *slow, "--episodes", 15, "--out", tmp_path)
     assert "median" in call("calibrate", tmp_path, "--write", path).out
     (found,) = call("calibrate", tmp_path, "--json").lines

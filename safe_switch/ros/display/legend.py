@@ -35,7 +35,7 @@ def legend_markers(pen: Pen) -> list[Marker]:
     stage, letter = pen.stage, pen.stage.letter
     corners = stage.on_legend(np.array([0, LEGEND_WIDTH]), np.array([0, LEGEND_HEIGHT]))
     markers = [pen.box("legend sheet", Layer.PLACES, corners, PAPER)]
-    for number, name in enumerate([*_ENTRIES, "the robot"]):
+    for number, name in enumerate([*_ENTRIES, "the robot's last place"]):
         column, row = divmod(number, _ROWS)
         at = stage.on_legend(1.4 + column * _COLUMN, 0.95 + row * _ROW)
         beside = at + np.array([1.2 * letter, 0])
