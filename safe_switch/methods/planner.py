@@ -279,11 +279,7 @@ class Planner:
             promise = promise._replace(guarantee=0.0, basis=NOTHING)
         elif ground.changed and promise.guarantee < problem.pr_des:
             violation = "slip_rate" if ROBOT in self.monitor.doubted else "no_way"
-            blamed = " and ".join(doubt["passage"] for doubt in self.monitor.doubts()[:3])
-            news.append(
-                f"Because of {blamed}, this episode is promised only "
-                f"{round_down(promise.guarantee):g}, not {problem.pr_des:g}."
-            )
+            news += self.monitor.blame(round_down(promise.guarantee), problem.pr_des)
         elif not ground.changed and self.feasibility.bounds[state] < problem.pr_des:
             proved = min(promise.guarantee, float(self.feasibility.bounds[state]))
             promise, violation = promise._replace(guarantee=proved), "start"

@@ -34,10 +34,10 @@ class _Candidate(NamedTuple):
 
 
 def critical_passages(feasibility: Feasibility) -> list[CriticalPassage]:
-    """Those that would take the bound from the start below `pr_des`, in the order of the route.
+    """Those that would take the bound from the start below `pr_des`.
 
     It tries what lies on the route that does the task if no move fails: on a grid each doorway,
-    from wall to wall, and on a graph each stretch between two junctions.
+    from wall to wall, and on a graph each junction and each stretch between two.
     """
     problem, prior = feasibility.problem, feasibility.problem.prior
     start, passages = prior.index[problem.start], Passages(prior)
@@ -61,11 +61,28 @@ def critical_passages(feasibility: Feasibility) -> list[CriticalPassage]:
     if feasibility.bounds[start] < problem.pr_des:
         return []
     moves = [move for move in _route(feasibility, start) if passages.of[move] != NO_PASSAGE]
-    on_a_grid = not isinstance(problem.start, str)
-    found = (
-        _doorways(feasibility, passages, moves) if on_a_grid else _stretches(passages, prior, moves)
-    )
-    return list(among(list({frozenset(each.shut): each for each in found}.values())))
+    if not isinstance(problem.start, str):
+        return list(among(_distinct(_doorways(feasibility, passages, moves))))
+    stretches = list(among(_distinct(_stretches(passages, prior, moves))))
+    named = {state for stretch in stretches for state in stretch.states}
+    junctions = _distinct(_junctions(passages, prior, moves))
+    return [*stretches, *among([each for each in junctions if each.states[0] not in named])]
+
+
+def _distinct(candidates: Iterator[_Candidate]) -> list[_Candidate]:
+    """The way there and the way back are one."""
+    return list({frozenset(each.shut): each for each in candidates}.values())
+
+
+def _junctions(
+    passages: Passages, prior: Prior, moves: list[tuple[int, int]]
+) -> Iterator[_Candidate]:
+    """One door may lie across all the edges that meet at a place."""
+    for move in moves:
+        place = prior.successors.item(*move, 0)
+        edges = np.flatnonzero((passages.ends == place).any(axis=1)).tolist()
+        if len(edges) > 2 and not prior.labels[place]:
+            yield _Candidate(f"the junction {prior.states[place]}", [prior.states[place]], edges)
 
 
 def _route(feasibility: Feasibility, start: int) -> Iterator[tuple[int, int]]:

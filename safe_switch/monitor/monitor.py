@@ -51,6 +51,7 @@ class Monitor:
         self.steps = self.slips = 0  # of the moves that could slip
         self.version = 0
         self.news: list[str] = []  # for whoever takes it
+        self._has_blamed = False
         self._wanted_closed = self.closed
         self._robot_alarm = Alarm()
         self._alarms: dict[int, Alarm] = {}  # by passage
@@ -89,6 +90,14 @@ class Monitor:
             area = {"passage": "the closed area", "states": states}
             found.append({**area, "epsilon": 1.0, "cause": "operator"})
         return found
+
+    def blame(self, promised: float, pr_des: float) -> list[str]:
+        """News of a promise that falls short, unless it has been given since the last change."""
+        if self._has_blamed:
+            return []
+        self._has_blamed = True
+        blamed = " and ".join(doubt["passage"] for doubt in self.doubts()[:3])
+        return [f"Because of {blamed}, this episode is promised only {promised:g}, not {pr_des:g}."]
 
     def succeed(self, made: tuple[int, int]) -> None:
         """Count a (state, action) that did what it is meant to."""
@@ -203,6 +212,7 @@ class Monitor:
             "suspects": [self._key(passage) for passage in sorted(self.suspects)],
             "closed": [np.flatnonzero(a).tolist() for a in (self.closed, self._wanted_closed)],
             "news": self.news,
+            "has_blamed": self._has_blamed,
         }
         return {"record": np.frombuffer(json.dumps(record).encode(), np.uint8)}
 
@@ -219,7 +229,7 @@ class Monitor:
         self.suspects = {number[tuple(key)] for key in record["suspects"]}
         states = np.arange(len(self.closed))
         self.closed, self._wanted_closed = (np.isin(states, area) for area in record["closed"])
-        self.news = record["news"]
+        self.news, self._has_blamed = record["news"], record.get("has_blamed", False)
         self.version += 1
 
     def restore_slip_test(self, arrays: Arrays, episode: int) -> None:
@@ -322,6 +332,7 @@ class Monitor:
 
     def _changed(self, news: str) -> None:
         self.version += 1
+        self._has_blamed = False
         self.news.append(news)
 
     def _moves_of(self, passage: int) -> Bools:

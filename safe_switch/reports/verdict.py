@@ -205,10 +205,7 @@ class Verdict:
             yield "No single doorway that was tried would break the promise if it shut."
             return
         if not passages:
-            yield (
-                "No single stretch between two junctions would break the promise if it shut. "
-                "A door that several of them pass through still may."
-            )
+            yield "No single junction, or stretch between two, would break the promise if it shut."
             return
         yield "The promise hangs on these passages, which --plot marks with their numbers:"
         for number, each in enumerate(passages[:PASSAGES_NAMED], 1):

@@ -75,7 +75,6 @@ def test_with_no_way_left_it_says_so_and_keeps_trying(method):
     outcomes = list(simulate(doors(method, events), 30, seed=1))
     for outcome in outcomes[3:20]:
         assert (outcome.guarantee, outcome.basis, outcome.violations) == (0, "none", ("no_way",))
-        assert "the cell [1, 4] and the cell [6, 4]" in outcome.news[0]
         pushes = sum(
             here == there and action != "Stay"
             for here, action, there in zip(
@@ -83,6 +82,8 @@ def test_with_no_way_left_it_says_so_and_keeps_trying(method):
             )
         )
         assert pushes <= 12
+    (blame,) = [news for outcome in outcomes[:20] for news in outcome.news if "only 0," in news]
+    assert "the cell [1, 4] and the cell [6, 4]" in blame
     assert all(outcome.guaranteed for outcome in outcomes[24:])
 
 
@@ -249,6 +250,16 @@ def test_the_passages_on_which_the_promise_hangs():
     assert (door.states, door.bound) == ([NEAR], pytest.approx(0.9**10 * (1 + 10 * 0.1)))
     stretches = critical_passages(Feasibility(bad_passage()[0]))
     assert [each.states[-1] for each in stretches] == ["Gate", "Store"]
+
+
+def test_a_junction_that_all_routes_pass_is_named():
+    onward = {"Desk": "ab", "a": ["Door"], "b": ["Door"], "Door": "cd", "c": ["Lab"], "d": ["Lab"]}
+    ways = {here: {to: Successors([to], [here]) for to in ends} for here, ends in onward.items()}
+    prior = Prior.from_transitions(
+        {**ways, "Lab": {"a": Successors(["Lab"])}}, {"Lab": ["Lab"]}, 0.1
+    )
+    found = critical_passages(Feasibility(Problem(prior, "Desk", parse("[Lab]^[0,9]"), 0.9)))
+    assert found == [("the junction Door", ["Door"], 0)]
 
 
 def breakdown(**changes):
