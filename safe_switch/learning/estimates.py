@@ -101,7 +101,13 @@ class Estimates:
         if "outcome_means" not in arrays:
             arrays = self._from_format_1(arrays)
         for name, array in self._arrays().items():
-            array[...] = arrays[name]
+            array[...] = self._fitted(arrays[name]) if array.ndim == 3 else arrays[name]
+
+    def _fitted(self, table: Floats) -> Floats:
+        """A table by outcome, for this prior. Zones add or remove outcomes at the end only."""
+        fitted, shared = np.zeros(self._counts.shape), min(table.shape[2], self._counts.shape[2])
+        fitted[..., :shared] = table[..., :shared]
+        return fitted * self.prior.possible
 
     def _arrays(self) -> Arrays:
         return {
@@ -120,8 +126,7 @@ class Estimates:
         """It has each state's visits and mean reward, and one noise for all."""
         visits, means = arrays["visits"], arrays["means"]
         variance = arrays["noise"][0] / max(arrays["noise"][1], 1)
-        counts = np.zeros(self._counts.shape)  # a zone may since have added an outcome
-        counts[..., : arrays["transitions"].shape[2]] = arrays["transitions"]
+        counts = self._fitted(arrays["transitions"])
         squares = variance * np.maximum(visits - 1, 0)
         return {
             **arrays,

@@ -140,6 +140,7 @@ class Basis:
         rewards = prior.rewards if outlook is None else outlook.rewards(prior.successors)
         assert rewards is not None
         least, most = (each(rewards[prior.possible]) for each in (np.min, np.max))
+        rewards = np.where(prior.possible, rewards, least)
         if prior.timing is not None or prior.terminal.any():  # the number of steps can be chosen
             rewards = rewards / (max(most, -least) or 1.0) - _HASTE * prior.terminal.any()
         else:

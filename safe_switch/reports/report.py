@@ -15,7 +15,7 @@ from safe_switch.planning.optimum import Optimum, find_optimum
 from safe_switch.reports import html_page, run_pictures, words
 from safe_switch.reports.changes import NEWS_KEPT, Changes
 from safe_switch.reports.periods import Period, periods
-from safe_switch.reports.run_pictures import Point, moving_average  # noqa: F401
+from safe_switch.reports.run_pictures import Point
 from safe_switch.reports.steps import done_after
 from safe_switch.reports.summary import Totals
 from safe_switch.runs.store import StoredRun

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from safe_switch.model.prior import show_state
+from safe_switch.model.states import show_state
 from safe_switch.planning.feasibility import round_down
 from safe_switch.reports import html_page
 from safe_switch.reports.pictures import paths_figure

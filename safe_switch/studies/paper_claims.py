@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from safe_switch.planning.feasibility import round_down
-from safe_switch.reports.report import moving_average
+from safe_switch.reports.run_pictures import moving_average
 from safe_switch.studies.comparison import Estimate, Result
 from safe_switch.studies.paper_tables import Bounds, Timing
 

@@ -14,7 +14,7 @@ from safe_switch.model.arrays import Floats
 from safe_switch.reports import html_page
 from safe_switch.reports.export import write_csv
 from safe_switch.reports.pictures import plain
-from safe_switch.reports.report import moving_average
+from safe_switch.reports.run_pictures import moving_average
 from safe_switch.studies.comparison import SERIES, Result
 
 _STYLES = {

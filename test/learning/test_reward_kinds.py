@@ -1,5 +1,7 @@
 """From the steps of a random walk to what places, actions and waiting are worth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -51,15 +53,16 @@ def test_a_reward_of_one_transition_stays_with_it():
 
 
 def test_a_cost_that_comes_only_sometimes_leaves_hope_for_the_other_ways_in():
-    estimates, pit = wander(truth_of(PRIOR, np.full(SIZE, -1.0)), 60), PRIOR.index[3, 4]
-    west, north = (PRIOR.index[3, 3], PRIOR.actions.index("E")), PRIOR.index[2, 4]
-    assert not estimates.visits[pit]
+    estimates, pit = wander(truth_of(PRIOR, np.full(SIZE, -1.0)), 300), PRIOR.index[3, 4]
+    west = PRIOR.index[3, 3], PRIOR.actions.index("E")
     for reward in [-1.0, -100.0] * 20:
         estimates.add(*west, 0, reward, 1)
     shares = estimates.shares()
     hopes = expected(estimates) + shares.step_bonuses
     assert hopes[(*west, 0)] < -30
-    assert hopes[north, PRIOR.actions.index("S"), 0] == pytest.approx(-1)
+    others = PRIOR.possible & (PRIOR.successors == pit)
+    others[west] = False
+    assert hopes[others] == pytest.approx(-1)
     assert not shares.step_bonuses[PRIOR.successors != pit].any()
 
 
@@ -89,6 +92,16 @@ def test_a_places_moments_are_those_of_its_rewards():
         estimates.add(0, PRIOR.actions.index("Stay"), 0, reward, 1)
     sums = estimates.squares[0], estimates.cubes[0]
     assert sums == pytest.approx([50 * stats.moment(rewards, n) for n in (2, 3)], rel=1e-6)
+
+
+def test_evidence_carries_over_to_a_prior_with_more_outcomes_and_back(walks):
+    successors = np.concatenate([PRIOR.successors, PRIOR.successors[..., :1]], axis=2)
+    wider = Estimates(replace(PRIOR, successors=successors))
+    wider.restore(walks["noisy"].snapshot())
+    back = Estimates(PRIOR)
+    back.restore(wider.snapshot())
+    assert wider.shares().places == pytest.approx(walks["noisy"].shares().places)
+    assert np.array_equal(back.probabilities(), walks["noisy"].probabilities())
 
 
 def test_a_survey_comes_again_ever_more_seldom_and_passes_over_what_cannot_be_reached():
