@@ -53,6 +53,7 @@ class Bench:
             limits.body_radius,
             limits.max_acceleration,
             limits.max_turn_acceleration,
+            endurance=math.inf,
         )
         self.surroundings = Surroundings(limits, Feed("scan", 1.0), scenario.occupancy)
         self.conditions = StopConditions(Feed("pose", 0.5), self.surroundings.feed, enabled=True)

@@ -98,6 +98,7 @@ def main(episodes: int = 100, seed: int = 1) -> None:
             took = bench.now - asked
             outcome = planner.observe(Observation(*report, took=took, blocked=report.blocked))
         verdicts.append((outcome.guaranteed, outcome.satisfied, world.stopwatch(began)))
+        print(len(verdicts), *verdicts[-1], bench.base.collisions, file=sys.stderr, flush=True)
 
     pr_des, met = scenario.problem.pr_des, sum(truly for _, _, truly in verdicts)
     promised = [truly for guaranteed, _, truly in verdicts if guaranteed]

@@ -5,6 +5,8 @@ It owns no clock and does no I/O: its caller fills in the stop conditions and ca
 
 from __future__ import annotations
 
+import math
+
 from safe_switch.model.geometry import Point
 from safe_switch.model.states import Observation, State
 from safe_switch.robots.drive_settings import DriveSettings
@@ -92,6 +94,8 @@ class Driver:
         self._rewards.expire()
         if isinstance(trip := self._step, Trip):
             self._mover.go(trip.path, trip.speed, pose, trip.timeout)
+        elif isinstance(self._step, Work) and not self._on_waypoint(state, pose, tolerances=2):
+            self._mover.go([self._geometry.position(state)], self._steps.speed, pose, None)
 
     def abandon(self) -> None:
         """Give up the move under way, and keep out of its target."""
@@ -181,16 +185,24 @@ class Driver:
     def _work(self, work: Work, pose: Pose) -> Observation | None:
         self.phase = Phase.WORKING
         if not work.started and not self._mover.busy:
-            if not self._places.reached(work.place, pose.point):
+            if not self._on_waypoint(work.place, pose, tolerances=3):
                 return self._conclude(pose)
             work.started = True
         if work.succeeded is None and self._spent > work.timeout:
             work.succeeded = False
         if work.succeeded is None or (work.succeeded and self._spent < work.least):
             return None
-        if work.succeeded and self._places.reached(work.place, pose.point):
+        here = self._places.at(pose.point)
+        if work.succeeded and here is not None and self._geometry.place(here) == work.place:
             return self._report(work.done, pose.point)
         return self._conclude(pose)
+
+    def _on_waypoint(self, state: State, pose: Pose, tolerances: int) -> bool:
+        """Whether it is near enough for a job. A navigator's own tolerance has to do."""
+        if self._delegate:
+            return self._places.reached(self._geometry.place(state), pose.point)
+        distance = math.dist(pose.point, self._geometry.position(state))
+        return distance <= tolerances * self._settings.goal_tolerance
 
     def _conclude(self, pose: Pose) -> Observation | None:
         """End the step, if there is one, wherever the robot is. Between places, make for one."""

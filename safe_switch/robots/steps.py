@@ -62,7 +62,7 @@ class Steps:
         jobs: Sequence[Job] = (),
     ) -> None:
         self.geometry, self._prior, self._settings = geometry, geometry.prior, settings
-        self._speed = speed or math.inf
+        self.speed = speed or math.inf
         self._jobs = {job.action: job for job in jobs}
 
     def of(self, state: State, action: str) -> Trip | Wait | Work:
@@ -79,7 +79,7 @@ class Steps:
         geometry = self.geometry
         target, path = geometry.target(state, action), geometry.path(state, action)
         assert target is not None
-        speed = min(self._speed, geometry.speed_limit(state, action))
+        speed = min(self.speed, geometry.speed_limit(state, action))
         trip = Trip(geometry.place(state), target, path, speed)
         if times := self._times(state, action):
             trip.least, on_time, latest = times
@@ -100,4 +100,4 @@ class Steps:
         """Where steps are counted, one should last about as long as another."""
         grid, settings = self.geometry.grid, self._settings
         length = 0.5 if grid is None else grid.cell_size
-        return settings.stay_time or length / min(self._speed, settings.max_speed)
+        return settings.stay_time or length / min(self.speed, settings.max_speed)

@@ -144,6 +144,16 @@ def test_a_job_is_done_at_rest_and_its_label_holds_only_on_success(square, answe
     assert bench.step("Stay")[:2] == ("1", set())
 
 
+def test_a_job_is_done_on_its_waypoint_and_fails_if_the_robot_is_pushed_off(square):
+    bench, places = Bench(square, Pose(3.72, 1, 0), control_rate=10), []
+    bench.serve = lambda work: places.append(bench.base.pose.point) or True
+    assert "Loaded" in bench.step("Do Loaded").labels
+    assert math.dist(places[0], NODES[1]) <= 0.05
+
+    bench.serve = lambda work: setattr(bench.base, "pose", Pose(4.5, 1, 0)) or True
+    assert bench.step("Do Loaded")[:2] == ("1", set())
+
+
 def test_the_scenarios_rewards_renew_and_charge_for_moves(tmp_path):
     rewards = [
         {"value": 10, "cells": ["0"], "renews_in": "10s"},

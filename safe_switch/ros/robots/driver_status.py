@@ -52,6 +52,8 @@ class DriverStatus:
         if holds:
             level = WARN if holds.keys() == {"enable"} else ERROR
             return level, f"held: {'; '.join(holds.values())}", values
+        if driver.phase is Phase.HELD:  # as of the last tick
+            return OK, "no longer held", values
         return _LEVELS.get(driver.phase, WARN), driver.phase.value, values
 
     def inputs(self) -> dict[str, Status]:
