@@ -114,17 +114,18 @@ def test_broken_assumptions_reach_the_outcome_and_diagnostics(watch):
             report["labels"] = ["Lava"]
         if robot.moves == 16:
             robot.cell = [7, 0]  # picked up after its report
-        if robot.moves == 40 and len(robot.answers) < 400:  # and then stuck
+        if robot.moves == 40:  # and then stuck
             robot.cell, robot.moves = [0, 0], 39
             report |= {"state": [0, 0], "labels": []}
 
     robot = ForeignRobot(watch.graph.node, tamper)
     planner = watch.start("planner")
-    for words in ("labels that differ", "was moved", "slips more often"):
+    for words in ("labels that differ", "was moved", "could not be promised"):
         watch.says("planner: guarantee", words)
     watch.graph.until(lambda: len(watch.outcomes) > 10)
     assert [outcome["violations"] for outcome in watch.outcomes[:2]] == [["labels"], ["moved"]]
-    assert watch.outcomes[10]["violations"] == ["slip_rate"] and planner.running
+    assert watch.outcomes[10]["doubts"] and watch.outcomes[10]["guarantee"] < 0.7
+    assert planner.running and "no longer relied on" in planner.log
     assert not any(outcome["guaranteed"] for outcome in watch.outcomes[:11])
 
 
