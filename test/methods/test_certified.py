@@ -45,15 +45,14 @@ def test_negative_and_noisy_rewards(shift, noise):
     assert true_reward(scenario, outcomes) > 0.85 * optimal_reward(scenario.problem, scenario.truth)
 
 
-def test_forgetting_finds_a_reward_that_has_moved():
-    def after_the_move(forgetting):
+def test_forgetting_finds_a_reward_that_has_moved_sooner_than_looking_again_does():
+    def episodes_to_find_it(forgetting):
         scenario = short(*ROOMY, f"learning.forgetting={forgetting}")
         rewards = scenario.truth.rewards.copy()
-        rewards[scenario.problem.prior.index[7, 7]] = 40
-        moved = with_rewards(scenario, rewards)
+        rewards[scenario.problem.prior.index[6, 0]] = 40
         planner = Planner(scenario.problem, scenario.settings)
         list(drive(planner, Simulator(scenario.truth, (0, 7)), 20))
-        late = list(drive(planner, Simulator(moved.truth, planner.state), 100))[-40:]
-        return true_reward(moved, late)
+        robot = Simulator(with_rewards(scenario, rewards).truth, planner.state)
+        return next(o.episode for o in drive(planner, robot, 400) if 40 in o.rewards) - 20
 
-    assert after_the_move(0.1) > 2 * after_the_move(0)
+    assert 2 * episodes_to_find_it(0.1) < episodes_to_find_it(0)
