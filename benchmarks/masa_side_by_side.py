@@ -1,6 +1,6 @@
 """MASA's probabilistic shield and ours, on the same environments, seeds and numbers of steps.
 
-    python benchmarks/masa_side_by_side.py PEER_PYTHON FOLDER [--full]
+    python benchmarks/masa_side_by_side.py PEER_PYTHON FOLDER [NAME...] [--full]
 
 PEER_PYTHON has `masa-safe-rl==0.3.6` and `jax==0.6.2`. The peer's results are kept in FOLDER, and
 are not made again. It prints the table of docs/gymnasium.md.
@@ -94,12 +94,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python")
     parser.add_argument("folder", type=Path)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(CONTESTS))
     parser.add_argument("--full", action="store_true", help="the recommended steps everywhere")
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
     print(f"| Problem | Agent | Reward | In the last {LAST} | Violations | Wall, s | CPU, s |")
     print("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
-    for name, contest in CONTESTS.items():
+    for name in arguments.names or CONTESTS:
+        contest = CONTESTS[name]
         steps = contest.recommended_steps if arguments.full else contest.steps
         seeds = range(contest.seeds)
         runs = [peer(arguments.python, arguments.folder, name, steps, seed) for seed in seeds]
