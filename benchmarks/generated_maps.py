@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from safe_switch import Feasibility, Problem, Scenario, Settings, Truth
 from safe_switch.model.arrays import Bools
-from safe_switch.model.grid import Grid
+from safe_switch.model.places.grid import Grid
 from safe_switch.twtl import parse
 
 KINDS = ("rooms", "corridors", "clutter", "hall")

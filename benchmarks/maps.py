@@ -14,11 +14,11 @@ from buildings import building
 from floor_oracle import Oracle, along, scene, stretch
 from scipy.spatial import cKDTree
 
-from safe_switch.model.floor import Floor
-from safe_switch.model.grid import MOVES, Grid, Point
-from safe_switch.model.laying import empty_grid, lay_grid
-from safe_switch.model.occupancy import OccupancyMap
-from safe_switch.model.roadmap import make_roadmap
+from safe_switch.model.floors.floor import Floor
+from safe_switch.model.floors.laying import empty_grid, lay_grid
+from safe_switch.model.floors.occupancy import OccupancyMap
+from safe_switch.model.floors.roadmap import make_roadmap
+from safe_switch.model.places.grid import MOVES, Grid, Point
 from safe_switch.scenario.entry import Entry, Source
 from safe_switch.scenario.map_file import read_map
 

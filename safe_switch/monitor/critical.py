@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from safe_switch.model.grid import Cell
+from safe_switch.model.places.grid import Cell
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 from safe_switch.monitor.passages import NO_PASSAGE, Passages

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from safe_switch.model.arrays import Floats
-from safe_switch.model.lost_floor import Survey
-from safe_switch.model.occupancy import UNKNOWN
+from safe_switch.model.floors.lost_floor import Survey
+from safe_switch.model.floors.occupancy import UNKNOWN
 from safe_switch.reports import layout
 from safe_switch.reports.pictures import HALO, WorldPicture, draw_map, draw_pixels
 from safe_switch.scenario.scenario import Scenario

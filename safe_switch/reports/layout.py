@@ -10,7 +10,7 @@ import numpy as np
 
 from safe_switch.methods.method import GO, TASK
 from safe_switch.model.arrays import Floats, Ints
-from safe_switch.model.occupancy import FREE, OccupancyMap
+from safe_switch.model.floors.occupancy import FREE, OccupancyMap
 from safe_switch.model.states import State
 from safe_switch.scenario.scenario import Scenario
 

@@ -18,7 +18,7 @@ from matplotlib.transforms import Affine2D
 
 from safe_switch.errors import InputError
 from safe_switch.model.arrays import Floats, Ints
-from safe_switch.model.occupancy import OccupancyMap
+from safe_switch.model.floors.occupancy import OccupancyMap
 from safe_switch.reports import layout
 from safe_switch.reports.steps import slips
 from safe_switch.reports.walks import Walk

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from safe_switch.model.geometry import Point
+from safe_switch.model.places.geometry import Point
 from safe_switch.model.states import Observation, State
 from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.robots.mover import Command, Mover

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from safe_switch.errors import InputError
-from safe_switch.model.geometry import Geometry
+from safe_switch.model.places.geometry import Geometry
 from safe_switch.robots.drive_settings import DriveSettings
 
 _LATENCY = 0.5  # seconds of each move, for messages and for a turn to settle

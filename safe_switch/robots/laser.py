@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from safe_switch.errors import InputError
 from safe_switch.model.arrays import Floats
-from safe_switch.model.geometry import Point
+from safe_switch.model.places.geometry import Point
 
 _AHEAD = math.cos(math.radians(20))  # some beam must point this nearly forward
 

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from safe_switch.model.geometry import Point
+from safe_switch.model.places.geometry import Point
 from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.robots.navigation import Goal, Navigation, Result
 from safe_switch.robots.paths import legs_of, length_of

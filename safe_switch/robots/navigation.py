@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from safe_switch.model.geometry import Point
+from safe_switch.model.places.geometry import Point
 from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.robots.paths import Leg, distance_from, legs_of, length_of
 from safe_switch.robots.pose import Pose, wrap

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from safe_switch.model.geometry import Point
+from safe_switch.model.places.geometry import Point
 
 
 class Leg(NamedTuple):

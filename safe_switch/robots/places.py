@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from safe_switch.model.geometry import Geometry, Point
+from safe_switch.model.places.geometry import Geometry, Point
 from safe_switch.model.states import State
 from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.robots.paths import distance_from, length_of, rest_of

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from safe_switch.model.arrays import Floats
-from safe_switch.model.geometry import Point
+from safe_switch.model.places.geometry import Point
 
 _FARTHEST = 1e9  # metres: beyond any map, and far short of an overflow
 _HISTORY = 2000  # readings: 20 s at 100 Hz, while a fix or a scan is a fraction of a second late

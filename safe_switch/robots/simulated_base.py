@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from safe_switch.model.arrays import Floats
-from safe_switch.model.geometry import Point
-from safe_switch.model.occupancy import OCCUPIED, OccupancyMap
+from safe_switch.model.floors.occupancy import OCCUPIED, OccupancyMap
+from safe_switch.model.places.geometry import Point
 from safe_switch.robots.pose import Pose, wrap
 from safe_switch.robots.steering import Velocity, ramp
 from safe_switch.robots.walls import wall_ranges

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from safe_switch.model.geometry import Point
+from safe_switch.model.places.geometry import Point
 from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.robots.paths import Leg, legs_of
 from safe_switch.robots.pose import Pose, wrap

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from safe_switch.model.geometry import Geometry, Point
 from safe_switch.model.jobs import Job
+from safe_switch.model.places.geometry import Geometry, Point
 from safe_switch.model.states import State
 from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.robots.mover import SETTLE_TIME

@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats
-from safe_switch.model.geometry import Point
-from safe_switch.model.occupancy import OccupancyMap
+from safe_switch.model.floors.occupancy import OccupancyMap
+from safe_switch.model.places.geometry import Point
 from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.robots.laser import Sweep
 from safe_switch.robots.pose import Pose, Track, wrap

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from safe_switch.model.arrays import Floats
-from safe_switch.model.geometry import Point
-from safe_switch.model.occupancy import OCCUPIED, OccupancyMap
+from safe_switch.model.floors.occupancy import OCCUPIED, OccupancyMap
+from safe_switch.model.places.geometry import Point
 
 
 def wall_ranges(occupancy: OccupancyMap, origin: Point, bearings: Floats, reach: float) -> Floats:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats
-from safe_switch.model.geometry import Geometry, Point
+from safe_switch.model.places.geometry import Geometry, Point
 from safe_switch.model.states import State
 
 

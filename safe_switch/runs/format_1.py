@@ -6,8 +6,8 @@ from typing import Any
 
 from safe_switch.methods.settings import Settings
 from safe_switch.model.arrays import Arrays
-from safe_switch.model.grid import Grid
-from safe_switch.model.occupancy import OccupancyMap
+from safe_switch.model.floors.occupancy import OccupancyMap
+from safe_switch.model.places.grid import Grid
 from safe_switch.model.prior import Prior
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import state_from_json

@@ -99,10 +99,8 @@ def from_record(record: Any, arrays: Arrays) -> Any:
 @cache
 def _classes() -> dict[str, Any]:
     """All that a record can make: the dataclasses and named tuples of the model, by name."""
-    modules = [
-        importlib.import_module(f"{model.__name__}.{found.name}")
-        for found in pkgutil.iter_modules(model.__path__)
-    ]
+    found = pkgutil.walk_packages(model.__path__, f"{model.__name__}.")
+    modules = [importlib.import_module(each.name) for each in found]
     classes = [
         each
         for module in modules

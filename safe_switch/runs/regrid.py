@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from safe_switch.model.arrays import Arrays, Ints
-from safe_switch.model.grid import MOVES, Grid
+from safe_switch.model.places.grid import MOVES, Grid
 from safe_switch.model.prior import Prior
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import Position

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.model.geometry import Geometry
 from safe_switch.model.jobs import Job, with_jobs
-from safe_switch.model.pace import Pace
+from safe_switch.model.places.geometry import Geometry
+from safe_switch.model.places.pace import Pace
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State
 from safe_switch.scenario import schema

@@ -17,7 +17,7 @@ import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
-from safe_switch.model.routes import RouteGraph
+from safe_switch.model.places.routes import RouteGraph
 from safe_switch.scenario.entry import clean_name, shorten
 from safe_switch.scenario.text import read_text
 

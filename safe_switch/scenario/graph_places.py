@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from safe_switch.model.geometry import Geometry
-from safe_switch.model.grid import Point
+from safe_switch.model.places.geometry import Geometry
+from safe_switch.model.places.grid import Point
 from safe_switch.model.prior import ROUNDING, Prior
 from safe_switch.model.states import State
 from safe_switch.model.table import Action, Branch, Successors

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from safe_switch import limits
-from safe_switch.model.grid import STAY, Point
-from safe_switch.model.routes import edge_action
+from safe_switch.model.places.grid import STAY, Point
+from safe_switch.model.places.routes import edge_action
 from safe_switch.scenario.entry import Entry, Source, clean_name, shorten
 from safe_switch.scenario.graph_places import GraphPlaces
 from safe_switch.scenario.graphml_outline import Element, Outline

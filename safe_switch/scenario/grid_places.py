@@ -10,11 +10,11 @@ import numpy as np
 from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.model.arrays import Bools, Floats
-from safe_switch.model.grid import Cell, Grid, Point
-from safe_switch.model.laying import LaidGrid
-from safe_switch.model.lost_floor import Survey
+from safe_switch.model.floors.laying import LaidGrid
+from safe_switch.model.floors.lost_floor import Survey
+from safe_switch.model.places.grid import Cell, Grid, Point
+from safe_switch.model.places.shapes import cells_in_polygon, free_cells_near
 from safe_switch.model.prior import Prior
-from safe_switch.model.shapes import cells_in_polygon, free_cells_near
 from safe_switch.model.states import show_state
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry

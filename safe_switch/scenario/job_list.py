@@ -8,7 +8,7 @@ from collections.abc import Collection
 from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.model.jobs import Job
-from safe_switch.model.pace import PATIENCE
+from safe_switch.model.places.pace import PATIENCE
 from safe_switch.model.prior import Prior
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry

@@ -11,7 +11,7 @@ import numpy as np
 
 from safe_switch.errors import InputError
 from safe_switch.model.arrays import Bools, Ints
-from safe_switch.model.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
+from safe_switch.model.floors.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
 from safe_switch.scenario import schema
 from safe_switch.scenario.document import parse_file
 from safe_switch.scenario.entry import Entry, shorten, suggest

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from safe_switch.model.floor import Floor
-from safe_switch.model.grid import Cell, Grid
-from safe_switch.model.laying import LaidGrid, empty_grid, lay_grid
-from safe_switch.model.lost_floor import survey_grid
-from safe_switch.model.occupancy import FREE, OCCUPIED, OccupancyMap
+from safe_switch.model.floors.floor import Floor
+from safe_switch.model.floors.laying import LaidGrid, empty_grid, lay_grid
+from safe_switch.model.floors.lost_floor import survey_grid
+from safe_switch.model.floors.occupancy import FREE, OCCUPIED, OccupancyMap
+from safe_switch.model.places.grid import Cell, Grid
 from safe_switch.scenario import schema
 from safe_switch.scenario.benchmark_map import is_benchmark_map, read_benchmark_map
 from safe_switch.scenario.entry import Entry

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from safe_switch.model.arrays import Bools
-from safe_switch.model.geometry import move_targets
+from safe_switch.model.places.geometry import move_targets
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 from safe_switch.scenario import schema

@@ -10,13 +10,13 @@ import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.model import route_cuts
 from safe_switch.model.arrays import Floats
-from safe_switch.model.geometry import Geometry
-from safe_switch.model.pace import Ways
+from safe_switch.model.places import route_cuts
+from safe_switch.model.places.geometry import Geometry
+from safe_switch.model.places.pace import Ways
+from safe_switch.model.places.route_cuts import Spot
+from safe_switch.model.places.routes import RouteGraph
 from safe_switch.model.prior import Prior
-from safe_switch.model.route_cuts import Spot
-from safe_switch.model.routes import RouteGraph
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry, shorten, suggest
 from safe_switch.scenario.grid_places import read_corners

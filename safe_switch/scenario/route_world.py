@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from safe_switch.model.floor import Floor
-from safe_switch.model.lost_floor import survey_from
-from safe_switch.model.routes import RouteGraph
+from safe_switch.model.floors.floor import Floor
+from safe_switch.model.floors.lost_floor import survey_from
+from safe_switch.model.places.routes import RouteGraph
 from safe_switch.scenario import schema
 from safe_switch.scenario.benchmark_map import is_benchmark_map
 from safe_switch.scenario.entry import Entry
@@ -59,7 +59,9 @@ def read_routes(
 
 def _roadmap(floor: Floor, start: Entry, mentions: Sequence[Mention]) -> RouteGraph:
     """The first of the mentions is the start."""
-    from safe_switch.model.roadmap import make_roadmap  # SciPy's image tools are slow to import
+    from safe_switch.model.floors.roadmap import (
+        make_roadmap,  # SciPy's image tools are slow to import
+    )
 
     if len(mentions[0].points) != 1:
         raise start.expected("{point: [x, y]}, since 'auto' makes the routes from the start")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from safe_switch.model.arrays import Floats
-from safe_switch.model.geometry import move_targets
+from safe_switch.model.places.geometry import move_targets
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 from safe_switch.model.truth import Event, Truth, outside_prior, slip_probabilities

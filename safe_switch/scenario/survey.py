@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from safe_switch.errors import InputError
-from safe_switch.model.lost_floor import Survey, survey_from, survey_grid
+from safe_switch.model.floors.lost_floor import Survey, survey_from, survey_grid
 from safe_switch.scenario import schema
 from safe_switch.scenario.load import read_document
 from safe_switch.scenario.map_file import read_map

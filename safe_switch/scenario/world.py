@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from safe_switch.model.geometry import Geometry
-from safe_switch.model.grid import Grid
-from safe_switch.model.occupancy import OccupancyMap
+from safe_switch.model.floors.occupancy import OccupancyMap
+from safe_switch.model.places.geometry import Geometry
+from safe_switch.model.places.grid import Grid
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State
 from safe_switch.scenario import schema

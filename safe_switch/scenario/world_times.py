@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from safe_switch.model.geometry import Geometry
-from safe_switch.model.pace import PATIENCE, Move, Pace, timed_prior, usual_allowance
+from safe_switch.model.places.geometry import Geometry
+from safe_switch.model.places.pace import PATIENCE, Move, Pace, timed_prior, usual_allowance
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import show_state
 from safe_switch.scenario import schema

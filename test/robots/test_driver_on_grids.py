@@ -10,7 +10,7 @@ import pytest
 from base_bench import Bench
 from support.driver_worlds import SECONDS, action_to, drawn, hall
 
-from safe_switch.model.grid import MOVES
+from safe_switch.model.places.grid import MOVES
 from safe_switch.robots.navigation import Result
 from safe_switch.robots.paths import distance_from
 from safe_switch.robots.phases import Phase

@@ -4,7 +4,7 @@ import numpy as np
 
 from safe_switch import Problem, Scenario, Settings, Simulator, Truth
 from safe_switch.learning.estimates import Estimates
-from safe_switch.model.grid import Grid
+from safe_switch.model.places.grid import Grid
 from safe_switch.twtl import parse
 
 

@@ -11,8 +11,8 @@ from nav_msgs.msg import OccupancyGrid
 from visualization_msgs.msg import Marker
 
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.grid import Grid
-from safe_switch.model.occupancy import FREE, OCCUPIED
+from safe_switch.model.floors.occupancy import FREE, OCCUPIED
+from safe_switch.model.places.grid import Grid
 from safe_switch.reports.layout import REGION_COLOURS
 from safe_switch.ros.display.markers import INK, PAPER, Layer, Pen, arrows, paler, pose, squares
 from safe_switch.ros.display.stage import Stage

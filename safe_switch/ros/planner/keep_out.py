@@ -12,7 +12,7 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import QoSProfile
 
 from safe_switch.errors import InputError
-from safe_switch.model.geometry import Geometry
+from safe_switch.model.places.geometry import Geometry
 from safe_switch.model.states import State
 from safe_switch.ros.nodes import LATCHED_QOS, BaseNode
 from safe_switch.runs.closed_area import closed_states

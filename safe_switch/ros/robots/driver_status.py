@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from safe_switch.model.geometry import Geometry
+from safe_switch.model.places.geometry import Geometry
 from safe_switch.model.states import show_state
 from safe_switch.robots.driver import Driver
 from safe_switch.robots.phases import FAILURES, Phase

@@ -9,10 +9,10 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.floor import Floor
-from safe_switch.model.pieces import graph_of
-from safe_switch.model.roadmap.draft import SHORT, Draft
-from safe_switch.model.ways import least_spare, lengths_of
+from safe_switch.model.floors.floor import Floor
+from safe_switch.model.floors.pieces import graph_of
+from safe_switch.model.floors.roadmap.draft import SHORT, Draft
+from safe_switch.model.floors.ways import least_spare, lengths_of
 
 # The values were chosen on the maps of benchmarks/maps.py, for short routes with room to spare.
 _WANTED = 0.18  # metres between disc and wall

@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.sparse import coo_matrix, csr_matrix
 
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.floor import Floor
+from safe_switch.model.floors.floor import Floor
 
 
 class Pieces:

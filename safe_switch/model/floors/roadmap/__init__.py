@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from safe_switch.model.arrays import Floats
-from safe_switch.model.floor import Floor
-from safe_switch.model.grid import Point
-from safe_switch.model.roadmap.draft import Draft
-from safe_switch.model.roadmap.edges import lay_edges
-from safe_switch.model.roadmap.nodes import Mesh, spread_nodes
-from safe_switch.model.roadmap.tidying import tidy
-from safe_switch.model.routes import RouteGraph
+from safe_switch.model.floors.floor import Floor
+from safe_switch.model.floors.roadmap.draft import Draft
+from safe_switch.model.floors.roadmap.edges import lay_edges
+from safe_switch.model.floors.roadmap.nodes import Mesh, spread_nodes
+from safe_switch.model.floors.roadmap.tidying import tidy
+from safe_switch.model.places.grid import Point
+from safe_switch.model.places.routes import RouteGraph
 
 
 def make_roadmap(floor: Floor, points: Sequence[Point], areas: Sequence[Floats] = ()) -> RouteGraph:

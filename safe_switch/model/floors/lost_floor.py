@@ -9,10 +9,10 @@ import numpy as np
 from scipy import ndimage
 
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.floor import Floor, squared_distances
-from safe_switch.model.grid import Grid, Point
-from safe_switch.model.laying import LaidGrid
-from safe_switch.model.occupancy import FREE, OccupancyMap
+from safe_switch.model.floors.floor import Floor, squared_distances
+from safe_switch.model.floors.laying import LaidGrid
+from safe_switch.model.floors.occupancy import FREE, OccupancyMap
+from safe_switch.model.places.grid import Grid, Point
 
 _LEAST_AREA = 0.05  # m²: less is a speck
 _LISTED = 5  # patches in a note

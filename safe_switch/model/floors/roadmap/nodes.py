@@ -11,12 +11,12 @@ from scipy.spatial import cKDTree
 
 from safe_switch.errors import InputError
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.floor import ROOMY, Floor
-from safe_switch.model.grid import Point
-from safe_switch.model.pieces import Pieces, graph_of
-from safe_switch.model.roadmap.draft import TIGHT
-from safe_switch.model.shapes import points_in_polygon
-from safe_switch.model.ways import lengths_of
+from safe_switch.model.floors.floor import ROOMY, Floor
+from safe_switch.model.floors.pieces import Pieces, graph_of
+from safe_switch.model.floors.roadmap.draft import TIGHT
+from safe_switch.model.floors.ways import lengths_of
+from safe_switch.model.places.grid import Point
+from safe_switch.model.places.shapes import points_in_polygon
 
 BLOCK = 0.25  # metres between the points of a mesh
 NEAREST, FURTHEST = 1.0, 2.5  # metres between nodes in narrow places, and on open floor

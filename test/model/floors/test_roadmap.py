@@ -9,8 +9,8 @@ from scipy.spatial import cKDTree
 from support.floors import drawn
 
 from safe_switch.errors import InputError
-from safe_switch.model.floor import Floor
-from safe_switch.model.roadmap import make_roadmap
+from safe_switch.model.floors.floor import Floor
+from safe_switch.model.floors.roadmap import make_roadmap
 
 RADIUS = 0.24
 

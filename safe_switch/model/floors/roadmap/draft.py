@@ -10,9 +10,9 @@ import networkx as nx
 import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.floor import Floor
-from safe_switch.model.routes import RouteGraph
-from safe_switch.model.ways import least_spare
+from safe_switch.model.floors.floor import Floor
+from safe_switch.model.floors.ways import least_spare
+from safe_switch.model.places.routes import RouteGraph
 
 SHORT = 0.75  # metres: a shorter edge is avoided
 TIGHT = 0.02  # metres to spare on a side: a way with less is taken only where there is no other

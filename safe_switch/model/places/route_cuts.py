@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.routes import RouteGraph
-from safe_switch.model.shapes import points_in_polygon
+from safe_switch.model.places.routes import RouteGraph
+from safe_switch.model.places.shapes import points_in_polygon
 
 # A cut lies this many metres inside the border, so that a robot which stops short of it by a
 # driver's usual tolerance, 0.05 to 0.1 m, is in the area all the same.

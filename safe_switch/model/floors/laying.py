@@ -18,12 +18,12 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.clearance import ragged
-from safe_switch.model.floor import Floor
-from safe_switch.model.grid import MOVES, Cell, Grid, Point
-from safe_switch.model.pieces import Pieces, graph_of
-from safe_switch.model.thinning import Thinning
-from safe_switch.model.ways import lengths_of, way_within
+from safe_switch.model.floors.clearance import ragged
+from safe_switch.model.floors.floor import Floor
+from safe_switch.model.floors.pieces import Pieces, graph_of
+from safe_switch.model.floors.thinning import Thinning
+from safe_switch.model.floors.ways import lengths_of, way_within
+from safe_switch.model.places.grid import MOVES, Cell, Grid, Point
 
 _STEPS = np.array(list(MOVES.values()))
 _ENOUGH = 0.1  # metres to spare, for more than which no waypoint leaves its centre further

@@ -13,7 +13,7 @@ import numpy as np
 from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.model.arrays import Floats, Ints
-from safe_switch.model.geometry import Geometry
+from safe_switch.model.places.geometry import Geometry
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import show_state
 from safe_switch.model.timing import Timing

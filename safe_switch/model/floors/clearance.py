@@ -7,7 +7,7 @@ import numpy as np
 from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.occupancy import OccupancyMap
+from safe_switch.model.floors.occupancy import OccupancyMap
 
 _GRAZE = 1e-6  # in pixels: a disc may touch a wall, whichever way the arithmetic rounds
 _CHUNK = 100_000  # pixel rows tested at once

@@ -16,11 +16,11 @@ from scipy import ndimage
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from safe_switch.model.arrays import Floats, Ints
-from safe_switch.model.floor import Floor
-from safe_switch.model.pieces import graph_of
-from safe_switch.model.roadmap.draft import SHORT, TIGHT, Draft
-from safe_switch.model.roadmap.nodes import BLOCK, Mesh
-from safe_switch.model.ways import (
+from safe_switch.model.floors.floor import Floor
+from safe_switch.model.floors.pieces import graph_of
+from safe_switch.model.floors.roadmap.draft import SHORT, TIGHT, Draft
+from safe_switch.model.floors.roadmap.nodes import BLOCK, Mesh
+from safe_switch.model.floors.ways import (
     cheapest_chain,
     effort_graph,
     least_spare,

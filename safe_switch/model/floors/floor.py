@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.clearance import Obstacles
-from safe_switch.model.occupancy import FREE, OCCUPIED, OccupancyMap
+from safe_switch.model.floors.clearance import Obstacles
+from safe_switch.model.floors.occupancy import FREE, OCCUPIED, OccupancyMap
 
 ROOMY = 0.3  # metres between disc and wall beyond which more room is of no use
 # A way with 2.5 cm to spare on each side is never further than that from a spot, at this step.

@@ -7,9 +7,9 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from safe_switch.model.arrays import Floats, Ints
-from safe_switch.model.clearance import ragged
-from safe_switch.model.floor import ROOMY, Floor
-from safe_switch.model.pieces import graph_of
+from safe_switch.model.floors.clearance import ragged
+from safe_switch.model.floors.floor import ROOMY, Floor
+from safe_switch.model.floors.pieces import graph_of
 
 _CORNER = 0.5  # metres of detour that are worth one corner less
 _GRAZING = 6.0  # the same for a leg that touches a wall where the way had room

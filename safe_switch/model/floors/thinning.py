@@ -7,7 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.pieces import graph_of
+from safe_switch.model.floors.pieces import graph_of
 
 
 class Thinning:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.grid import STAY
+from safe_switch.model.places.grid import STAY
 from safe_switch.model.prior import Prior
 from safe_switch.model.table import require_table_size
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from safe_switch.model.floor import ROOMY, Floor, squared_distances
-from safe_switch.model.occupancy import OccupancyMap
+from safe_switch.model.floors.floor import ROOMY, Floor, squared_distances
+from safe_switch.model.floors.occupancy import OccupancyMap
 
 SAMPLES = 101  # along a segment
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from safe_switch.model.arrays import Floats, Ints
-from safe_switch.model.grid import Cell, Grid, Point
+from safe_switch.model.places.grid import Cell, Grid, Point
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State
 

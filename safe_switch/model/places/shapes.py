@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.grid import Cell, Grid
+from safe_switch.model.places.grid import Cell, Grid
 
 _ON_EDGE = 1e-6  # in cells: a centre that was typed as lying on an edge counts as inside
 

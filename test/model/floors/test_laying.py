@@ -8,11 +8,11 @@ import pytest
 from floor_oracle import Oracle, along, scene
 from support.floors import drawn
 
-from safe_switch.model.floor import Floor
-from safe_switch.model.grid import MOVES
-from safe_switch.model.laying import empty_grid, lay_grid
-from safe_switch.model.lost_floor import survey_grid
-from safe_switch.model.occupancy import OccupancyMap
+from safe_switch.model.floors.floor import Floor
+from safe_switch.model.floors.laying import empty_grid, lay_grid
+from safe_switch.model.floors.lost_floor import survey_grid
+from safe_switch.model.floors.occupancy import OccupancyMap
+from safe_switch.model.places.grid import MOVES
 
 SPARE = 0.05  # metres, on both sides together
 ROBOTS = [(0.24, 0.5), (0.105, 0.5), (0.17, 0.37), (0.2, 1.0)]  # radius and cell size

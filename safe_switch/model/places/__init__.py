@@ -1,0 +1,1 @@
+"""Where states are in the plane: grids, route graphs, and what covers or times their moves."""
