@@ -22,17 +22,16 @@ def start(launcher: Launcher) -> list[Any]:
     out = values["out"] or default_folder(launcher.scenario.name, namespace, values["use_sim_time"])
     map_frame = frame.text("the name of a frame") if frame else "map"
     planner = launcher.planner(out, {"map_frame": map_frame}, [file])
-    remembered = {}
+    memory = ""  # even if the parameter file names one: only this argument lets it move unasked
     if values["move_after_restart"]:
-        path = robot_file("base_driver.enabled", namespace, values["use_sim_time"])
-        remembered["enabled_file"] = path
+        memory = robot_file("base_driver.enabled", namespace, values["use_sim_time"])
         advice += f". Once enabled, it stays so through restarts until {driver}/stop is called"
     return [
         LogInfo(msg="The run is not stored." if out == NO_FOLDER else f"The run's folder is {out}"),
         LogInfo(msg=advice),
         *launcher.viewers(map_frame, on_robot=True),
         launcher.watchdog(),
-        launcher.robot("base_driver", remembered, [file], on_restart={"enabled": False}),
+        launcher.robot("base_driver", {"enabled_file": memory}, [file], {"enabled": False}),
         planner,
     ]
 

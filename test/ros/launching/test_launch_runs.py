@@ -222,7 +222,7 @@ def test_the_robot_moves_once_enabled_and_stops_on_a_death(launch, graph, tmp_pa
 
 @pytest.mark.parametrize("may_move", [False, True])
 def test_a_node_that_dies_comes_back_but_moves_only_if_it_may(launch, graph, watch, may_move):
-    base = Base(graph, enabled=True)
+    base = Base(graph, enabled=True, enabled_file=str(graph.folder / "ignored"))
     run = launch("robot", restart="true", move_after_restart=may_move, **base.arguments)
 
     def kill(name):
