@@ -16,6 +16,8 @@ _REMEMBERED = 10  # episodes: a battery ages, and an episode spent held is soon 
 # The way home is all driving, which an episode need not be, and a shut door can lengthen it.
 _TRIP_MARGIN = 2.0
 _PER_CENT = 1.5  # a reading above this counts to 100, as a TurtleBot 3's does
+_HABIT = 3  # such readings in a row, after which lower ones are in per cent too
+_PLUNGE = 0.1  # no battery falls from above this to 1.5% at once, so that reading is a share
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Battery:
         self.level = math.nan
         self.charging = self.full = False
         self._read_at = -math.inf
-        self._scale = 1.0
+        self._scale, self._high_readings = 1.0, 0
         self._episodes: list[float] = []  # the cost per tick of the latest ones
         self._trips = [0.0, 0.0]  # their cost and ticks in all: one is too short to measure
 
@@ -47,9 +49,13 @@ class Battery:
         """Take in a reading. One that is no number is as good as none."""
         if not 0 <= level < math.inf:
             return
-        if level > _PER_CENT:
+        self._high_readings = self._high_readings + 1 if level > _PER_CENT else 0
+        if self._high_readings >= _HABIT:
             self._scale = 100.0
-        self.level, self._read_at = min(level / self._scale, 1.0), now
+        elif level <= _PER_CENT and self.level > _PLUNGE:
+            self._scale = 1.0
+        scale = 100.0 if level > _PER_CENT else self._scale
+        self.level, self._read_at = min(level / scale, 1.0), now
         self.charging, self.full = charging, full or self.level >= 0.99
 
     def known(self, now: float) -> bool:

@@ -208,3 +208,19 @@ def test_the_way_home_goes_round_what_is_forbidden_or_shut():
         walked.append(here)
         assert len(walked) < 25
     assert not forbidden & set(walked)
+
+
+@pytest.mark.parametrize(
+    ("readings", "level"),
+    [
+        ([0.8, 2.0, 0.8], 0.8),
+        ([0.8, 255, 255, 255, 0.8], 0.8),
+        ([60, 0.0, 30, 20, 5, 1.2], 0.012),
+        ([42], 0.42),
+    ],
+)
+def test_a_stray_reading_does_not_change_the_batterys_scale_for_good(readings, level):
+    battery = Battery(BatterySettings())
+    for second, reading in enumerate(readings):
+        battery.read(reading, second)
+    assert battery.level == pytest.approx(level)
