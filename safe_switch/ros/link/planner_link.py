@@ -59,7 +59,9 @@ class PlannerLink:
         self._answered: OrderedDict[str, Reply] = OrderedDict()
         self._rejected = 0
         self._publisher = node.create_publisher(String, protocol.ACTION_TOPIC, EXCHANGE_QOS)
-        node.create_subscription(String, protocol.LABELS_TOPIC, self._receive, EXCHANGE_QOS)
+        self._reports = node.create_subscription(
+            String, protocol.LABELS_TOPIC, self._receive, EXCHANGE_QOS
+        )
         self._notices = node.create_quiet_subscription(
             String, protocol.NOTICE_TOPIC, self._hear, LATCHED_QOS
         )
@@ -118,13 +120,23 @@ class PlannerLink:
                 return WARN, text, values
         if self.request is not None and self._first_rejected is not None:
             return ERROR, f"the robot's answer was rejected: {self._complaint}", values
-        overdue = self.request is not None and now - self._asked > _WAITING
+        overdue = self.request is not None and now - self._asked > _WAITING + self._allowance()
         if overdue:
             text = f"waiting for a robot to answer {self._publisher.topic_name}"
+            if self._answered and self._node.count_publishers(self._reports.topic_name):
+                text = "waiting for the robot to report; its move is long, or it is held"
             self._log.info(text, **throttled(6 * LOG_PERIOD))
         if overdue or (self.request is not None and not self._answered):
             return WARN, "waiting for the robot", values
         return OK, "connected", values
+
+    def _allowance(self) -> float:
+        """The seconds that the model gives the open request's move, if it counts seconds."""
+        prior, request = self._prior, self.request
+        if prior.timing is None or not request or request.origin is None or not request.action:
+            return 0.0
+        move = prior.index[request.origin], prior.actions.index(request.action)
+        return float(prior.timing.longest[move].max())
 
     def _receive(self, message: String) -> None:
         try:
