@@ -62,10 +62,14 @@ class Outcome:
         rest = {**dict.fromkeys(_OPTIONAL, ()), **line}
         own = {each.name: rest.pop(each.name) for each in fields(cls) if each.name != "statistics"}
         own["states"] = map(state_from_json, own["states"])
-        own["doubts"] = [
-            {**doubt, "states": list(map(state_from_json, doubt["states"]))}
-            for doubt in own["doubts"]
-        ]
+        own["doubts"] = map(_doubt_from_json, own["doubts"])
         for name in ("violations", "states", "actions", "rewards", "step_modes", *_OPTIONAL):
             own[name] = tuple(own[name])
         return cls(statistics=rest, **own)
+
+
+def _doubt_from_json(doubt: dict[str, Any]) -> dict[str, Any]:
+    doubt = {**doubt, "states": list(map(state_from_json, doubt["states"]))}
+    if "ways" in doubt:
+        doubt["ways"] = [tuple(map(state_from_json, way)) for way in doubt["ways"]]
+    return doubt

@@ -20,7 +20,8 @@ from safe_switch.methods.referee import Referee
 from safe_switch.methods.settings import Settings
 from safe_switch.model.arrays import Arrays, nest, part_of
 from safe_switch.model.problem import Problem
-from safe_switch.model.states import Observation, State, show_state
+from safe_switch.model.states import Area, Observation, State, show_state
+from safe_switch.monitor.keep_out import Part, trespassing
 from safe_switch.monitor.monitor import ROBOT, Monitor
 from safe_switch.planning.feasibility import Feasibility, round_down
 from safe_switch.planning.ground import Ground
@@ -170,16 +171,14 @@ class Planner:
         news = self._take_news()
         return replace(outcome, news=(*outcome.news, *news)) if news else outcome
 
-    def keep_out(self, states: Iterable[State]) -> None:
-        """Close an area, in place of the one that was closed. No action can then enter it.
+    def keep_out(self, states: Iterable[State], ways: Iterable[Iterable[State]] = ()) -> None:
+        """Close an area, in place of the one that was closed. No action can then enter its
+        `states`, or pass directly between the two states of one of its `ways`.
 
         What it no longer holds is opened when the episode ends. An action that has been chosen, and
         could enter it, is chosen anew: so call this only while the robot is not carrying one out.
         """
-        area = np.zeros(len(self._prior.states), bool)
-        for state in states:
-            area[self._index(state, "the closed area holds")] = True
-        grows = self.monitor.close(area)
+        grows = self.monitor.close(self._parts(states, ways))
         if self.episode is None or self._pilot is None:
             self.monitor.open()
         elif grows:
@@ -187,6 +186,11 @@ class Planner:
             self._pilot.reserve.refute()
             self._chosen = None
         self._follow_the_monitor()
+
+    def could_enter(self, area: Area, state: State, action: str) -> bool:
+        """Whether an action could take a robot that is outside an area into it."""
+        move = self._prior.index[state], self._prior.actions.index(action)
+        return state not in area.states and bool(trespassing(self._prior, self._parts(*area))[move])
 
     @property
     def can_act(self) -> bool:
@@ -234,6 +238,16 @@ class Planner:
             self.monitor.restore(part_of(arrays, "monitor"))
         self._follow_the_monitor()
         self.method.restore(part_of(arrays, "method"))
+
+    def _parts(self, states: Iterable[State], ways: Iterable[Iterable[State]]) -> frozenset[Part]:
+        what = "the closed area holds"
+        parts: set[Part] = {(self._index(state, what),) for state in states}
+        for way in ways:
+            ends = {self._prior.sites.item(self._index(end, what)) for end in way}
+            if len(ends) != 2:
+                raise InputError(f"a closed way must be a pair of two places, not {way!r}")
+            parts.add(tuple(sorted(ends)))
+        return frozenset(parts)
 
     def _index(self, state: State, what: str) -> int:
         try:

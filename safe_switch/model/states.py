@@ -49,6 +49,13 @@ class Observation(_Report):
         return self
 
 
+class Area(NamedTuple):
+    """What an operator closes: some states, and the ways between some pairs of others."""
+
+    states: tuple[State, ...] = ()
+    ways: tuple[tuple[State, State], ...] = ()
+
+
 class Position(NamedTuple):
     """How an episode stands."""
 

@@ -1,30 +1,63 @@
-"""The actions that an operator's closed area rules out."""
+"""An operator's closed area, and the actions that it rules out."""
 
 from __future__ import annotations
+
+from collections.abc import Collection
 
 import numpy as np
 
 from safe_switch.model.arrays import Bools
 from safe_switch.model.prior import Prior, steps_from
 
+# A part of a closed area, by state numbers: one place, or the two ends of a way, the lower first.
+Part = tuple[int, ...]
 
-def keep_out(prior: Prior, closed: Bools) -> tuple[Bools, Bools]:
+
+def places_of(area: Collection[Part]) -> list[int]:
+    return sorted(part[0] for part in area if len(part) == 1)
+
+
+def ways_of(area: Collection[Part]) -> list[Part]:
+    return sorted(part for part in area if len(part) == 2)
+
+
+def in_words(places: Collection[object], ways: Collection[object]) -> str:
+    """Such as "2 places and 1 way"."""
+    counts = {"place": len(places), "way": len(ways)}
+    return " and ".join(f"{n} {noun}{'s' * (n > 1)}" for noun, n in counts.items() if n)
+
+
+def trespassing(prior: Prior, area: Collection[Part]) -> Bools:
+    """The actions `[state, action]` that could, if only by a slip, enter a place of the area or
+    take one of its ways.
+    """
+    size = len(prior.states)
+    entering = prior.entering(np.isin(np.arange(size), places_of(area)))
+    origins, ends = prior.sites[:, None, None].astype(np.int64), prior.sites[prior.successors]
+    ways = np.minimum(origins, ends) * size + np.maximum(origins, ends)
+    barred = np.isin(ways, [one * size + other for one, other in ways_of(area)])
+    return (entering | (barred & prior.possible)).any(axis=2)
+
+
+def keep_out(prior: Prior, area: Collection[Part]) -> tuple[Bools, Bools]:
     """The banned actions `[state, action]`, and the states in which every action would be.
 
-    An action is banned if even a slip could take the robot into `closed[state]`, or to a state
-    from which it could not keep out. A robot that is inside already may only head for the outside.
+    An action is banned if it could trespass, or lead to a state from which the robot could not keep
+    out. A robot that is inside already may only head for the outside.
     """
-    inside = closed[prior.sites]
+    inside = np.isin(prior.sites, places_of(area))
+    barred = trespassing(prior, ways_of(area))
     avoided = inside
     while True:
-        banned = prior.entering(avoided).any(axis=2)
+        banned = barred | prior.entering(avoided).any(axis=2)
         cornered = ~(prior.offered & ~banned).any(axis=1) & ~inside
         if not (cornered & ~avoided).any():
             break
         avoided = avoided | cornered
 
     # The way out goes by the moves that are relied on, and only failing that by the others.
-    for moves in (prior.offered, prior.offered & (prior.reliability > 0)):
+    open_moves = prior.offered & ~barred
+    for moves in (open_moves, open_moves & (prior.reliability > 0)):
         origin, action = np.nonzero(moves)
         target = prior.successors[origin, action, 0]
         depth = steps_from(np.flatnonzero(~avoided), target, origin, len(inside))

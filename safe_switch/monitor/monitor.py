@@ -11,7 +11,7 @@ import numpy as np
 from safe_switch.model.arrays import Arrays, Bools
 from safe_switch.model.prior import Prior
 from safe_switch.monitor.evidence import RIVALS, Alarm, Doubt, stake
-from safe_switch.monitor.keep_out import keep_out
+from safe_switch.monitor.keep_out import Part, in_words, keep_out, places_of, ways_of
 from safe_switch.monitor.passages import NO_PASSAGE, Passages
 
 ROBOT = NO_PASSAGE  # in place of a passage: all moves together
@@ -47,7 +47,7 @@ class Monitor:
         self._assumed = np.where(may_close, _OPEN_DOOR, given.reliability)
         self.doubted: dict[int, Doubt] = {}  # by passage
         self.suspects: set[int] = set()  # passages that are worth trying before relying on them
-        self.closed = np.zeros(len(given.states), bool)  # by the operator
+        self.closed = frozenset[Part]()  # by the operator
         self.steps = self.slips = 0  # of the moves that could slip
         self.version = 0
         self.news: list[str] = []  # for whoever takes it
@@ -85,9 +85,12 @@ class Monitor:
             }
             for passage, doubt in sorted(self.doubted.items())
         ]
-        if self.closed.any():
-            states = [self.given.states[state] for state in np.flatnonzero(self.closed)]
-            area = {"passage": "the closed area", "states": states}
+        if self.closed:
+            names = self.given.states
+            places = [names[place] for place in places_of(self.closed)]
+            area: dict[str, Any] = {"passage": "the closed area", "states": places}
+            if ways := ways_of(self.closed):
+                area["ways"] = [(names[one], names[other]) for one, other in ways]
             found.append({**area, "epsilon": 1.0, "cause": "operator"})
         return found
 
@@ -162,21 +165,19 @@ class Monitor:
         moves[tuple(np.transpose(doubt.witnesses))] = True
         return moves
 
-    def close(self, area: Bools) -> bool:
-        """Set the operator's closed area, and tell whether it grew. It shrinks in `settle`."""
-        self._wanted_closed = area
-        grows = bool((area & ~self.closed).any())
+    def close(self, area: frozenset[Part]) -> bool:
+        """Set the operator's closed area, and tell whether it grew. It shrinks in `open`."""
+        self._wanted_closed, grows = area, not area <= self.closed
         if grows:
-            self.closed = self.closed | area
-            self._changed(f"The operator has closed an area of {_places(area.sum())}.")
+            self.closed |= area
+            self._changed(f"The operator has closed an area of {_extent(area)}.")
         return grows
 
     def open(self) -> None:
         """Between episodes: let go of what the operator no longer wants closed."""
-        if self.closed is not self._wanted_closed:
-            opened, self.closed = (self.closed & ~self._wanted_closed).sum(), self._wanted_closed
-            if opened:
-                self._changed(f"The operator has opened {_places(opened)} again.")
+        if opened := self.closed - self._wanted_closed:
+            self.closed = self._wanted_closed
+            self._changed(f"The operator has opened {_extent(opened)} again.")
 
     def settle(self, episode: int) -> None:
         """Before an episode: rely again on what the evidence now supports."""
@@ -199,6 +200,7 @@ class Monitor:
 
     def snapshot(self) -> Arrays:
         """All that it knows. Passages are named by their ends, so the prior's ε may change."""
+        barred = [ways_of(self.closed), ways_of(self._wanted_closed)]
         record = {
             "counts": [self.steps, self.slips],
             "robot": vars(self._robot_alarm),
@@ -210,7 +212,8 @@ class Monitor:
             ],
             "doubts": [[self._key(n), asdict(doubt)] for n, doubt in self.doubted.items()],
             "suspects": [self._key(passage) for passage in sorted(self.suspects)],
-            "closed": [np.flatnonzero(a).tolist() for a in (self.closed, self._wanted_closed)],
+            "closed": [places_of(self.closed), places_of(self._wanted_closed)],
+            **({"barred": barred} if any(barred) else {}),
             "news": self.news,
             "has_blamed": self._has_blamed,
         }
@@ -227,9 +230,11 @@ class Monitor:
             self._meet(*key).alarm = Alarm(**kept)
         self.doubted = {number[tuple(key)]: Doubt(**doubt) for key, doubt in record["doubts"]}
         self.suspects = {number[tuple(key)] for key in record["suspects"]}
-        states = np.arange(len(self.closed))
-        self.closed, self._wanted_closed = (np.isin(states, area) for area in record["closed"])
-        self.news, self._has_blamed = record["news"], record.get("has_blamed", False)
+        self.closed, self._wanted_closed = (
+            frozenset([*((place,) for place in places), *map(tuple, ways)])
+            for places, ways in zip(record["closed"], record.get("barred", ([], [])), strict=True)
+        )
+        self.news, self._has_blamed = record["news"], record["has_blamed"]
         self.version += 1
 
     def restore_slip_test(self, arrays: Arrays, episode: int) -> None:
@@ -289,7 +294,7 @@ class Monitor:
             other = self.doubted.get(self.passages.cell.get(state, len(self.passages)))
             target = self.given.successors[state, action, 0]
             shut = other is not None and all(origin != target for origin, _ in other.witnesses)
-            if not (shut or self.closed[state] or not self.prior.usable[state, action]):
+            if not (shut or (state,) in self.closed or not self.prior.usable[state, action]):
                 return False
         return True
 
@@ -346,7 +351,7 @@ class Monitor:
 
     def _build(self) -> tuple[int, Prior, Bools]:
         if self._built[0] != self.version:
-            prior, cornered = self.given, np.zeros_like(self.closed)
+            prior, cornered = self.given, np.zeros(len(self.given.states), bool)
             trust = np.ones(prior.offered.shape)
             for passage, doubt in self.doubted.items():
                 if passage != ROBOT:
@@ -356,12 +361,12 @@ class Monitor:
             if ROBOT in self.doubted:
                 trust = np.where(self.given.can_slip, self.doubted[ROBOT].trust, 1.0)
                 prior = prior.distrusting(trust, may_stay=False)
-            if self.closed.any():
+            if self.closed:
                 banned, cornered = keep_out(prior, self.closed)
                 prior = replace(prior, banned=banned)
             self._built = self.version, prior, cornered
         return self._built
 
 
-def _places(count: int) -> str:
-    return "1 place" if count == 1 else f"{count} places"
+def _extent(area: frozenset[Part]) -> str:
+    return in_words(places_of(area), ways_of(area))

@@ -54,7 +54,8 @@ class Changes:
             known = self._doubted.setdefault(doubt["passage"], new)
             if new.epsilon > known.epsilon:
                 known.words, known.epsilon = new.words, new.epsilon
-            known.states.update(dict.fromkeys(doubt["states"]))
+            ends = [end for way in doubt.get("ways", ()) for end in way]
+            known.states.update(dict.fromkeys(doubt["states"] or ends))
             if known.spans and known.spans[-1][1] == outcome.episode - 1:
                 known.spans[-1][1] = outcome.episode
             else:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 
 from safe_switch.model.places.geometry import Point
+from safe_switch.model.places.mask import Mask
 from safe_switch.model.states import Observation, State
 from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.robots.mover import Command, Mover
@@ -57,6 +58,7 @@ class Driver:
         self._spent = 0.0  # seconds of the step, but for those in which it was held
         self._asked = False  # a planner wants to know where the robot is
         self._now: float | None = None
+        self._mask: Mask | None = None
 
     @property
     def action(self) -> str | None:
@@ -100,9 +102,17 @@ class Driver:
     def abandon(self) -> None:
         """Give up the move under way, and keep out of its target."""
         if isinstance(trip := self._step, Trip):
-            trip.withdrawn = True
-            if not trip.backwards:
+            if not (trip.backwards or trip.withdrawn):
                 self._mover.fail(Phase.WITHDRAWN)
+            trip.withdrawn = True
+
+    def keep_out(self, mask: Mask | None) -> None:
+        """Stop short of a new mask, and keep out of it on the ways that no planner chooses."""
+        self._mask, pose = mask, self._conditions.pose.reading
+        if pose is not None and self._enters_the_mask(self._mover.course(pose)):
+            self._mover.fail(Phase.WITHDRAWN)
+            if isinstance(self._step, Trip):
+                self._step.withdrawn = True
 
     def halt(self) -> Command:
         """The command to stop at once; a move under way will start again from rest."""
@@ -178,9 +188,18 @@ class Driver:
         return None
 
     def _drive_on(self, trip: Trip, pose: Pose) -> None:
-        path = trip.path[::-1] if trip.backwards else trip.path
-        self._mover.go(rest_of(path, pose.point), trip.speed, pose, None)
-        self.phase = self._doing(trip)
+        """Make for the trip's end, or for its other end if that way is closed."""
+        for backwards in (trip.backwards, not trip.backwards):
+            path = rest_of(trip.path[::-1] if backwards else trip.path, pose.point)
+            if not self._enters_the_mask(path):
+                trip.backwards = backwards
+                self._mover.go(path, trip.speed, pose, None)
+                self.phase = self._doing(trip)
+                return
+        self.phase = Phase.CLOSED_IN
+
+    def _enters_the_mask(self, path: list[Point]) -> bool:
+        return self._mask is not None and self._mask.is_entered_by(path)
 
     def _work(self, work: Work, pose: Pose) -> Observation | None:
         self.phase = Phase.WORKING

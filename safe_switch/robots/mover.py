@@ -81,6 +81,10 @@ class Mover:
         lead = motion.braking_distance(speed) + speed * _HANDOVER
         return length_of(motion.course(pose)) <= max(lead, self._settings.goal_tolerance)
 
+    def course(self, pose: Pose) -> list[Point]:
+        """What is left to drive."""
+        return self._motion.course(pose) if self._motion.legs else [pose.point]
+
     def halt(self) -> Command:
         """The command to stop at once; a path under way will start again from rest."""
         self._motion.halt()

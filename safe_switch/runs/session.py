@@ -13,7 +13,8 @@ from safe_switch.errors import GuaranteeError, InputError
 from safe_switch.methods.outcome import Outcome
 from safe_switch.methods.planner import Planner
 from safe_switch.model.arrays import nest
-from safe_switch.model.states import State, state_from_json
+from safe_switch.model.states import Area
+from safe_switch.monitor.keep_out import in_words
 from safe_switch.robots.simulator import Simulator
 from safe_switch.runs import changes, regrid
 from safe_switch.runs.loop import drive
@@ -60,7 +61,7 @@ class Session:
         self.written_off: Outcome | None = None  # what the last process left unfinished
         self._filed_task = Task.of(setup)
         self._next: Assignment | None = None
-        self._closed: Sequence[State] | None = None  # until the planner has been told
+        self._closed: Area | None = None  # until the planner has been told
         self._writer: RunWriter | None = None
         self.setup, self.planner = self._first_assignment()
         if out and frozen:
@@ -99,15 +100,16 @@ class Session:
             self._writer.note_unfinished(self.planner.episode.outcome(monitor.doubts()))
         return action
 
-    def keep_out(self, states: Sequence[State]) -> None:
-        """Close these states and open all others, from `take_up_closed_area` or a restart on."""
-        self._closed = states
-        self.note("closed", states)
+    def keep_out(self, area: Area) -> None:
+        """Close this area and open all else, from `take_up_closed_area` or a restart on."""
+        self._closed = area
+        self.note("barred", area.ways)
+        self.note("closed", area.states)
 
     def take_up_closed_area(self) -> None:
         """Call while the robot is carrying out no action."""
         if self._closed is not None:
-            self.planner.keep_out(self._closed)
+            self.planner.keep_out(*self._closed)
         self._closed = None
 
     def store(self, outcomes: Sequence[Outcome]) -> None:
@@ -219,12 +221,11 @@ class Session:
             )
         if learned is not None:
             self.planner.restore(learned | (stored.monitor() or {}))
-        if (closed := stored.memo("closed")) is not None:
-            self.planner.keep_out(map(state_from_json, closed))
-        if closed:
-            self.notes.append(
-                f"an operator's keep-out mask still closes {len(closed)} of the places"
-            )
+        closed, barred = stored.memo("closed"), stored.memo("barred") or []
+        if closed is not None:
+            self.planner.keep_out(closed, barred)
+            if extent := in_words(closed, barred):
+                self.notes.append(f"an operator's keep-out mask still closes {extent}")
         causes += changes.new_premises(old, scenario)
         if causes or not changes.same_robot(before, self.setup):
             self.planner.distrust()

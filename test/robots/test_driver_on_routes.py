@@ -4,7 +4,7 @@ import math
 
 import pytest
 from base_bench import Bench
-from support.driver_worlds import NODES, STEPS, action_to, drawn, routes
+from support.driver_worlds import NODES, STEPS, action_to, box_mask, drawn, routes
 
 from safe_switch.errors import InputError
 from safe_switch.robots.drive_settings import DriveSettings
@@ -91,6 +91,36 @@ def test_a_withdrawn_move_never_goes_on_to_its_target(square):
     bench.base.obstacles["behind"] = 2.4, 1, 0.1
     assert bench.run(60) is None and bench.base.pose.x < 3
     bench.base.obstacles.clear()
+    assert bench.run().state == "0"
+
+
+BEHIND, AHEAD = (1.4, 0.5, 1.6, 1.5), (3.2, 0.5, 3.4, 1.5)
+
+
+@pytest.mark.parametrize("order", ["mask first", "withdrawal first", "no planner"])
+@pytest.mark.parametrize(("box", "end"), [(BEHIND, "1"), (AHEAD, "0")])
+def test_it_leaves_an_edge_by_the_end_that_a_new_mask_leaves_open(square, box, end, order):
+    bench, places = Bench(square, control_rate=10), []
+    bench.begin(action_to(square, "0", "1"))
+    bench.run(8)
+    bench.watchers.append(lambda: places.append(bench.base.pose.x))
+    if order == "withdrawal first":
+        bench.driver.abandon()
+        bench.run(5)
+    bench.driver.keep_out(box_mask(box))
+    if order == "mask first":
+        bench.driver.abandon()
+    assert bench.run().state == end and not any(box[0] <= x <= box[2] for x in places)
+
+
+def test_between_two_closed_areas_it_stands_until_one_opens(square):
+    bench = Bench(square, control_rate=10)
+    bench.begin(action_to(square, "0", "1"))
+    bench.run(8)
+    bench.driver.keep_out(box_mask(BEHIND, AHEAD))
+    assert bench.run(30) is None and bench.driver.phase is Phase.CLOSED_IN
+    assert 2.3 < bench.base.pose.x < 2.8
+    bench.driver.keep_out(box_mask(AHEAD))
     assert bench.run().state == "0"
 
 

@@ -7,6 +7,7 @@ import yaml
 from PIL import Image
 
 from safe_switch import load_scenario
+from safe_switch.model.places.mask import Mask
 
 STEPS = "[H^1 A]^[0,20]"
 SECONDS = "[H^2s A]^[0,3min]"
@@ -75,6 +76,14 @@ def write_routes(folder, nodes=NODES, edges=EDGES, limits=None):
 def routes(folder, formula=SECONDS, speed=0.2, limits=None, **more):
     world = write_routes(folder, limits=limits) | {"speed": speed}
     return write_world(folder, world, "0", ["2"], formula, **more)
+
+
+def box_mask(*sides):
+    """A keep-out mask of boxes, each given as left, bottom, right and top."""
+    pixels = np.zeros((200, 200), bool)
+    for left, bottom, right, top in np.rint(np.reshape(sides, (-1, 4)) * 20).astype(int):
+        pixels[bottom:top, left:right] = True
+    return Mask(pixels, 0.05, (0.0, 0.0))
 
 
 def action_to(scenario, origin, target):

@@ -41,6 +41,7 @@ class Doubt(NamedTuple):
     words: str
     states: list[int]
     closed: bool
+    ways: list[list[int]]  # the two ends of each that a closed area bars
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,8 @@ def read_task(body: dict[str, Any]) -> Task:
 
 def _doubt(facts: dict[str, Any], prior: Prior) -> Doubt:
     states = _named(facts["states"], prior)
-    return Doubt(words.doubt(facts), states, facts["cause"] == words.OPERATOR)
+    ways = [_named((one, other), prior) for one, other in facts.get("ways", ())]
+    return Doubt(words.doubt(facts), states, facts["cause"] == words.OPERATOR, ways)
 
 
 def _under_way(body: dict[str, Any], size: int) -> UnderWay:

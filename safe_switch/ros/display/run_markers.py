@@ -95,13 +95,15 @@ def passage_markers(pen: Pen, passages: tuple[Sequence[Doubt], Sequence[Event]])
         states = [state for doubt in doubts if doubt.closed == closed for state in doubt.states]
         return np.unique(stage.prior.sites[np.array(states, int)])
 
+    def middles(ways: Sequence[Sequence[int]]) -> Floats:
+        return stage.centres[np.array(ways, int).reshape(-1, 2)].mean(axis=1)
+
     _, closed, closed_side = _blocks(stage, places(closed=True))
+    closed = np.concatenate([closed, middles([way for doubt in doubts for way in doubt.ways])])
     shut = np.array([index[state] for event in events for state in event.closed], int)
     _, doors, door_side = _blocks(stage, shut)
     barred = [(index[a], index[b]) for event in events for a, b in event.barred]
-    doors = np.concatenate(
-        [doors, stage.centres[np.array(barred, int).reshape(-1, 2)].mean(axis=1)]
-    )
+    doors = np.concatenate([doors, middles(barred)])
     edges = [
         stage.layout.between(np.array(doubt.states, int)) for doubt in doubts if not doubt.closed
     ]

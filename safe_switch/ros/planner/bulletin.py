@@ -9,11 +9,12 @@ from rclpy.duration import Duration
 from std_msgs.msg import Float64, String
 
 from safe_switch.methods.outcome import VIOLATIONS, Outcome
+from safe_switch.monitor.keep_out import in_words
 from safe_switch.ros.display.view import VIEW_TOPIC, planner_view
+from safe_switch.ros.keep_out import KeepOutMask
 from safe_switch.ros.link import protocol
 from safe_switch.ros.link.planner_link import PlannerLink
 from safe_switch.ros.nodes import ERROR, LATCHED_QOS, OK, OUTCOME_QOS, WARN, BaseNode, throttled
-from safe_switch.ros.planner.keep_out import KeepOutMask
 from safe_switch.runs.caretaker import Caretaker
 from safe_switch.runs.session import Session, Task
 
@@ -172,7 +173,7 @@ class Bulletin:
 
 def _in_words(doubt: dict[str, Any]) -> str:
     if doubt["cause"] == "operator":
-        return f"the operator has closed {len(doubt['states'])} of the places"
+        return f"the operator has closed {in_words(doubt['states'], doubt.get('ways', ()))}"
     if doubt["epsilon"] >= 1:
         return f"{doubt['passage']} is not relied on"
     return f"{doubt['passage']} is taken to fail up to {doubt['epsilon']:.0%} of moves"

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from safe_switch.errors import InputError
 from safe_switch.methods.outcome import Outcome
+from safe_switch.model.places.mask import Mask
+from safe_switch.model.states import Area
 from safe_switch.reports.summary import Summary
+from safe_switch.ros.keep_out import KEEP_OUT_TOPIC, KeepOutMask
 from safe_switch.ros.nodes import throttled
 from safe_switch.ros.planner.dock import connect_battery, connect_docking, dock_parameter
-from safe_switch.ros.planner.keep_out import KeepOutMask
 from safe_switch.ros.planner.session_node import SessionNode
 from safe_switch.ros.planner.task_desk import TaskDesk
 from safe_switch.runs.caretaker import Caretaker
@@ -48,7 +51,13 @@ class PlannerNode(SessionNode):
         )
         dock = dock_parameter(self, scenario)
         docking, battery = connect_docking(self, bool(dock)), connect_battery(self, bool(dock))
-        mask = KeepOutMask(self, scenario.geometry, self.close_area)
+        mask = KeepOutMask(
+            self,
+            self.topic_parameter("keepout_topic", KEEP_OUT_TOPIC, "OccupancyGrid: 100 closes."),
+            self.parameter("map_frame", "map", "The frame of the scenario and the mask."),
+            self._apply_mask,
+            self.parameter("keepout_required", False, "Stand until a mask has come."),
+        )
         if dock:  # the episode after a rest begins there
             starts = (*scenario.problem.other_starts, *dock)
             scenario = replace(scenario, problem=replace(scenario.problem, other_starts=starts))
@@ -93,3 +102,12 @@ class PlannerNode(SessionNode):
             f"{'interrupted' if outcome.interrupted else verdict}, reward {outcome.reward:.4g}",
             **throttled(1.0),
         )
+
+    def _apply_mask(self, mask: Mask | None) -> None:
+        geometry = self.session.setup.scenario.geometry
+        if mask is None:
+            self.close_area(Area())
+        elif geometry is None or not geometry.to_scale:
+            raise InputError("this scenario does not say where its places are")
+        else:
+            self.close_area(mask.area(geometry))

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-import numpy as np
 from std_srvs.srv import Trigger
 
 from safe_switch.errors import SafeSwitchError
 from safe_switch.methods.outcome import Outcome
 from safe_switch.methods.planner import Planner
-from safe_switch.model.states import Observation, State, show_state
+from safe_switch.model.states import Area, Observation, State, show_state
+from safe_switch.ros.keep_out import KeepOutMask
 from safe_switch.ros.link.planner_link import PlannerLink
 from safe_switch.ros.link.protocol import Reply
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.planner.bulletin import Bulletin
-from safe_switch.ros.planner.keep_out import KeepOutMask
 from safe_switch.ros.planner.stopwatch import Stopwatch
 from safe_switch.runs.caretaker import Caretaker, Order
 from safe_switch.runs.pace import Pace
@@ -83,18 +82,13 @@ class SessionNode(BaseNode):
         self._go_on()
         self._bulletin.keep_up()
 
-    def close_area(self, states: Sequence[State]) -> None:
-        """Keep out of these states from now on, even if a move into them has been asked for."""
-        self.session.keep_out(states)
-        step, prior = self._step, self._planner.problem.prior
-        if step is not None and self._link.request is not None and step.origin not in states:
-            closed = np.zeros(len(prior.states), bool)
-            closed[[prior.index[state] for state in states]] = True
-            if prior.entering(closed)[
-                prior.index[step.origin], prior.actions.index(step.action)
-            ].any():
-                self._link.withdraw()
-                step.withdrawn = True
+    def close_area(self, area: Area) -> None:
+        """Keep out of it from now on, even if a move into it has been asked for."""
+        self.session.keep_out(area)
+        step = None if self._link.request is None else self._step
+        if step is not None and self._planner.could_enter(area, step.origin, step.action):
+            self._link.withdraw()
+            step.withdrawn = True
 
     def task_changed(self) -> None:
         """Called between the last episode of one task and the first of the next."""

@@ -19,6 +19,7 @@ from safe_switch.robots.reward_sources import RewardSensor, RewardTable
 from safe_switch.robots.steps import Steps
 from safe_switch.robots.stop_conditions import Feed, StopConditions
 from safe_switch.robots.surroundings import Surroundings
+from safe_switch.ros.keep_out import KeepOutMask
 from safe_switch.ros.link.robot_link import RobotLink
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import ERROR, OK, WARN, BaseNode
@@ -119,6 +120,7 @@ class BaseDriverNode(BaseNode):
             listeners["reward"] = [
                 Listener(self, Float64, wiring.reward_topic, lambda value: sensor.put(value.data))
             ]
+        KeepOutMask(self, wiring.keepout_topic, wiring.map_frame, self._driver.keep_out)
         switches = Switches(self, wiring, self._conditions, self._halt, self._status.holds)
         listeners |= {name: [listener] for name, listener in switches.listeners.items()}
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from safe_switch.errors import InputError
 from safe_switch.robots.drive_settings import DriveSettings
+from safe_switch.ros.keep_out import KEEP_OUT_TOPIC
 from safe_switch.ros.nodes import BaseNode, require_topic
 
 
@@ -38,6 +39,7 @@ class Wiring:
     emergency_stop_topic: str = _parameter("emergency_stop", "Bool: true holds the robot.")
     bumper_topic: str = _parameter("bumper", "Bool: true while the bumper is pressed.")
     cliff_topic: str = _parameter("cliff", "Bool: true while a sensor sees a drop.")
+    keepout_topic: str = _parameter(KEEP_OUT_TOPIC, "OccupancyGrid: 100 closes; empty for none.")
     enabled_file: str = _parameter("", "A file that remembers enable and stop across restarts.")
     reward_topic: str = _parameter("", "Float64; empty for the scenario's rewards.")
     scan_topic: str = _parameter("", "LaserScan; empty to drive without an obstacle stop.")

@@ -7,6 +7,7 @@ import pytest
 from support.foreign_robot import MOVES, ForeignRobot
 
 from safe_switch import load_scenario
+from safe_switch.model.states import Area
 from safe_switch.runs.pace import Pace
 from safe_switch.runs.session import Session
 from safe_switch.runs.store import Setup
@@ -47,7 +48,7 @@ def test_an_area_closes_on_an_open_request_lasts_through_a_restart_and_opens(wat
     def hold_after_two_moves(_report):
         robot.held = robot.moves == 2 and not watch.heard & {("planner: passages", closed)}
 
-    closed = "the operator has closed 1 of the places"
+    closed = "the operator has closed 1 place"
     robot = ForeignRobot(graph.node, hold_after_two_moves)
     masks = graph.node.create_publisher(OccupancyGrid, "keepout_filter_mask", 1)
     planner = watch.start("planner", ENDLESS, out=tmp_path, step_rate=300)
@@ -99,12 +100,12 @@ def test_a_robot_that_is_cornered_stands_until_the_area_opens(graph):
     node.serve(session, 2, outcomes.append, Pace(50))
     graph.executor.add_node(node)
     graph.until(lambda: session.planner.episode and session.planner.state == "B")
-    node.close_area(["A"])
+    node.close_area(Area(("A",)))
     graph.until(lambda: outcomes)
     graph.spin_for(0.2)
     assert outcomes[0].interrupted and "A" not in outcomes[0].states[1:]
     assert session.planner.episode is None
-    node.close_area([])
+    node.close_area(Area())
     graph.until(lambda: node.done)
     node.destroy_node()
     assert outcomes[1].guaranteed
