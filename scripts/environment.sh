@@ -8,6 +8,10 @@ unset _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
 export ROS_DOMAIN_ID=$((20 + $$ % 80))
 
+# Compiling only the modules that are imported, and each once, saves minutes.
+export PIP_COMPILE=false
+unset PYTHONDONTWRITEBYTECODE
+
 # A sourced ROS brings pytest plugins that need its own, older pytest.
 pytest=(env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 "$python" -m pytest
     -p xdist --numprocesses auto --maxprocesses 4 --dist worksteal)
