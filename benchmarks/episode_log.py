@@ -26,5 +26,5 @@ def log_episodes(env: gymnasium.Env[Any, Any], bad: Collection[int]) -> list[lis
         episodes[-1] = [steps + 1, earned + float(reward), violated or int(state) in bad]
         return result
 
-    inner.reset, inner.step = logged_reset, logged_step
+    inner.reset, inner.step = logged_reset, logged_step  # type: ignore[method-assign]
     return episodes

@@ -21,7 +21,7 @@ from safe_switch.twtl import parse
 Rows = dict[int, dict[int, list[tuple[float, int, float, bool]]]]
 
 
-class TableEnv(gymnasium.Env[int, int]):
+class TableEnv(gymnasium.Env[Any, Any]):
     """Does what its table says, like Gymnasium's toy-text environments."""
 
     def __init__(self, table: Rows, start: int) -> None:
@@ -108,11 +108,11 @@ class Benchmark:
 
     @property
     def table(self) -> Rows:
-        return self.make().unwrapped.P
+        return self.make().get_wrapper_attr("P")
 
     @property
     def starts(self) -> np.ndarray:
-        return np.flatnonzero(self.make().unwrapped.initial_state_distrib)
+        return np.flatnonzero(self.make().get_wrapper_attr("initial_state_distrib"))
 
     def problem(self, margin: float = 0.0, known_rewards: bool = False) -> Problem:
         labels = {"goal" if self.reach else "bad": self.states}

@@ -68,7 +68,9 @@ def row(benchmark: Benchmark, seeds: int, margin: float, known_rewards: bool) ->
             satisfied[seed, outcome.episode] = outcome.satisfied
     late = rewards[:, judged]
     error = late.std() / np.sqrt(late.size)
-    actions = np.random.default_rng(0).integers(env.action_space.n, size=TIMED_STEPS).tolist()
+    actions = (
+        np.random.default_rng(0).integers(len(problem.prior.actions), size=TIMED_STEPS).tolist()
+    )
     extra = microseconds_a_step(StepShield(env, problem), actions)
     extra -= microseconds_a_step(benchmark.make(), actions)
     return (

@@ -108,7 +108,7 @@ class World(SimulatedBaseNode):
         self._mishaps = Mishaps(self, self._luck)
         self._stories = [self._calendar(), self._people()]
         self._connected = False
-        self._tasks = self.create_client(SetParameters, "planner/task/set_parameters")
+        self._tasks: Any = self.create_client(SetParameters, "planner/task/set_parameters")
         self.create_subscription(String, "action", self._asked, 32)
         self.create_subscription(String, "episode_outcome", self._announced, OUTCOME_QOS)
         self.create_wall_timer(0.05, self._stride)
@@ -197,7 +197,7 @@ class World(SimulatedBaseNode):
             (_DOOR, partial(mishaps.door_shuts, self._shift / 5)),
             ("the localiser jumps", mishaps.localiser_jumps),
             ("the localiser drops out", mishaps.localiser_drops_out),
-            ("the clock steps", mishaps.clock_steps),
+            ("the clock steps", partial(mishaps.clock_steps, self.step_clock)),
         ]
         self._luck.shuffle(plan)
         for third in (1, 2):

@@ -142,7 +142,7 @@ class Mishaps:
         yield from self.wait(5)
         self._world.silent.discard("pose")
 
-    def clock_steps(self) -> Story:
+    def clock_steps(self, step_clock: Callable[[float], None]) -> Story:
         """The nodes' only clock, /clock, back or forth while the world stays as it is."""
         yield from self.while_driving()
-        self._world.step_clock(self._luck.choice((-3.0, 3.0)))
+        step_clock(self._luck.choice((-3.0, 3.0)))

@@ -12,7 +12,7 @@ from gymnasium.spaces import Discrete
 
 from safe_switch.errors import InputError
 from safe_switch.gym.binding import RESET_FIRST, offered_action
-from safe_switch.gym.course import Course
+from safe_switch.gym.standing import Standing
 from safe_switch.model.states import show_state
 from safe_switch.robots.simulator import Simulator
 from safe_switch.scenario.load import load_scenario
@@ -48,7 +48,7 @@ class ScenarioEnv(gymnasium.Env[Any, Any]):
         self.observation_space = Discrete(len(self._prior.states))
         self.action_space = Discrete(len(self._prior.actions))
         self._robot: Simulator | None = None
-        self._course: Course | None = None
+        self._standing: Standing | None = None
         self._episodes = 0  # begun since the last seed
 
     def reset(
@@ -60,32 +60,32 @@ class ScenarioEnv(gymnasium.Env[Any, Any]):
             self._robot, self._episodes = Simulator(self._truth, self._problem.start, luck), 0
         start = self._prior.index[self._robot.begin_episode(self._episodes).state]
         self._episodes += 1
-        self._course = Course(self._problem, start)
-        return start, self._info(self._course)
+        self._standing = Standing(self._problem, start)
+        return start, self._info(self._standing)
 
     def step(self, action: int) -> tuple[int, float, bool, bool, dict[str, Any]]:
-        course, prior = self._course, self._prior
-        if self._robot is None or course is None or not course.position.left:
+        standing, prior = self._standing, self._prior
+        if self._robot is None or standing is None or not standing.position.left:
             raise gymnasium.error.ResetNeeded(RESET_FIRST)
-        action = offered_action(prior, course.position.state, action)
+        action = offered_action(prior, standing.position.state, action)
         arrival = self._robot.step(prior.actions[action])
         state = prior.index[arrival.state]
-        course.advance(action, state, arrival.took)
-        info, terminated = self._info(course), prior.terminal.item(state)
+        standing.advance(action, state, arrival.took)
+        info, terminated = self._info(standing), prior.terminal.item(state)
         if arrival.took is not None:
             info["took"] = arrival.took
-        return state, arrival.reward, terminated, not (terminated or course.position.left), info
+        return state, arrival.reward, terminated, not (terminated or standing.position.left), info
 
     def render(self) -> Any:
         if self.render_mode is None:
             return None
-        if self._course is None:
+        if self._standing is None:
             raise gymnasium.error.ResetNeeded("call reset() before render()")
-        state, _, left = self._course.position
+        state, _, left = self._standing.position
         labels = "".join(f", in {name}" for name in sorted(self._prior.labels[state]))
         timing = self._prior.timing
         time = f"{left} steps" if timing is None else f"{left * timing.tick:g} s"
-        task = "done" if self._course.satisfied else "not done"
+        task = "done" if self._standing.satisfied else "not done"
         status = f"At {show_state(self._prior.states[state])}{labels}. Task {task}, {time} left"
         return status if self.render_mode == "ansi" else self._frames.draw(state, status)
 
@@ -95,10 +95,10 @@ class ScenarioEnv(gymnasium.Env[Any, Any]):
 
         return Frames(self.scenario)
 
-    def _info(self, course: Course) -> dict[str, Any]:
-        state = course.position.state
+    def _info(self, standing: Standing) -> dict[str, Any]:
+        state = standing.position.state
         return {
             "labels": sorted(self._prior.labels[state]),
             "action_mask": self._prior.offered[state].astype("int8"),
-            "satisfied": course.satisfied,
+            "satisfied": standing.satisfied,
         }

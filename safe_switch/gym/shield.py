@@ -12,7 +12,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from safe_switch.errors import GuaranteeError, InputError
 from safe_switch.gym.binding import RESET_FIRST, Binding, StateOf, action_number
-from safe_switch.gym.course import Course
+from safe_switch.gym.standing import Standing
 from safe_switch.model.arrays import Bools
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import show_state
@@ -49,7 +49,7 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         gymnasium.Wrapper.__init__(self, env)
         self._problem, self._shield = problem, _shield_for(problem)
         self._layers = self._shield.plan.layers
-        self._course: Course | None = None  # None between episodes
+        self._standing: Standing | None = None  # None between episodes
         self._level = problem.pr_des
         self._options: list[float] = []  # each action's chance of satisfaction
         self._permitted = [True] * len(problem.prior.actions)
@@ -63,60 +63,66 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
-        self._finish()
+        left_off, self._standing = self._finish(), None
         observation, info = self.env.reset(seed=seed, options=options)
+        if left_off is not None:
+            info = {**info, "played_on_satisfied": left_off.satisfied}
         problem = self._problem
-        course = Course(problem, self._binding.state(observation))
-        if (best := self._shield.value(course.position)) < problem.pr_des:
+        standing = Standing(problem, self._binding.state(observation))
+        if (best := self._shield.value(standing.position)) < problem.pr_des:
+            start = problem.prior.states[standing.position.state]
             raise GuaranteeError(
-                f"the episode begins in {show_state(problem.prior.states[course.position.state])}, "
+                f"the episode begins in {show_state(start)}, "
                 f"from which no policy is sure of more than {best:.4g}, and pr_des is "
                 f"{problem.pr_des}. Give the Problem all other_starts, to check them beforehand"
             )
-        self._course, self._level = course, problem.pr_des
-        return self._report(course, observation, info)
+        self._standing, self._level = standing, problem.pr_des
+        return self._report(standing, observation, info)
 
     def step(self, action: Any) -> tuple[dict[str, Any], Any, bool, bool, dict[str, Any]]:
-        course, prior = self._course, self._problem.prior
-        if course is None:
+        standing, prior = self._standing, self._problem.prior
+        if standing is None:
             raise gymnasium.error.ResetNeeded(RESET_FIRST)
-        before, taken = course.position, action_number(prior, action)
+        before, taken = standing.position, action_number(prior, action)
         replaced = not self._permitted[taken]
         if replaced:
             taken = self._shield.plan.action(before)
 
-        self._course = None  # an error ends the episode
+        self._standing = None  # an error ends the episode
         observation, reward, terminated, truncated, info = self.env.step(taken)
         arrived = self._binding.state(observation, terminated)
-        ticks = course.advance(taken, arrived, info.get("took"))
+        ticks = standing.advance(taken, arrived, info.get("took"))
         self._binding.require_listed(before.state, taken, arrived, terminated, ticks)
-        if not (terminated or truncated) and course.position.left:
-            self._course = course
-        self._level = self._shield.level_after(self._level, self._options[taken], course.position)
-        if truncated and course.position.left and self._level and not course.satisfied:
+        if not (terminated or truncated) and standing.position.left:
+            self._standing = standing
+        self._level = self._shield.level_after(self._level, self._options[taken], standing.position)
+        if truncated and standing.position.left and self._level and not standing.satisfied:
             raise InputError(
-                f"the environment cut the episode short, {course.position.left} steps before the "
+                f"the environment cut the episode short, {standing.position.left} steps before the "
                 "task's time was up; raise its time limit, or shorten the task"
             )
 
-        observation, info = self._report(course, observation, info)
+        observation, info = self._report(standing, observation, info)
         info["replaced"], info["action"] = replaced, taken
-        return observation, reward, terminated, self._course is None and not terminated, info
+        return observation, reward, terminated, self._standing is None and not terminated, info
 
-    def _finish(self) -> None:
-        """An episode that the agent has begun and left is still owed its task."""
-        while (course := self._course) and course.position.left < self._problem.horizon:
-            if self._problem.resets and (course.satisfied or not self._level):
+    def _finish(self) -> Standing | None:
+        """An episode that the agent has begun and left is still owed its task. Gives that one."""
+        standing = self._standing
+        if standing is None or standing.position.left == self._problem.horizon:
+            return None
+        while self._standing is not None:
+            if self._problem.resets and (standing.satisfied or not self._level):
                 break
-            self.step(self._shield.plan.action(course.position))
-        self._course = None
+            self.step(self._shield.plan.action(standing.position))
+        return standing
 
     def _report(
-        self, course: Course, observation: Any, info: dict[str, Any]
+        self, standing: Standing, observation: Any, info: dict[str, Any]
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """Work out what is permitted next, and tell the agent how things stand."""
-        position, level, satisfied = course.position, self._level, course.satisfied
-        if self._course is None:
+        position, level, satisfied = standing.position, self._level, standing.satisfied
+        if self._standing is None:
             self._permitted = [True] * len(self._permitted)
         else:
             self._options = self._shield.options(position)

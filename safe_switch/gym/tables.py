@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -13,7 +15,7 @@ from safe_switch import limits
 from safe_switch.errors import InputError
 from safe_switch.model.prior import ROUNDING, Prior
 from safe_switch.model.states import State
-from safe_switch.model.table import Branch
+from safe_switch.model.table import Branch, tabulate
 from safe_switch.model.truth import Truth
 
 Table = Mapping[int, Any] | Sequence[Any]  # [state][action]: (chance, next, reward, terminated)s
@@ -22,8 +24,19 @@ ENDED = " ended"  # "5 ended" is state 5 after termination, if an episode can al
 _SUM_TOLERANCE = 1e-6  # single precision
 
 
+@dataclass(frozen=True, eq=False)
 class TablePrior(Prior):
     """A prior that was read off an environment's own table, which it must therefore keep to."""
+
+    read_again: Callable[[Collection[State]], Prior] | None = None  # knowing where episodes begin
+
+    def starting_in(self, starts: Sequence[State]) -> Prior:
+        """A table does not say where episodes begin, so a start may have passed for a mere end."""
+        ends = [start for start in starts if self.terminal[self.index[start]]]
+        if not ends or self.read_again is None:
+            return self
+        again = self.read_again([*ends, *_doubled_in(self)])
+        return self if again.states == self.states else again
 
 
 class _Entry(NamedTuple):
@@ -59,32 +72,13 @@ def prior_from_table(
     if margin is not None and not 0 <= margin <= 1:
         raise InputError(f"margin must be from 0 to 1, not {margin}")
 
-    def branch(to: str, result: _Result) -> Branch:
-        chance, reward = result.chance, result.reward if known_rewards else None
-        if margin is not None:
-            return Branch(to, max(chance - margin, 0), min(chance + margin, 1), reward=reward)
-        likely = chance >= 1 - (epsilon or 0) - ROUNDING
-        return Branch(to, None if likely else 0.0, reward=reward)
-
-    results, terminal = _results(table)
-    transitions: dict[State, dict[str, list[Branch]]] = {
-        state: {action: [branch(*each) for each in row.items()] for action, row in offers.items()}
-        for state, offers in results.items()
-    }
-    names: dict[State, list[str]] = defaultdict(list)
-    for name, states in labels.items():
-        if not isinstance(states, Iterable) or isinstance(states, str):
-            raise InputError(f"give the observations of {name} as a list, as in [{states}]")
-        for state in states:
-            names[str(state)].append(name)
-            if f"{state}{ENDED}" in results:
-                names[f"{state}{ENDED}"].append(name)
-    return TablePrior.from_transitions(transitions, names, epsilon or 0.0, terminal=terminal)
+    labelled = {name: _observations(name, states) for name, states in labels.items()}
+    return _read(table, labelled, epsilon or 0.0, margin, known_rewards, starts=())
 
 
 def truth_from_table(table: Table, prior: Prior) -> Truth:
     """The table's own probabilities and rewards, for `optimal_reward` or a `Simulator`."""
-    results, _ = _results(table)
+    results, _ = _results(table, _doubled_in(prior))
     if tuple(results) != prior.states:
         raise InputError("the prior has other states than the table; make it by prior_from_table")
     chances, rewards = np.zeros((2, *prior.successors.shape))
@@ -96,11 +90,58 @@ def truth_from_table(table: Table, prior: Prior) -> Truth:
     return Truth(prior, chances, np.zeros(len(prior.states)), step_rewards=rewards)
 
 
-def _results(table: Table) -> tuple[dict[State, dict[str, dict[Any, _Result]]], list[State]]:
+def _read(
+    table: Table,
+    labels: Mapping[str, list[str]],
+    epsilon: float,
+    margin: float | None,
+    known_rewards: bool,
+    starts: Collection[State],
+) -> Prior:
+    def branch(to: str, result: _Result) -> Branch:
+        chance, reward = result.chance, result.reward if known_rewards else None
+        if margin is not None:
+            return Branch(to, max(chance - margin, 0), min(chance + margin, 1), reward=reward)
+        return Branch(to, None if chance >= 1 - epsilon - ROUNDING else 0.0, reward=reward)
+
+    results, terminal = _results(table, starts)
+    transitions: dict[State, dict[str, list[Branch]]] = {
+        state: {action: [branch(*each) for each in row.items()] for action, row in offers.items()}
+        for state, offers in results.items()
+    }
+    names: dict[State, list[str]] = defaultdict(list)
+    for name, states in labels.items():
+        for state in states:
+            names[state].append(name)
+            if state + ENDED in results:
+                names[state + ENDED].append(name)
+    again = partial(_read, table, labels, epsilon, margin, known_rewards)
+    return TablePrior(
+        epsilon=epsilon, read_again=again, **tabulate(transitions, names, None, terminal, {})
+    )
+
+
+def _observations(name: str, states: Iterable[int]) -> list[str]:
+    if not isinstance(states, Iterable) or isinstance(states, str):
+        raise InputError(f"give the observations of {name} as a list, as in [{states}]")
+    return list(map(str, states))
+
+
+def _doubled_in(prior: Prior) -> list[State]:
+    return [state for state in prior.states if f"{state}{ENDED}" in prior.index]
+
+
+def _results(
+    table: Table, starts: Collection[State]
+) -> tuple[dict[State, dict[str, dict[Any, _Result]]], list[State]]:
     """What each action does, by [state][action][successor], and the terminal states."""
     rows = _rows(table)
     ends = {entry.arrived for row in rows.values() for entry in row if entry.terminated}
     doubled = _also_passed_through(ends, rows)
+    for (state, _), row in rows.items():
+        goes_on = any(entry[1:] != (state, 0, True) for entry in row)
+        if goes_on and state in ends and str(state) in starts:
+            doubled.add(state)
     final = ends - doubled
     results: dict[State, dict[str, dict[Any, _Result]]] = {str(s): {} for s in range(len(table))}
     results.update({f"{state}{ENDED}": {} for state in sorted(doubled)})

@@ -21,6 +21,7 @@ _OWN_OPTIMISM = 0.5  # in standard deviations, for the part that a place shares 
 _LIMIT = 1.5  # in standard errors
 _OUTLIER = 3.0  # in standard errors: a place that differs by more is believed, field or no field
 _NOISE_SHARE = 0.25  # rewards are taken to vary by at least this share of the noise's variance
+_LEAST_UNIT = 1e-150  # its square is still a number
 _RELEARNING = 1.2  # a shape is kept until this many times as many places have been seen
 
 
@@ -60,6 +61,7 @@ def believe(
     flat = bool(np.ptp(means) <= 1e-9 * np.abs(means).max())
     variance = max(float(np.mean((means - level) ** 2 - errors)), _NOISE_SHARE * shares.noise)
     unit = max(abs(level) or 1.0, variance**0.5) if flat else variance**0.5
+    unit = max(unit, _LEAST_UNIT)
     readings = Readings(states, (means - level) / unit * (not flat), errors / unit**2)
     if earlier and earlier.shape and len(states) <= _RELEARNING * earlier.shape_seen:
         shape, shape_seen = earlier.shape, earlier.shape_seen

@@ -37,10 +37,10 @@ class Estimates:
     def scatter(self) -> tuple[Floats, Floats]:
         """By place, the squared deviations from each outcome's own mean, and their freedom."""
         arrived, repeats = self.prior.successors.ravel(), np.maximum(self._counts - 1, 0)
-        size = len(self.visits)
-        return np.bincount(arrived, self._scatter.ravel(), size), np.bincount(
-            arrived, repeats.ravel(), size
-        )
+        sums = np.zeros((2, len(self.visits)))
+        sums[0] = np.bincount(arrived, self._scatter.ravel(), len(self.visits))
+        sums[1] = np.bincount(arrived, repeats.ravel(), len(self.visits))
+        return sums[0], sums[1]
 
     def add(self, state: int, action: int, slot: int, reward: float, ticks: int) -> None:
         """Count one step, whose outcome is number `slot` of the prior's."""

@@ -114,7 +114,7 @@ def look_out(
         shares = estimates.shares(_rare_noise(estimates) if model == RARE else 0.0)
     # A state that ends the episode pays once, where another can pay at every step.
     weights = np.where(estimates.prior.terminal, 1 / horizon, 1.0)
-    belief = believe(terrain, shares, weights, earlier and earlier.belief)
+    belief = believe(terrain, shares, weights, earlier.belief if earlier else None)
     worst = belief.estimates[belief.seen].min(initial=belief.estimates.max())
     plain = np.where(belief.seen, belief.estimates, worst)
     if survey is None:

@@ -97,7 +97,7 @@ class _Outcomes:
         self._freedom = len(self.index) - int(np.count_nonzero(self.visits))  # of the misfits
 
     def by_place(self, values: Floats) -> Floats:
-        return np.bincount(self.arrived, values, len(self._prior.states))
+        return np.asarray(np.bincount(self.arrived, values, len(self._prior.states)), float)
 
     def of_places(self) -> tuple[Floats, Floats, Floats]:
         """Each place's mean, the squared deviations from it, and their degrees of freedom."""
@@ -120,7 +120,8 @@ class _Outcomes:
             return None
         kinds = np.column_stack([self._within_places(k) for k in _kinds(self._prior, self.index).T])
         weighted = kinds.T * self.counts
-        effects, _, rank, _ = np.linalg.lstsq(weighted @ kinds, weighted @ self.misfits, rcond=1e-9)
+        fit = np.linalg.lstsq(weighted @ kinds, weighted @ self.misfits, rcond=1e-9)
+        effects, rank = fit[0], int(fit[2])
         rest = float(self.counts @ (self.misfits - kinds @ effects) ** 2)
         if not self._exceeds_noise(squares - rest, rank, rest, self._freedom - rank):
             return None

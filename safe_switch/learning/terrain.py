@@ -64,7 +64,7 @@ class Terrain:
 
     def _spread_centres(self) -> tuple[Ints, Floats]:
         """States that are each the furthest from those before, and the longest way to one."""
-        centres, gaps = [], [np.inf]
+        centres, gaps = list[int](), [np.inf]
         nearest = np.full(self.size, np.inf)
         while len(centres) < _MOST_BUMPS and gaps[-1] > _SHORTEST_SCALE / 2:
             centres.append(int(nearest.argmax()))

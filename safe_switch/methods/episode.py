@@ -53,10 +53,6 @@ class Episode:
     def left(self) -> int:
         return self.position.left
 
-    @property
-    def pair(self) -> int:
-        return self._product.pair(self.position)
-
     def seconds_until(self, ticks: int) -> float:
         """The least that the step under way must take in order to count as so many ticks."""
         timing = self._prior.timing

@@ -264,9 +264,12 @@ class Planner:
         arrived = self._index(state, "the robot reports")
         if isinstance(labels, str):
             raise InputError(f"labels must be a set of names, not the text {labels!r}")
-        if not abs(reward) <= limits.REWARD:
-            raise InputError(f"a reward must be a number between ±{limits.REWARD:g}, not {reward}")
-        return arrived, frozenset(labels), float(reward)
+        try:
+            if abs(reward) <= limits.REWARD:
+                return arrived, frozenset(labels), float(reward)
+        except (TypeError, ValueError):
+            pass
+        raise InputError(f"a reward must be a number between ±{limits.REWARD:g}, not {reward!r}")
 
     def _begin(self) -> Episode:
         if self._here is None:

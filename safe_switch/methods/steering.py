@@ -45,7 +45,7 @@ class Steering:
         self.draft, self.course = draft, course
         self.surprised = False
         self._price = 0.0 if isinstance(course.guide, Tour) else course.guide.price
-        self._watch = draft.outlook and Watch(draft.outlook)
+        self._watch = Watch(draft.outlook) if draft.outlook else None
         self._pending: _Pending | None = None
 
     def choose(self, position: Position, basis: Callable[[Position, Coming], Basis]) -> int:

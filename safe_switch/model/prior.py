@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -135,6 +137,19 @@ class Prior:
         """The state at whose place each state is. That is itself, unless it is a finished job."""
         return np.arange(len(self.states)) if self.hosts is None else self.hosts
 
+    def starting_in(self, starts: Sequence[State]) -> Prior:
+        """The prior for episodes that begin there. Only one that had to guess at that differs."""
+        return self
+
+    def named(self, state: State | int, role: str) -> State:
+        """The state, checked. A number stands for the state of that name, as in Gymnasium."""
+        name: Any = str(state) if isinstance(state, Integral) else state
+        name = tuple(name) if isinstance(name, list) else name
+        if name not in self.index:
+            shown = list(name) if isinstance(name, tuple) else name
+            raise InputError(f"{role} {shown} is not a state of the model")
+        return self.states[self.index[name]]
+
     def offers(self, state: int) -> list[int]:
         """The actions of one state, as a list: per-step code is faster on those than on arrays."""
         if state not in self._offers:
@@ -186,7 +201,7 @@ class Prior:
         enters = self.entering(zone)
         if epsilon == 1:
             return self.distrusting(np.where(enters.any(axis=2), 0.0, 1.0), spared=~enters)
-        moves = (enters & self.likely).any(axis=2)
+        moves = np.count_nonzero(enters & self.likely, axis=2) > 0
         sure = moves & ~self.can_slip & (epsilon > 0)
         prior = self._able_to_stay(sure)
         floors = np.where(moves[..., None], prior.likely * (1 - epsilon), prior._stated_floors())

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Integral
 
 import numpy as np
 
@@ -36,8 +35,12 @@ class Problem:
     other_starts: Sequence[State] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "start", self._known(self.start))
-        object.__setattr__(self, "other_starts", tuple(map(self._known, self.other_starts)))
+        starts = [self.prior.named(each, "the start") for each in (self.start, *self.other_starts)]
+        object.__setattr__(self, "start", starts[0])
+        object.__setattr__(self, "other_starts", tuple(starts[1:]))
+        object.__setattr__(self, "prior", self.prior.starting_in(starts))
+        if not isinstance(self.formula, Formula):
+            raise InputError(f"the formula {self.formula!r} must first go through twtl.parse")
         if not 0 < self.pr_des <= 1:
             raise InputError(f"pr_des must be above 0 and at most 1, not {self.pr_des}")
         if not 0 <= self.stranding_risk < 1:
@@ -99,15 +102,6 @@ class Problem:
         changed = replace(self, prior=prior)
         vars(changed)["product"] = Product(prior, self.product.automaton)  # not compiled again
         return changed
-
-    def _known(self, state: State | int) -> State:
-        """A number stands for the state of that name, as in a Gymnasium table."""
-        name = str(state) if isinstance(state, Integral) else state
-        name = tuple(name) if isinstance(name, list) else name
-        if name not in self.prior.index:
-            shown = name if isinstance(name, str) or not isinstance(name, tuple) else list(name)
-            raise InputError(f"the start {shown} is not a state of the model")
-        return name  # type: ignore[return-value]
 
 
 def require_size(pairs: int, limit: int, purpose: str) -> None:

@@ -117,6 +117,8 @@ def tabulate(
         fields["ceilings"] = spread(([b.high for b in row] for row in listed), 1.0)
     if any(b.reward is not None for row in listed for b in row):
         fields["rewards"] = spread(([b.reward or 0.0 for b in row] for row in listed), 0.0)
+        if not (np.abs(fields["rewards"]) <= limits.REWARD).all():
+            raise InputError(f"a branch's reward must be a number between ±{limits.REWARD:g}")
     if tick is not None:
         ways: dict[frozenset[str], int] = {frozenset(): 0}
         passing = [
@@ -136,8 +138,9 @@ def tabulate(
 
 def _branches(action: Action, place: str) -> tuple[list[Branch], int]:
     """An action's outcomes with the likely ones first, and how many those are."""
-    if not isinstance(action, Successors) and all(isinstance(b, Branch) for b in action):
-        given = [branch for branch in action if branch.high != 0]
+    branches = [each for each in action if isinstance(each, Branch)]
+    if len(branches) == len(action):
+        given = [branch for branch in branches if branch.high != 0]
         if not given:
             raise InputError(f"{place} has no successor")
         if not all(0 <= (branch.low or 0) <= branch.high <= 1 for branch in given):

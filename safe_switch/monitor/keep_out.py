@@ -36,7 +36,7 @@ def trespassing(prior: Prior, area: Collection[Part]) -> Bools:
     origins, ends = prior.sites[:, None, None].astype(np.int64), prior.sites[prior.successors]
     ways = np.minimum(origins, ends) * size + np.maximum(origins, ends)
     barred = np.isin(ways, [one * size + other for one, other in ways_of(area)])
-    return (entering | (barred & prior.possible)).any(axis=2)
+    return np.asarray((entering | (barred & prior.possible)).any(axis=2))
 
 
 def keep_out(prior: Prior, area: Collection[Part]) -> tuple[Bools, Bools]:
@@ -64,6 +64,6 @@ def keep_out(prior: Prior, area: Collection[Part]) -> tuple[Bools, Bools]:
         outward = moves & (depth[prior.successors[..., 0]] < depth[:, None])
         leaving = inside & outward.any(axis=1)
         banned[leaving] = ~outward[leaving]
-    stuck = ~(prior.offered & ~banned).any(axis=1)
+    stuck = np.asarray(~(prior.offered & ~banned).any(axis=1))
     banned[stuck] = False  # plans need some action in every state, but these are never taken
     return banned & prior.offered, stuck

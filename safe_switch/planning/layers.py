@@ -142,7 +142,7 @@ class Layers:
         for layout in dict.fromkeys(self._layouts):
             keys.append(layout.number * size + np.append(layout.progresses, self._ends))
             starts.append(self.decided + layout.starts)
-            starts += [[ends[q] + self._letter_starts] for q in self._ends]
+            starts += [ends[q] + self._letter_starts[None] for q in self._ends]
         order = np.argsort(np.concatenate(keys))
         table = np.concatenate(keys)[order], np.concatenate(starts)[order]
 

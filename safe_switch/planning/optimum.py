@@ -48,6 +48,8 @@ def find_optimum(
     """
     if truth.renews_in is not None and truth.renews_in.any():
         raise InputError("there is no optimum to compare with where rewards renew")
+    if truth.prior.states != problem.prior.states or truth.prior.actions != problem.prior.actions:
+        raise InputError("the truth has other states or actions; make it from problem.prior")
     solver = _Solver(problem, truth, tolerance)
     end_values, optimum = np.zeros(len(problem.prior.states)), Optimum(0.0, np.inf)
     step = 1.0
@@ -67,6 +69,8 @@ def find_optimum(
                 step = 0.5
             end_values += step * (values[problem.prior.sites] - end_values)
             end_values -= end_values[solver.starts].max()
+    if optimum.error <= 2 * _CLOSE_ENOUGH * abs(optimum.reward):
+        return optimum
     raise InputError(
         "the optimum depends on where the robot starts, or settles too slowly: "
         f"it lies between {low:g} and {high:g}"
@@ -95,10 +99,10 @@ class _Solver:
         self.starts, self._allowed = problem.starts, sweeps.anything
         if (sweeps.safest(self._allowed)[self.starts] < problem.pr_des).any():
             viability = find_viability(Sweeps(problem))
-            self.starts, self._allowed = (
-                self.starts[viability.viable[self.starts]],
-                viability.allowed,
-            )
+            if not viability.viable.any():  # the prior is too cautious for what the truth allows
+                viability = find_viability(sweeps)
+            self.starts = self.starts[viability.viable[self.starts]]
+            self._allowed = viability.allowed
             if not self.starts.size:
                 raise GuaranteeError(f"there is no optimum: pr_des {problem.pr_des} cannot be met")
         self._chances, self._rewards = prior.low, truth.rewards[prior.successors]

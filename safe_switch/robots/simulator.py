@@ -37,8 +37,6 @@ class Simulator:
     """
 
     def __init__(self, truth: Truth, start: State, seed: int = 0, moves: int = 0) -> None:
-        if start not in truth.prior.index:
-            raise InputError(f"the start {show_state(start)} is not a state of the model")
         self._truth, self._prior = truth, truth.prior
         self._seed, self._moves = seed, moves
         varying = truth.durations, truth.chance, truth.renews_in
@@ -51,7 +49,7 @@ class Simulator:
         self._results: dict[tuple[int, str], tuple[list[_Result], list[float]]] = {}
         self._payouts = Payouts(truth)
         self._state, self._reward = 0, 0.0  # where the robot is, and what it last earned
-        self._put(start)
+        self._put(truth.prior.named(start, "the start"))
 
     def observe(self) -> Observation:
         """Report without moving."""

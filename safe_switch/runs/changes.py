@@ -44,7 +44,8 @@ def same_robot(before: Setup, now: Setup) -> bool:
     if not (before.simulated and now.simulated):
         return before.simulated == now.simulated
     old, new = before.scenario.require_truth(), now.scenario.require_truth()
-    return _equal(old.probabilities, new.probabilities) and _equal(old.seconds, new.seconds)
+    moves_alike = _equal(old.probabilities, new.probabilities) and _equal(old.seconds, new.seconds)
+    return moves_alike and old.events == new.events
 
 
 def _same_moves(before: Prior, after: Prior) -> bool:

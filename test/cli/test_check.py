@@ -105,10 +105,10 @@ def test_the_shortest_deadline_can_be_promised_and_a_second_less_cannot(asked):
     assert "shortest deadline that can be promised is 1 min" in check(asked).err
 
 
-def test_two_edges_may_share_a_door_so_a_graph_is_not_said_to_be_safe_from_one(tmp_path):
+def test_a_graph_with_two_ways_is_said_to_be_safe_only_from_what_was_tried(tmp_path):
     moves = "Left, Other: Right}\n    Left: {Go: Store}\n    Right: {Go: Store"
     ran = call("check", graph(tmp_path, moves))
-    assert "A door that several of them pass through still may." in ran.out
+    assert "No single junction, or stretch between two, would break the promise" in ran.out
 
 
 def test_a_large_problem_is_searched_only_on_request():

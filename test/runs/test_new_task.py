@@ -103,3 +103,9 @@ def test_an_episode_that_a_crash_cut_short_belongs_to_the_old_task(tmp_path):
 def test_a_task_that_cannot_be_had_is_refused(task, error, words):
     with session_of(None) as session, pytest.raises(error, match=words):
         session.check(task)
+
+
+def test_a_slip_that_comes_by_an_event_voids_the_evidence_too(tmp_path):
+    assert run(tmp_path, 12).lines[-1]["episode"] == 11
+    with session_of(tmp_path, "simulation.events=[{episodes: [12, 99], slip: 0.2}]") as session:
+        assert not session.planner.snapshot()["method.trials"].any()

@@ -212,7 +212,7 @@ def test_csv_holds_the_same_episodes(folder):
 
 def test_the_report_of_a_simulation_gives_the_optimum(folder):
     best = optimal_reward(short().problem, short().truth)
-    assert f"{best:.4g} per episode" in Path(call("report", folder).out.strip()).read_text("utf-8")
+    assert f"{best:.4g} ± " in Path(call("report", folder).out.strip()).read_text("utf-8")
 
 
 def test_users_names_stay_text(tmp_path):

@@ -9,6 +9,7 @@ import pytest
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 pytest.importorskip("irsim", reason="ir-sim is not installed")
 
+from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import Bool
 from support.irsim_base import LATCHED, PARKED
 
@@ -241,3 +242,18 @@ def test_time_jumping_back_stops_the_robot_until_readings_come_again(make_base):
     assert time_to_halt(base) <= DEADLINE
     base.silent = {"pose"}
     assert base.finish(reply)["state"] == [4, 2] == base.cell
+
+
+def test_a_mask_across_its_path_stops_the_robot_and_sends_it_back(make_base, graph):
+    masks = graph.node.create_publisher(OccupancyGrid, "keepout_filter_mask", LATCHED)
+    base = ready_base(make_base)
+    graph.until(masks.get_subscription_count)
+    origin, reply = list(base.cell), get_going(base, "E")
+    line = OccupancyGrid(data=[100] * 40)
+    line.info.resolution, line.info.width, line.info.height = 0.05, 1, 40
+    corner = line.info.origin.position
+    corner.x, corner.y = base.pose[0] + 0.15, base.pose[1] - 1.0
+    masks.publish(line)
+    graph.spin_for(0.5)
+    assert base.run_until(lambda: base.command == STILL) <= DEADLINE
+    assert base.finish(reply)["state"] == origin and base.pose[0] < corner.x

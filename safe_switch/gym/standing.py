@@ -8,7 +8,7 @@ from safe_switch.errors import InputError
 from safe_switch.model.problem import Problem
 
 
-class Course:
+class Standing:
     def __init__(self, problem: Problem, start: int) -> None:
         self._product, self._timing = problem.product, problem.prior.timing
         site = problem.prior.sites.item(start)  # a finished job counts for one episode only
