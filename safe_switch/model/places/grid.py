@@ -69,19 +69,6 @@ class Grid:
                     points[number] = self.off_centre[row, column]
         return points
 
-    def move_lengths(self) -> Floats:
-        """The metres along each `path`, `[row, column, move]`; 0 where there is no move."""
-        steps = list(MOVES.values())
-        lengths = self.passable * np.hypot(*np.transpose(steps)) * self.cell_size
-        for row, column in {*self.off_centre, *(cell for cell, _ in self.bends)}:
-            for move in np.flatnonzero(self.passable[row, column]):
-                neighbour = row + steps[move][0], column + steps[move][1]
-                path = self.path((row, column), neighbour)
-                back = (move + len(steps) // 2) % len(steps)
-                length = sum(map(math.dist, path, path[1:]))
-                lengths[row, column, move] = lengths[(*neighbour, back)] = length
-        return lengths
-
     def path(self, cell: Cell, neighbour: Cell) -> list[Point]:
         """The points to drive through on a move, with the waypoints at both ends."""
         corners = self.bends.get((cell, neighbour)) or self.bends.get((neighbour, cell), ())[::-1]

@@ -53,11 +53,9 @@ def test_wherever_the_disc_passes_there_is_a_way_and_no_move_clips_a_wall(kind, 
         assert grid.free[cell] and math.dist(grid.waypoint(cell), point) < 2 * size
     assert oracle.gaps(along(itertools.starmap(grid.path, moves(grid)), 0.02)).min() > radius - 1e-6
 
-    lengths = grid.move_lengths()[grid.passable]
-    for (cell, neighbour), length in zip(moves(grid), lengths, strict=True):
+    for cell, neighbour in moves(grid):
         path = grid.path(cell, neighbour)
         assert path == grid.path(neighbour, cell)[::-1]
-        assert length == pytest.approx(sum(map(math.dist, path, path[1:])))
         assert grid.cell_at(*path[0]) == grid.locate(*path[0]) == cell
 
 
