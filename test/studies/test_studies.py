@@ -13,8 +13,10 @@ from safe_switch import simulate
 from safe_switch.studies import jobs
 from safe_switch.studies.paper import Size, reproduce
 
-STUDY = ["compare", *flags(), "--methods", "switching,certified", "--seeds", 3, "--episodes", 8]
-STUDY += ["--sweep", "task.pr_des=0.6,0.8", "--sweep", "start=[0, 7],[1, 1]", "--json"]
+ROOM = ["world={grid: ['...', '...']}", "regions={P: [[1, 2]]}", "task.formula=[H^1 P]^[0,6]"]
+ROOM += ["simulation={slip: 0.1, rewards: [{value: 1, cells: [[0, 0]]}]}"]
+STUDY = ["compare", *flags(*ROOM), "--methods", "switching,certified", "--seeds", 3, "--json"]
+STUDY += ["--episodes", 8, "--sweep", "task.pr_des=0.6,0.8", "--sweep", "start=[0, 2],[1, 1]"]
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +28,7 @@ def test_the_figures_are_those_of_single_runs(serial):
     assert len(serial) == 8
     last = serial[-1]
     assert (last["setting"], last["method"]) == ("task.pr_des=0.8, start=[1, 1]", "certified")
-    scenario = short("task.pr_des=0.8", "start=[1, 1]", "learning.method=certified")
+    scenario = short(*ROOM, "task.pr_des=0.8", "start=[1, 1]", "learning.method=certified")
     means = [np.mean([o.reward for o in simulate(scenario, 8, seed)]) for seed in range(3)]
     low, high = stats.t.interval(0.95, 2, np.mean(means), stats.sem(means))
     assert last["reward_all"] == pytest.approx(np.mean(means))

@@ -4,15 +4,17 @@ The planner is copied at every outcome and duration of every step, and at every 
 the tree holds all that it could do: replanning, alarms, errands and changes of plan included.
 """
 
-import copy
+import io
+import pickle
 
 import numpy as np
 from support.random_models import automaton_of, corners, endings, expectation, successors_of
 
-from safe_switch import Feasibility, Observation, Prior, Problem
+from safe_switch import Feasibility, Observation, Prior, Problem, Settings
 from safe_switch.learning.outlook import Outlook
 from safe_switch.learning.terrain import Terrain
 from safe_switch.methods import planner as planner_module
+from safe_switch.methods.background import Work
 from safe_switch.methods.drafts import Draft
 from safe_switch.model.product import Product
 from safe_switch.monitor.passages import Passages
@@ -32,9 +34,6 @@ class Coins:
     def __init__(self):
         self.script, self.chances = [], []
 
-    def __deepcopy__(self, memo):
-        return self
-
     def random(self):
         coins = self
 
@@ -50,6 +49,30 @@ class Coins:
         return options[-1]
 
 
+UNCHANGING = (Prior, Problem, Feasibility, Ground, Sweeps, Shield, FreePlan, TaskPlan, Passages)
+UNCHANGING += (Product, Terrain, Outlook, Draft, Work, Coins, Settings)
+_shared = {}
+
+
+def _fetch(key):
+    return _shared[key]
+
+
+def _share(thing):
+    _shared[id(thing)] = thing
+    return _fetch, (id(thing),)
+
+
+def copy_of(planner):
+    """A deep copy that shares what never changes. Pickling is several times as fast as `copy`."""
+    pickler = pickle.Pickler(stream := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
+    pickler.dispatch_table = dict.fromkeys(UNCHANGING, _share)
+    pickler.dump(planner)
+    twin = pickle.loads(stream.getvalue())
+    _shared.clear()
+    return twin
+
+
 class ExactEpisode:
     """The next episode of a planner, under each of `truths`, where None is an adversary."""
 
@@ -59,26 +82,13 @@ class ExactEpisode:
         self._coins, self.promises, self.seen = Coins(), set(), set()
         with monkeypatch.context() as patch:
             patch.setattr(planner_module, "Random", lambda seed: self._coins)
-            fixed = (
-                Prior,
-                Problem,
-                Feasibility,
-                Ground,
-                Sweeps,
-                Shield,
-                FreePlan,
-                TaskPlan,
-                Passages,
-            )
-            for kind in (*fixed, Product, Terrain, Outlook, Draft):
-                patch.setattr(kind, "__deepcopy__", lambda self, memo: self, raising=False)
             labels = self._prior.labels[self._prior.index[planner.state]]
             progress = self._automaton.step(self._automaton.initial, labels)
             self.values = self._before_acting(planner, progress, self._problem.horizon, [])
 
     def _before_acting(self, planner, progress, left, script):
         """The chance of satisfaction, given that the first coins fall as in `script`."""
-        twin, self._coins.script, self._coins.chances = copy.deepcopy(planner), list(script), []
+        twin, self._coins.script, self._coins.chances = copy_of(planner), list(script), []
         twin.act()
         promise, coins = twin.episode.promise, self._coins
         tosses = list(zip(coins.script, coins.chances, strict=True))
@@ -110,7 +120,7 @@ class ExactEpisode:
         return np.array([expectation(prior, *move, *each) for each in pairs])
 
     def _arriving(self, planner, state, ticks, progress, left):
-        prior, child, done = self._prior, copy.deepcopy(planner), self._automaton.accepting
+        prior, child, done = self._prior, copy_of(planner), self._automaton.accepting
         took = prior.timing and ticks * prior.timing.tick
         report = Observation(prior.states[state], prior.labels[state], self._pay(state), took=took)
         outcome = child.observe(report)
