@@ -37,6 +37,7 @@
     emergency_stop_topic: emergency_stop
     bumper_topic: bumper
     cliff_topic: cliff
+    keepout_topic: keepout_filter_mask  # the planner's mask; empty for none
     scan_topic: scan  # empty: drive without an obstacle stop
     scan_timeout: 1.0
     body_radius: 0.17  # measure yours, from the middle of the axle; a Waffle needs more

@@ -12,9 +12,10 @@ export ROS_DOMAIN_ID=$((20 + $$ % 80))
 export PIP_COMPILE=false
 unset PYTHONDONTWRITEBYTECODE
 
-# A sourced ROS brings pytest plugins that need its own, older pytest.
+# A sourced ROS brings pytest plugins that need its own, older pytest. Node tests often wait,
+# so three workers keep two cores busy.
 pytest=(env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 "$python" -m pytest
-    -p xdist --numprocesses auto --maxprocesses 4 --dist worksteal)
+    -p xdist --numprocesses $(($(getconf _NPROCESSORS_ONLN) + 1)) --maxprocesses 4 --dist worksteal)
 
 has_rclpy() { "$python" -c 'import rclpy' 2>/dev/null; }
 

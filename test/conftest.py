@@ -9,7 +9,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 def pytest_collection_modifyitems(items):
     """The longest tests go first, so that no worker is left alone with them at the end."""
-    items.sort(key=lambda item: item.path.name != "test_crashes.py")
+    items.sort(key=lambda item: item.path.stem not in ("test_crashes", "test_short_week"))
 
 
 @pytest.fixture

@@ -133,7 +133,7 @@ def test_doubts_news_and_trips_are_told_and_old_news_goes(run):
     views, endings = run
     news = changed(endings[0], news=["The door is shut."])
     standing = standing_after(news, changed(views[70], doubts=[DOOR], doing="Charging, 63%"))
-    assert standing.doubts == (("Taken for shut: the cell [2, 6]", [PRIOR.index[2, 6]], False),)
+    assert standing.doubts == (("Taken for shut: the cell [2, 6]", [PRIOR.index[2, 6]], False, []),)
     assert (standing.news, standing.activity) == (
         ("Episode 0: The door is shut.",),
         "Charging, 63%",
