@@ -110,5 +110,6 @@ class Graph:
 
     def _logs(self):
         return "timed out\n" + "\n".join(
-            f"--- {node.log_path.name}\n{node.log[-2000:]}" for node in self.processes[-4:]
+            f"--- {node.log_path.name}, status {node.process.poll()}\n{node.log[-2000:]}"
+            for node in self.processes[-4:]
         )

@@ -21,6 +21,8 @@ from safe_switch.runs.session import Session, Task
 Status = tuple[bytes, str, dict[str, Any]]
 
 _VIEW_PERIOD, _DIAGNOSTICS_PERIOD = 0.08, 1.0  # seconds
+# In seconds. Fast DDS repairs a lost announcement after 1, and a lost message after 3.
+_DISCOVERY, _REPAIR = 2.0, 4.0
 _FIGURES = ("reward", "guarantee", "satisfaction_rate")
 _DOUBTS_NAMED = 5
 
@@ -45,6 +47,7 @@ class Bulletin:
             node.create_report_publisher(Float64, f"~/{name}", OUTCOME_QOS) for name in _FIGURES
         ]
         self._view_due = self._diagnostics_due = 0.0
+        self._discovered = time.monotonic() + _DISCOVERY
         self._last_violations: tuple[str, ...] = ()
         self._violations_told: set[str] = set()  # of the episode under way, as is the next
         self._news_told = 0
@@ -87,6 +90,9 @@ class Bulletin:
             self._tell_doing()
             self._show()
             self._diagnose()
+        if self._node.done:  # others end on the last outcome, so it must reach them
+            time.sleep(max(0.0, self._discovered - time.monotonic()))
+            self._outcomes.wait_for_all_acked(Duration(seconds=_REPAIR))
         for publisher in (self._outcomes, self._view, *self._figures):
             publisher.wait_for_all_acked(Duration(seconds=1))
 

@@ -25,11 +25,12 @@ class GridRobotNode(BaseNode):
         self._simulator = simulator_after(Setup(scenario, seed, simulated=True), out)
         self._episode: int | None = None
         self._parking = False  # the last episode is over, and a trip to the dock follows
-        self._link = RobotLink(self, scenario.problem.prior, self)
+        # Endpoints are discovered in order, so a planner that can command it can also end it.
         if self.parameter("exit_when_done", True, "End after the planner's last episode."):
             self._outcomes = self.create_subscription(
                 String, protocol.OUTCOME_TOPIC, self._outcome, EXCHANGE_QOS
             )
+        self._link = RobotLink(self, scenario.problem.prior, self)
         self.create_wall_timer(1.0, self._look_round)
         self.get_logger().info(f"ready at {show_state(self.observe().state)}")
 
