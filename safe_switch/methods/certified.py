@@ -52,7 +52,7 @@ class Certified(Method):
         self._terrain, self._estimates = Terrain(prior), Estimates(prior)
         self._survey = Survey(_worth_a_look(ground.problem))
         self._end_values: Floats = np.zeros(len(prior.states))
-        self._next_end_values = self._end_values
+        self._next_end_values: Floats = self._end_values
         self._policy = np.full(len(prior.states), -1)
         self._tie = 0.0  # the price of the task in the last episode
         self._steering: Steering | None = None  # of the episode under way

@@ -32,7 +32,9 @@ def test_the_backup_solves_the_linear_program_over_intervals(seed):
     for move in map(tuple, np.argwhere(prior.offered)):
         bounds = list(zip(prior.low[move], prior.high[move], strict=True))
         costs = values[prior.successors[move]]
-        program = linprog(costs, A_eq=[np.ones(len(costs))], b_eq=[1], bounds=bounds)
+        # SciPy 1.8's presolve refuses upper bounds whose sum is exactly 1.
+        solver = {"method": "highs", "options": {"presolve": False}}
+        program = linprog(costs, A_eq=[np.ones(len(costs))], b_eq=[1], bounds=bounds, **solver)
         assert ours[move] == pytest.approx(program.fun, abs=1e-9)
 
 

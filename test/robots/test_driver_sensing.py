@@ -92,7 +92,7 @@ def test_which_covariances_mean_lost(diagonal, lost):
 
 
 def scan(ranges, angles, rotation=None, min_range=0.0, range_max=3.0, origin=(0, 0)):
-    laser = Laser(origin, rotation or Rotation.identity(), min_range)
+    laser = Laser(origin, Rotation.identity() if rotation is None else rotation, min_range)
     sweep = laser.sweep(np.array(ranges, float), np.array(angles, float), 0.1, range_max)
     return sweep.returns(too_near=0.1)
 
