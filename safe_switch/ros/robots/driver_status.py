@@ -51,7 +51,7 @@ class DriverStatus:
         values |= {f"moves {kind.name.lower()}": driver.failures[kind] for kind in FAILURES}
         if holds:
             level = WARN if holds.keys() == {"enable"} else ERROR
-            return level, f"held: {'; '.join(holds.values())}", values
+            return level, f"held: {'; '.join(dict.fromkeys(holds.values()))}", values
         if driver.phase is Phase.HELD:  # as of the last tick
             return OK, "no longer held", values
         return _LEVELS.get(driver.phase, WARN), driver.phase.value, values
