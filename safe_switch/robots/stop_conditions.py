@@ -77,3 +77,8 @@ class StopConditions:
         for feed in (self.pose, self.scan):
             if feed is not None:
                 feed.reject("time jumped back; waiting for a new reading")
+
+
+def why_held(holds: dict[str, str]) -> str:
+    """The holds in one line. A complaint that several of them share is given once."""
+    return "; ".join(dict.fromkeys(holds.values()))

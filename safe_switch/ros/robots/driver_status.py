@@ -9,7 +9,7 @@ from safe_switch.model.states import show_state
 from safe_switch.robots.driver import Driver
 from safe_switch.robots.phases import FAILURES, Phase
 from safe_switch.robots.reward_sources import RewardSensor, RewardTable
-from safe_switch.robots.stop_conditions import StopConditions
+from safe_switch.robots.stop_conditions import StopConditions, why_held
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import ERROR, OK, WARN, BaseNode
 
@@ -51,7 +51,7 @@ class DriverStatus:
         values |= {f"moves {kind.name.lower()}": driver.failures[kind] for kind in FAILURES}
         if holds:
             level = WARN if holds.keys() == {"enable"} else ERROR
-            return level, f"held: {'; '.join(dict.fromkeys(holds.values()))}", values
+            return level, f"held: {why_held(holds)}", values
         if driver.phase is Phase.HELD:  # as of the last tick
             return OK, "no longer held", values
         return _LEVELS.get(driver.phase, WARN), driver.phase.value, values

@@ -13,7 +13,7 @@ from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from safe_switch.errors import InputError
-from safe_switch.robots.stop_conditions import StopConditions
+from safe_switch.robots.stop_conditions import StopConditions, why_held
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.driver_parameters import Wiring
@@ -70,8 +70,8 @@ class Switches:
     def _enable(self, _request: Any, response: Any) -> Any:
         self._conditions.enabled = response.success = True
         self._remember()
-        holds = self._holds().values()
-        response.message = f"enabled, but held: {'; '.join(holds)}" if holds else "enabled"
+        holds = self._holds()
+        response.message = f"enabled, but held: {why_held(holds)}" if holds else "enabled"
         return response
 
     def _stop(self, _request: Any, response: Any) -> Any:

@@ -242,6 +242,7 @@ def test_time_jumping_back_stops_the_robot_until_readings_come_again(make_base):
     assert time_to_halt(base) <= DEADLINE
     base.await_status("motion", "held: ")
     assert not base.says("motion", "reading; time jumped back")  # once for the pose and the scan
+    assert "reading; time jumped back" not in base.call("enable").message
     base.silent = {"pose"}
     assert base.finish(reply)["state"] == [4, 2] == base.cell
 
