@@ -8,6 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from safe_switch.errors import InputError
+from safe_switch.files import write_text
 from safe_switch.scenario.schema import json_schema
 
 
@@ -26,8 +27,7 @@ def run(arguments: Namespace) -> None:
     path = arguments.file
     if path.exists():
         raise InputError(f"{path} exists already; give another name, or move it away")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes((files("safe_switch") / "examples" / "starter.yaml").read_bytes())
+    write_text(path, (files("safe_switch") / "examples" / "starter.yaml").read_text("utf-8"))
     schema = json.dumps(json_schema(), indent=2) + "\n"
-    path.with_name("scenario.schema.json").write_text(schema, encoding="utf-8")
+    write_text(path.with_name("scenario.schema.json"), schema)
     print(f"Wrote {path}. Edit it, then: safe-switch check {path}")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from safe_switch.cli import options
 from safe_switch.errors import InputError
+from safe_switch.files import write_text
 from safe_switch.scenario.geojson import route_graph_text
 
 
@@ -25,6 +26,5 @@ def run(arguments: Namespace) -> None:
     path = arguments.out.expanduser()
     if path.exists():  # it may be the graph that was read, with metadata that is not written back
         raise InputError(f"{path} exists already. Remove it, or give another name")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8")
+    write_text(path, text)
     print(path)

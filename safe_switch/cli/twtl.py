@@ -8,6 +8,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from safe_switch.cli import options
+from safe_switch.files import write_text
 from safe_switch.twtl import compile_formula, completion, in_words, parse
 from safe_switch.twtl.formula import can_relax
 
@@ -36,7 +37,7 @@ def run(arguments: Namespace) -> None:
     written, strict = parse(arguments.formula), arguments.strict
     formula = written.in_ticks(arguments.tick)
     if arguments.dot:
-        arguments.dot.write_text(compile_formula(formula, strict=strict).to_dot(), encoding="utf-8")
+        write_text(arguments.dot, compile_formula(formula, strict=strict).to_dot())
     # An episode ends at the time bound, so nothing later can complete the task.
     words = [_letters(word)[: formula.time_bound + 1] for word in arguments.word]
     done = [completion(formula, word, strict=strict) for word in words]

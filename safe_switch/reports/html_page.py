@@ -10,6 +10,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from safe_switch.files import write_text
+
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 66em; margin: 2em auto;
        padding: 0 1em; }
@@ -33,8 +35,7 @@ def page(title: str, parts: Iterable[str]) -> str:
 
 
 def write(path: Path, text: str) -> Path:
-    # A file name that is not UTF-8 may stand in the text.
-    path.write_text(text, encoding="utf-8", errors="replace")
+    write_text(path, text)
     return path
 
 

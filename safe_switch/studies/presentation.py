@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from safe_switch.files import replacing
 from safe_switch.model.arrays import Floats
 from safe_switch.reports import html_page
 from safe_switch.reports.export import write_csv
@@ -91,7 +92,7 @@ def curves(results: Sequence[Result], stem: Path) -> str:
 
 
 def save_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as stream:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
         write_csv(stream, rows)
 
 

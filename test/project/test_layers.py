@@ -23,6 +23,7 @@ LAYERS = [
     {"planning", "learning"},
     {"model"},
     {"twtl"},
+    {"files"},
     {"errors", "limits"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
