@@ -2,6 +2,7 @@
 
 import resource
 import signal
+import sys
 from contextlib import contextmanager
 
 import pytest
@@ -13,6 +14,8 @@ from safe_switch import files
 @contextmanager
 def room_for(size):
     """The kernel refuses to write a file past `size` bytes, as it would on a full disk."""
+    # An import in the block would leave its cached bytecode cut short.
+    caching, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
@@ -21,6 +24,7 @@ def room_for(size):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
+        sys.dont_write_bytecode = caching
 
 
 def test_a_full_disk_costs_no_earlier_file(tmp_path):
