@@ -198,7 +198,10 @@ class Prior:
             if state not in self.index:
                 raise InputError(f"the zone holds {show_state(state)}, which is not a state")
             zone[self.sites[self.index[state]]] = True
-        enters = self.entering(zone)
+        return self.with_epsilon(self.entering(zone), epsilon)
+
+    def with_epsilon(self, enters: Bools, epsilon: float) -> Prior:
+        """As `with_zone`, for just the outcomes that `enters[state, action, outcome]` marks."""
         if epsilon == 1:
             return self.distrusting(np.where(enters.any(axis=2), 0.0, 1.0), spared=~enters)
         moves = np.count_nonzero(enters & self.likely, axis=2) > 0

@@ -36,7 +36,7 @@ _SYNTAX_REMEDIES = (
 
 # Put before a formula, this makes YAML read it as plain text and not as a list, tag or string.
 _PLAIN = "\ue000"
-_BARE_FORMULA = re.compile(
+BARE_FORMULA = re.compile(
     r"""^ +["']?formula["']? *:\s+(?=[\[!]|"[^"\n]*" *[*&|·∧∨])""", re.MULTILINE
 )
 
@@ -97,7 +97,7 @@ def _mark_bare_formula(text: str) -> str:
     if task is None:
         return text
     next_key = re.compile(margin + r"[^\s#]", re.MULTILINE).search(text, task.end())
-    bare = _BARE_FORMULA.search(text, task.end(), next_key.start() if next_key else len(text))
+    bare = BARE_FORMULA.search(text, task.end(), next_key.start() if next_key else len(text))
     return text if bare is None else text[: bare.end()] + _PLAIN + text[bare.end() :]
 
 

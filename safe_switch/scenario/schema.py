@@ -95,6 +95,8 @@ ZONE = _section(
     cells=_STATES,
     epsilon={**PROBABILITY, "description": "Replaces task.epsilon for the moves into them."},
     may_close=_flag("They may be shut at any time, so no promise relies on them."),
+    **{"from": {**_STATE, "description": "Only the moves from this place are meant."}},
+    action=_text("With 'from': only the move by this action is meant."),
 )
 SPEED = _number("The robot's top speed, in m/s.", minimum=0.001, maximum=1000)
 MOVE_TIME = _section(

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
+from safe_switch.model.places.pace import Move
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 from safe_switch.scenario import schema
@@ -14,6 +16,7 @@ from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.world import Places
 
 Zone = tuple[Entry, dict[str, Entry]]  # with its keys
+_Part = TypeVar("_Part", State, Move)
 _MAY_CLOSE = 1.0  # as an epsilon
 
 
@@ -25,23 +28,69 @@ def zone_entries(world: dict[str, Entry]) -> list[Zone]:
 
 
 def with_zones(prior: Prior, zones: Sequence[Zone], places: Places) -> Prior:
-    """Zones may overlap where they agree."""
+    """Zones may overlap where they agree. One with `from` replaces the `epsilon` of one without."""
     given: dict[State, tuple[float, Entry]] = {}
-    alike: dict[float, tuple[Entry, list[State]]] = {}
+    given_moves: dict[Move, tuple[float, Entry]] = {}
     for item, keys in zones:
-        epsilon, states = _epsilon(item, keys), some_states(keys["cells"], places, "zone")
-        for state in states:
-            earlier, other = given.setdefault(state, (epsilon, item))
-            if earlier != epsilon:
-                raise item.error(
-                    f"this zone gives {show_state(state)} {_shown(epsilon)}, which contradicts "
-                    f"{_shown(earlier)} from {other.key} at {other.place}. Keep it in one of them"
-                )
-        alike.setdefault(epsilon, (item, []))[1].extend(states)
-    for epsilon, (item, states) in alike.items():
+        if "from" in keys:
+            for move in zone_moves(prior, (item, keys), places):
+                name = f"{prior.actions[move[1]]} in {show_state(prior.states[move[0]])}"
+                _give(given_moves, move, name, (item, keys))
+        elif "action" in keys:
+            raise keys["action"].error("has no meaning without 'from'. Add the place that has it")
+        else:
+            for state in some_states(keys["cells"], places, "zone"):
+                _give(given, state, show_state(state), (item, keys))
+    for epsilon, item, states in _alike(given):
         with item.blamed():
             prior = prior.with_zone(states, epsilon)
+    doors = {prior.index[state] for state, (epsilon, _) in given.items() if epsilon == _MAY_CLOSE}
+    for epsilon, item, moves in _alike(given_moves):
+        enters = np.zeros(prior.successors.shape, bool)
+        for move in moves:
+            target = prior.successors[move][0]
+            enters[move] = (prior.successors[move] == target) & (target not in doors)
+        with item.blamed():
+            prior = prior.with_epsilon(enters & prior.possible, epsilon)
     return prior
+
+
+def zone_moves(prior: Prior, zone: Zone, places: Places) -> list[Move]:
+    """The moves that a zone with `from` means."""
+    item, keys = zone
+    origin, moves = places.state(keys["from"]), []
+    state = prior.index[origin]
+    actions = [action for action in prior.offers(state) if prior.likely_count[state, action]]
+    if "action" in keys:
+        name = keys["action"].choice([prior.actions[action] for action in actions])
+        actions = [prior.actions.index(name)]
+    for place in some_states(keys["cells"], places, "zone"):
+        into = [a for a in actions if prior.successors[state, a, 0] == prior.index[place]]
+        if not into or place == origin:
+            raise item.error(
+                f"no such move leads from {show_state(origin)} to {show_state(place)}. "
+                "Name two neighbours, in their order"
+            )
+        moves += [(state, action) for action in into]
+    return moves
+
+
+def _give(given: dict[_Part, tuple[float, Entry]], part: _Part, name: str, zone: Zone) -> None:
+    item, epsilon = zone[0], _epsilon(*zone)
+    earlier, other = given.setdefault(part, (epsilon, item))
+    if earlier != epsilon:
+        raise item.error(
+            f"this zone gives {name} {_shown(epsilon)}, which contradicts "
+            f"{_shown(earlier)} from {other.key} at {other.place}. Keep it in one of them"
+        )
+
+
+def _alike(given: dict[_Part, tuple[float, Entry]]) -> list[tuple[float, Entry, list[_Part]]]:
+    """Each epsilon, with the first zone that gives it and all that have it."""
+    groups: dict[float, tuple[float, Entry, list[_Part]]] = {}
+    for part, (epsilon, item) in given.items():
+        groups.setdefault(epsilon, (epsilon, item, []))[2].append(part)
+    return list(groups.values())
 
 
 def with_terminal(prior: Prior, states: Sequence[State]) -> Prior:
