@@ -95,19 +95,20 @@ class Problem:
         automaton = compile_formula(
             self.steps, strict=self.strict, alphabet=alphabet_of(self.prior)
         )
-        return Product(self.prior, automaton)
+        return Product(self.prior, automaton, self.strict)
 
     def under(self, prior: Prior) -> Problem:
         """The same task, under another prior with the same states, actions and labels."""
         changed = replace(self, prior=prior)
-        vars(changed)["product"] = Product(prior, self.product.automaton)  # not compiled again
+        # It is not compiled again. A doubt adds outcomes, which must not end a run at a limit.
+        vars(changed)["product"] = Product(prior, self.product.automaton, self.strict, headroom=2)
         return changed
 
 
-def require_size(pairs: int, limit: int, purpose: str) -> None:
+def require_size(pairs: int, limit: int, purpose: str, remedy: str = "Use a smaller task") -> None:
     """Refuse a dynamic program over more (product state, time) pairs than `limit`."""
     if pairs > limit:
         raise LimitError(
             f"{pairs:,} product states × steps is past the limit of {limit:,} for "
-            f"{purpose}. Use larger cells, shorter windows or relaxed deadlines"
+            f"{purpose}. {remedy}"
         )

@@ -12,6 +12,9 @@ from safe_switch.model.arrays import Bools, Ints
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import Position
 from safe_switch.twtl import Automaton
+from safe_switch.twtl.budget import simpler
+
+_FEW_STATES = 10  # of a prior or an automaton: making that one smaller is then no remedy
 
 
 def alphabet_of(prior: Prior) -> list[frozenset[str]]:
@@ -26,16 +29,24 @@ class Product:
     It holds every pair that fits the label, reachable or not, so that a robot that turns up
     somewhere unexpected is still in a product state. The tables over all pairs are laid out as the
     prior's, and are made only when they are asked for.
+
+    `strict` says how the automaton was compiled. The limits on a tick's tables are `headroom` times
+    as high as usual.
     """
 
-    def __init__(self, prior: Prior, automaton: Automaton) -> None:
+    def __init__(
+        self, prior: Prior, automaton: Automaton, strict: bool = False, headroom: int = 1
+    ) -> None:
         self.prior, self.automaton = prior, automaton
+        self._strict, self.headroom = strict, headroom
         alphabet = alphabet_of(prior)
-        table = automaton.table(alphabet)
+        named = [labels & automaton.propositions for labels in alphabet]
+        distinct = list(dict.fromkeys(named))  # a world may have far more regions than its task
         # Label sets that the automaton cannot tell apart are one letter.
-        after, letters = np.unique(table, axis=1, return_inverse=True)
+        after, letters = np.unique(automaton.table(distinct), axis=1, return_inverse=True)
         self.after: Ints = np.ascontiguousarray(after)  # the automaton, as [progress, letter]
-        self._letters = dict(zip(alphabet, letters.ravel().tolist(), strict=True))
+        letter_of = dict(zip(distinct, letters.ravel().tolist(), strict=True))
+        self._letters = dict(zip(alphabet, map(letter_of.__getitem__, named), strict=True))
         self.letter: Ints = np.array([self._letters[labels] for labels in prior.labels])
         ways = prior.timing.ways if prior.timing else prior.labels[:1]
         self.way_letter: Ints = np.array([self._letters[way] for way in ways])
@@ -55,6 +66,15 @@ class Product:
     def tabulable(self) -> bool:
         """Whether `successors` is within the limit."""
         return self.size * self.prior.successors[0].size <= limits.PRODUCT_TRANSITIONS
+
+    def remedy(self, over_time: bool = True) -> str:
+        """What would make it smaller, or a table of it `over_time`."""
+        changes = ["a shorter episode"] if over_time else []
+        if len(self.prior.states) > _FEW_STATES:
+            changes.append("fewer places (on a map, larger cells or routes)")
+        if self.automaton.size > _FEW_STATES:
+            changes.append(simpler(self._strict))
+        return "Use " + ", or ".join(changes or ["fewer actions or successors"])
 
     @cached_property
     def state(self) -> Ints:
@@ -136,6 +156,5 @@ class Product:
             raise LimitError(
                 f"the product of map and task has {self.size:,} states with "
                 f"{self.prior.successors[0].size} transitions each; the limit is "
-                f"{limits.PRODUCT_TRANSITIONS:,} transitions. Use larger cells, a simpler task "
-                "or relaxed deadlines"
+                f"{limits.PRODUCT_TRANSITIONS:,} transitions. {self.remedy(over_time=False)}"
             )

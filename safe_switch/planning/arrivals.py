@@ -79,6 +79,8 @@ class Arrivals:
             self._kind = kind.reshape(prior.successors.shape)
             self._state, self._way, self._fewest, self._most = np.unravel_index(kinds, shape)
         self._letter = product.letter[self._state]
+        self.kinds = len(self._state)
+        self.durations = int((self._most - self._fewest + 1).sum())  # over all kinds
 
     def lookup(self, states: Ints, blocks: Ints, where: Ints, rank: Ints) -> Lookup:
         """For pairs that are laid out as in a `Stage`."""

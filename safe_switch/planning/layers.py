@@ -2,20 +2,28 @@
 
 An automaton that counts the episode's own time, as for `H^400 !wet`, is in few of its states at any
 one moment. A layer holds only those, and moments whose transitions look alike share one `Stage`. So
-such a task costs no more than one that does not count.
+such a task costs no more than one that does not count. An automaton that counts the time of each
+stage, as strict deadlines do, is in a good share of its states at most moments. Then every layer
+holds them all, and one `Stage` serves the whole episode.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from hashlib import sha256
 
 import numpy as np
 
 from safe_switch import limits
+from safe_switch.errors import LimitError
 from safe_switch.model.arrays import Floats, Ints
 from safe_switch.model.problem import require_size
 from safe_switch.model.product import Product
 from safe_switch.model.states import Position
+from safe_switch.planning.arrivals import Arrivals
+
+_TABULATING = 6  # making a layer's tables takes about as long as using them so many times
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +53,9 @@ class _Layout:
 class Layers:
     """A layer is a row of `width` values: every state with the task done, every state with the
     task lost, and then the undecided pairs. In each part, states come in the order of `by_letter`.
+
+    It raises `LimitError` if planning over it would take too much memory, and takes little itself
+    until a `stage` is asked for. `work` is about how many values one plan reads.
     """
 
     def __init__(self, product: Product, horizon: int) -> None:
@@ -58,12 +69,19 @@ class Layers:
         self.rank: Ints = np.argsort(self.by_letter) - self._letter_starts[product.letter]
         self.decided = 2 * len(product.letter)  # the column at which the undecided pairs begin
         self._ends = [q for q in (automaton.accepting, automaton.rejecting) if q is not None]
+        ticks = None
+        if timing is not None:
+            ticks = np.minimum(timing.fewest, self.depth), np.minimum(timing.most, self.depth)
+        self._arrivals = Arrivals(product, ticks)
 
+        self._require_state_steps(horizon * len(product.letter))  # a plan without the task
         self._layouts = self._lay_out()  # by the tick of the episode, and `depth` past its end
         self.width = self.decided + max(layout.size for layout in self._layouts)
         self.size = sum(layout.size for layout in self._layouts[:horizon])
+        self._require_state_steps(self.size)
+        self._require_small_tables()
+        self.work = self._work(self._layouts)
         self._blocks: dict[int, dict[int, list[int]]] = {}
-        self._stages = self._find_stages()
 
     def stage(self, left: int) -> Stage:
         return self._stages[self.horizon - left]
@@ -104,7 +122,7 @@ class Layers:
         undecided[self._ends] = False
         pairs = product.fits @ self._counts  # of each progress
         moments: list[Ints] = []
-        current, total = np.array([product.automaton.initial]), 0
+        current, total, starts = np.array([product.automaton.initial]), 0, 0
         while len(moments) < self.horizon + self.depth:
             current = np.unique(product.after[current])
             current = current[undecided[current]]
@@ -115,26 +133,86 @@ class Layers:
                 break
             moments.append(current)
             total += int(pairs[current].sum()) * (len(moments) <= self.horizon)
-            require_size(total, limits.PLAN_STATE_STEPS, "planning over time")
+            self._require_state_steps(total)
+            starts += current.size * len(self._counts)
+            self._require_stage_entries(starts)
 
         known: dict[bytes, _Layout] = {}
         for progresses in moments:
             if progresses.tobytes() not in known:
-                sizes = product.fits[progresses] * self._counts
-                starts = np.cumsum(sizes).reshape(sizes.shape) - sizes
-                known[progresses.tobytes()] = _Layout(len(known), progresses, starts, sizes.sum())
+                known[progresses.tobytes()] = self._layout(len(known), progresses)
         layouts = [known[progresses.tobytes()] for progresses in moments]
-        total = sum(layout.size for layout in layouts[: self.horizon])
-        require_size(total, limits.PLAN_STATE_STEPS, "planning over time")
-        return layouts
+        whole = self._layout(0, np.flatnonzero(undecided))
+        fits = (
+            whole.size * self.horizon <= limits.PLAN_STATE_STEPS
+            and self._entries(whole) <= limits.LAYER_ENTRIES
+        )
+        alike = [whole] * len(layouts)
+        return alike if fits and self._work(alike) < self._work(layouts) else layouts
+
+    def _layout(self, number: int, progresses: Ints) -> _Layout:
+        sizes = self.product.fits[progresses] * self._counts
+        starts = np.cumsum(sizes).reshape(sizes.shape) - sizes
+        return _Layout(number, progresses, starts, int(sizes.sum()))
+
+    def _changing(self, layouts: list[_Layout]) -> list[_Layout]:
+        """Those of the ticks that may have a `Stage` of their own."""
+        last = max(
+            (tick for tick, layout in enumerate(layouts) if layout is not layouts[-1]), default=-1
+        )
+        return layouts[: min(last + 2, self.horizon)]
+
+    def _reads(self, layout: _Layout) -> int:
+        """About how many values the backup of a layer reads."""
+        prior = self.product.prior
+        return layout.size * (prior.successors.size + self._arrivals.durations) // len(prior.states)
+
+    def _work(self, layouts: list[_Layout]) -> int:
+        made = sum(map(self._reads, self._changing(layouts)[1:]))
+        return sum(map(self._reads, layouts[: self.horizon])) + _TABULATING * made
+
+    def _entries(self, layout: _Layout) -> int:
+        """The size of the largest table of a layer: its lookups, or the window ahead of it."""
+        searched = len(layout.progresses) * self._arrivals.kinds if self.depth > 1 else 0
+        return max(self._reads(layout), searched, self.depth * (self.decided + layout.size))
+
+    def _require_state_steps(self, count: int) -> None:
+        if count > limits.PLAN_STATE_STEPS:
+            remedy = self.product.remedy()
+            require_size(count, limits.PLAN_STATE_STEPS, "planning over time", remedy)
+
+    def _require_stage_entries(self, count: int) -> None:
+        if count > limits.STAGE_ENTRIES * self.product.headroom:
+            raise LimitError(
+                f"the task's own clock needs tables of {count:,} entries or more over an episode, "
+                f"and the limit is {limits.STAGE_ENTRIES:,}. {self.product.remedy()}"
+            )
+
+    def _require_small_tables(self) -> None:
+        product = self.product
+        entries = max(map(self._entries, set(self._layouts)))
+        entries = max(entries, self._arrivals.durations)  # of a plan without the task
+        if entries > limits.LAYER_ENTRIES * product.headroom:
+            shorter = ", or shorter time-outs" * (self.depth > 1)
+            raise LimitError(
+                f"planning one step needs a table of {entries:,} entries, and the limit is "
+                f"{limits.LAYER_ENTRIES:,}. {product.remedy(over_time=False)}{shorter}"
+            )
+        blocks = sum(len(layout.progresses) + 1 for layout in self._changing(self._layouts))
+        along = len(np.unique(product.way_letter)) * self.depth
+        self._require_stage_entries(along * max(blocks * len(self._counts), product.automaton.size))
 
     def _pairs(self, layout: _Layout) -> tuple[Ints, Ints]:
         """The block and the state of each undecided pair."""
         fits = self.product.fits[layout.progresses]
-        blocks, ranks = np.nonzero(fits[:, self.product.letter[self.by_letter]])
-        return blocks, self.by_letter[ranks]
+        blocks, letters = np.nonzero(fits)
+        counts = self._counts[letters]
+        firsts = self._letter_starts[letters] - layout.starts[blocks, letters]
+        ranks = np.repeat(firsts, counts) + np.arange(layout.size)
+        return np.repeat(blocks, counts), self.by_letter[ranks]
 
-    def _find_stages(self) -> list[Stage]:
+    @cached_property
+    def _stages(self) -> list[Stage]:
         product, size = self.product, self.product.automaton.size
         # One sorted table of every layout's blocks, the decided ones included.
         ends = {product.automaton.accepting: 0, product.automaton.rejecting: self.decided // 2}
@@ -165,7 +243,7 @@ class Layers:
                 if fits not in pairs:
                     pairs[fits] = self._pairs(layout)
                 blocks, states = pairs[fits]
-                shape = fits + where.tobytes() + where_safe.tobytes()
+                shape = sha256(fits + where.tobytes() + where_safe.tobytes()).digest()
                 stage = Stage(states, blocks, where, where_safe)
                 by_layouts[ahead] = by_shape.setdefault(shape, stage)
             stages.append(by_layouts[ahead])

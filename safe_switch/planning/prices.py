@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from safe_switch import limits
 from safe_switch.model.arrays import Bools
 from safe_switch.model.prior import reachable
 from safe_switch.model.states import Position
@@ -52,7 +53,8 @@ def search_prices(
     if not suffices(high):
         low, high = high, np.inf
         suffices(high)
-    for _ in range(tries):
+    room = limits.PLAN_STATE_STEPS // max(ground.sweeps.layers.size, 1)  # every plan is kept
+    for _ in range(min(tries, room)):
         price = frontier_at(plans, position, level).next_price(0)
         if price is None or high <= low * step**2:
             break

@@ -15,8 +15,10 @@ from safe_switch.planning.deadlines import (
     shortest_task,
 )
 from safe_switch.planning.feasibility import Feasibility, round_down
+from safe_switch.planning.layers import Layers
 
 _QUICK_STATE_STEPS = 5_000_000  # up to this size, remedies are found by solving again and again
+_QUICK_WORK = 250_000_000  # and up to this much work for one solution
 _STATES_NAMED = 5
 _STRANDING_RISKS = (1e-6, 1e-4, 1e-3, 0.01, 0.1)
 
@@ -36,7 +38,7 @@ class Remedies:
 
 def find_remedies(refused: Feasibility) -> Remedies:
     problem = refused.problem
-    quick = refused.can_sweep and refused.sweeps.layers.size <= _QUICK_STATE_STEPS
+    quick = refused.can_sweep and _is_quick(refused.sweeps.layers)
     certified = None
     if not refused.certified and refused.can_sweep:
         certified = Feasibility(problem, certified=True).feasible
@@ -57,6 +59,10 @@ def find_remedies(refused: Feasibility) -> Remedies:
         resets=resets,
         stranding_risk=_stranding_risk(problem) if quick and resets and not certified else None,
     )
+
+
+def _is_quick(layers: Layers) -> bool:
+    return layers.size <= _QUICK_STATE_STEPS and layers.work <= _QUICK_WORK
 
 
 def explain(refused: Feasibility) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from safe_switch import limits
@@ -39,8 +39,13 @@ class Model:
         return [*self.world.notes, *(places.notes if isinstance(places, RoutePlaces) else ())]
 
 
-def read_model(sections: Mapping[str, Entry], task: Mapping[str, Entry], formula: Formula) -> Model:
-    """The prior counts seconds if the formula does."""
+def read_model(
+    sections: Mapping[str, Entry], task: Mapping[str, Entry], formula: Formula
+) -> Callable[[float | None], Model]:
+    """The model at any tick, or with None at its usual one. It counts seconds if the formula does.
+
+    The world is read only once, however many ticks are tried.
+    """
     keys = world_keys(sections["world"])
     if formula.timed:
         _require_speed(keys, task["formula"])
@@ -60,18 +65,23 @@ def read_model(sections: Mapping[str, Entry], task: Mapping[str, Entry], formula
         )
     if "terminal" in keys:
         prior = with_terminal(prior, places.states(keys["terminal"]))
-    geometry = world.geometry(prior)
-    if geometry is not None and pace is not None:
-        deadline = formula.seconds if formula.timed else None
-        prior = with_times(geometry, pace, keys, places, deadline)
-    prior = with_zones(prior, zones, places)
-    jobs = read_jobs(job_list, prior, places)
-    needed = [(named[name], "region", states) for name, states in regions.items()]
-    needed += [(job_list[job.name][1]["at"], "job", list(job.places)) for job in jobs]
-    _require_reachable(prior, world, needed)
-    with sections.get("jobs", sections["world"]).blamed():
-        prior = with_jobs(prior, jobs)
-    return Model(world, prior, geometry and geometry.under(prior), pace, jobs)
+    untimed, geometry = prior, world.geometry(prior)
+
+    def model_at(tick: float | None) -> Model:
+        prior = untimed
+        if geometry is not None and pace is not None:
+            deadline = formula.seconds if formula.timed else None
+            prior = with_times(geometry, pace, keys, places, deadline, tick)
+        prior = with_zones(prior, zones, places)
+        jobs = read_jobs(job_list, prior, places)
+        needed = [(named[name], "region", states) for name, states in regions.items()]
+        needed += [(job_list[job.name][1]["at"], "job", list(job.places)) for job in jobs]
+        _require_reachable(prior, world, needed)
+        with sections.get("jobs", sections["world"]).blamed():
+            prior = with_jobs(prior, jobs)
+        return Model(world, prior, geometry and geometry.under(prior), pace, jobs)
+
+    return model_at
 
 
 def _region_entries(entry: Entry | None) -> dict[str, Entry]:

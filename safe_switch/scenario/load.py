@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from safe_switch.scenario.overrides import apply_override
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.scenario.simulation import read_slip, read_truth, truth_notes
 from safe_switch.scenario.text import read_text
+from safe_switch.scenario.tick_choice import affordable_tick
 from safe_switch.twtl import Formula, parse
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -44,10 +46,11 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
     labels = [name for names in named if isinstance(names, dict) for name in names]
     with task["formula"].blamed():
         formula = parse(formula_text, labels)
-    model = read_model(keys, task, formula)
-    problem, world = _read_problem(task, formula, model), model.world
+    model, problem, tick_notes = _read_model_and_problem(keys, task, formula)
+    world = model.world
     truth = read_truth(keys["simulation"], model) if "simulation" in keys else None
-    notes = model.notes + _slip_notes(model.prior, read_slip(keys.get("simulation")))
+    notes = model.notes + tick_notes
+    notes += _slip_notes(model.prior, read_slip(keys.get("simulation")))
     notes += hold_notes(formula, model.jobs)
     notes += truth_notes(truth) if truth else []
     return Scenario(
@@ -113,6 +116,28 @@ def _parse(text: str, file: Path, overrides: Sequence[str]) -> Entry:
         remedy = "Upgrade safe_switch" if version.whole() > schema.VERSION else "Change it"
         raise version.error(f"this release reads version {schema.VERSION} only. {remedy}")
     return root
+
+
+def _read_model_and_problem(
+    keys: Mapping[str, Entry], task: Mapping[str, Entry], formula: Formula
+) -> tuple[Model, Problem, list[str]]:
+    """At a tick that can be planned with, and the notes on that tick."""
+    model_at = read_model(keys, task, formula)
+    usual = model_at(None)
+    if usual.prior.timing is None:
+        return usual, _read_problem(task, formula, usual), []
+    usual_tick = usual.prior.timing.tick
+
+    @cache
+    def posed(tick: float) -> tuple[Model, Problem]:
+        model = usual if tick == usual_tick else model_at(tick)
+        return model, _read_problem(task, formula, model)
+
+    given = keys["world"].section(schema.WORLD).get("tick")
+    tick, notes = affordable_tick(
+        lambda tick: posed(tick)[1], usual_tick, formula.seconds, given, task["formula"]
+    )
+    return *posed(tick), notes
 
 
 def _read_problem(task: Mapping[str, Entry], formula: Formula, model: Model) -> Problem:

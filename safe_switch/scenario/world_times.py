@@ -34,15 +34,22 @@ def read_pace(keys: dict[str, Entry]) -> Pace | None:
 
 
 def with_times(
-    geometry: Geometry, pace: Pace, keys: dict[str, Entry], places: Places, deadline: float | None
+    geometry: Geometry,
+    pace: Pace,
+    keys: dict[str, Entry],
+    places: Places,
+    deadline: float | None,
+    tick: float | None = None,
 ) -> Prior:
     """The geometry's prior, timed for a task of `deadline` seconds. `keys` are those of `world`.
 
-    A task that counts steps has no deadline, and then the keys are only checked.
+    A task that counts steps has no deadline, and then the keys are only checked. A `tick`
+    replaces the one that the keys give or imply.
     """
     if "times" in keys:
         pace = _with_move_times(pace, keys["times"], geometry, places)
-    tick = keys["tick"].seconds() if "tick" in keys else None
+    if tick is None and "tick" in keys:
+        tick = keys["tick"].seconds()
     if tick is not None and tick < _SHORTEST_TICK:
         raise keys["tick"].error(f"must be at least {_SHORTEST_TICK:g} s")
     if deadline is None:

@@ -23,7 +23,7 @@ class Automaton:
         self, formula: Formula, letters: Letters[Any], rows: list[Any], accepting: int | None
     ) -> None:
         self._title = shortened(str(formula))
-        self._propositions = formula.propositions
+        self.propositions = formula.propositions
         self._letters = letters
         self._rows = rows
         self.size = len(rows)
@@ -38,11 +38,11 @@ class Automaton:
 
     def step(self, state: int, labels: frozenset[str]) -> int:
         """Read one label set. Names that the formula lacks are ignored."""
-        return self._letters.value(self._rows[state], letter_of(labels, self._propositions))
+        return self._letters.value(self._rows[state], letter_of(labels, self.propositions))
 
     def table(self, alphabet: Iterable[frozenset[str]]) -> list[list[int]]:
         """`step` for every state and each of the label sets, as [state][label set]."""
-        letters = [letter_of(labels, self._propositions) for labels in alphabet]
+        letters = [letter_of(labels, self.propositions) for labels in alphabet]
         value = self._letters.value
         return [[value(row, letter) for letter in letters] for row in self._rows]
 

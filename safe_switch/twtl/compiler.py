@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.twtl.automaton import Automaton
-from safe_switch.twtl.budget import REMEDY, Budget, shallow
+from safe_switch.twtl.budget import Budget, shallow, simpler
 from safe_switch.twtl.derivatives import Derivatives
 from safe_switch.twtl.diagrams import AllLetters
 from safe_switch.twtl.formula import Formula, names_in_order
@@ -29,7 +29,7 @@ def compile_formula(
     that can occur, which makes the automaton far smaller where regions do not overlap. Without it
     every set of propositions can. Raises `LimitError` if the automaton is too large to build.
     """
-    budget = Budget()
+    budget = Budget(strict)
     terms = Terms(budget)
     if alphabet is None:
         # Names written together usually belong together, and that order keeps diagrams small.
@@ -48,7 +48,8 @@ def _first_term(formula: Formula, strict: bool, terms: Terms) -> int:
 
 
 def _build(formula: Formula, strict: bool, terms: Terms, letters: Letters[Row]) -> Automaton:
-    rows = _explore(_first_term(formula, strict, terms), Derivatives(terms, letters), letters)
+    first = _first_term(formula, strict, terms)
+    rows = _explore(first, Derivatives(terms, letters), letters, strict)
     class_of = equivalence_classes(rows, DONE, letters)
 
     # The first term of each class, in breadth-first order, numbers the states reproducibly.
@@ -61,7 +62,9 @@ def _build(formula: Formula, strict: bool, terms: Terms, letters: Letters[Row]) 
     return Automaton(formula, letters, letters.keep_only(merged), state_of.get(DONE))
 
 
-def _explore(start: int, derivatives: Derivatives[Row], letters: Letters[Row]) -> dict[int, Row]:
+def _explore(
+    start: int, derivatives: Derivatives[Row], letters: Letters[Row], strict: bool
+) -> dict[int, Row]:
     rows: dict[int, Row] = {}
     queue, found = [start], {start}
     for term in queue:
@@ -72,7 +75,7 @@ def _explore(start: int, derivatives: Derivatives[Row], letters: Letters[Row]) -
         if len(found) > limits.AUTOMATON_STATES:
             raise LimitError(
                 "the formula is too complex: building its automaton goes past the limit of "
-                f"{limits.AUTOMATON_STATES:,} states. {REMEDY}"
+                f"{limits.AUTOMATON_STATES:,} states. Use {simpler(strict)}"
             )
     return rows
 
@@ -99,7 +102,7 @@ class Reading:
 
     def __init__(self, formula: Formula, strict: bool) -> None:
         self._propositions = formula.propositions
-        self._budget = Budget()
+        self._budget = Budget(strict)
         self._terms = Terms(self._budget)
         self._term = _first_term(formula, strict, self._terms)
         self._readers: dict[frozenset[str], Derivatives[tuple[int, ...]]] = {}
