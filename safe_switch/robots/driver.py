@@ -70,6 +70,11 @@ class Driver:
         return self._mover.busy or (self._step is not None and self.work is None)
 
     @property
+    def fault(self) -> str | None:
+        """Why the navigator cannot drive. The step waits for it, as it does when it is held."""
+        return self._mover.fault
+
+    @property
     def work(self) -> Work | None:
         """The job whose service is to be called, once."""
         return self._step if isinstance(self._step, Work) and self._step.started else None
@@ -254,5 +259,6 @@ class Driver:
             blocked = isinstance(step, Trip) and step.failure in SHUT and state != step.target
             report = Observation(state, self._prior.labels[number], reward, blocked=blocked)
         self._places.claim(state, point)
+        self._mover.arrived = True
         self._move, self._step, self.phase = None, None, Phase.IDLE
         return report

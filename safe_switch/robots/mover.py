@@ -21,7 +21,7 @@ _HANDOVER = 0.5  # seconds for a report, the planner's answer and the start of a
 _HAIR = 0.02  # metres kept from whatever is straight ahead, and by which an obstacle must retreat
 _RESULTS: dict[Result | None, Phase] = {
     Result.ABORTED: Phase.ABORTED,
-    Result.REFUSED: Phase.REFUSED,
+    Result.CANCELLED: Phase.REFUSED,
 }
 
 
@@ -46,6 +46,7 @@ class Mover:
         self.failure: Phase | None = None
         self.failures: Counter[Phase] = Counter()
         self.blocked = False  # waiting for an obstacle to go
+        self.arrived = False  # the move is reported, and the robot only rolls on to its waypoint
         self._clear_to_end = False
         self._time_left = self._blocked_for = self._settling = 0.0
         self._touches = 0
@@ -55,20 +56,25 @@ class Mover:
         """Whether the base may be in motion."""
         return bool(self._motion.legs) or self._settling > 0
 
+    @property
+    def fault(self) -> str | None:
+        """Why a navigator cannot drive the path under way."""
+        motion = self._motion
+        return motion.fault if isinstance(motion, Navigation) and motion.legs else None
+
     def go(self, path: Sequence[Point], speed: float, pose: Pose, timeout: float | None) -> None:
         """Begin a path. Without a `timeout`, allow twice what it should take."""
         settings = self._settings
-        if isinstance(self._motion, Steering):
-            speed = min(speed, settings.max_speed)
+        speed = min(speed, settings.max_speed)
         self._motion.follow(path, speed, pose)
         if timeout is None:
-            speed = min(speed, settings.max_speed)
             leg = settings.half_turn + speed / settings.max_acceleration
             usual = length_of([pose.point, *path]) / speed + (len(legs_of(path)) + 1) * leg
             timeout = 2 * usual + settings.blocked_timeout
         self._time_left = settings.step_timeout or timeout
         self.failure, self._blocked_for, self._settling = None, 0.0, 0.0
         self.blocked, self._clear_to_end, self._touches = False, False, 0
+        self.arrived = False
 
     def about_to_arrive(self, pose: Pose) -> bool:
         """Whether the next path is needed now, if the robot is not to slow down."""
@@ -112,6 +118,8 @@ class Mover:
         if not motion.legs:
             self._settling -= elapsed
             return Command(halt=self._settling > 0)
+        if isinstance(motion, Navigation) and motion.waits(elapsed):
+            return self.halt()
         self._time_left -= elapsed
         if motion.strayed(pose):
             return self.fail(Phase.DISPLACED)
@@ -119,11 +127,22 @@ class Mover:
             return self.fail(Phase.TIMED_OUT)
         if isinstance(motion, Steering):
             return self._steer(motion, pose, pose_age, elapsed)
-        if motion.goal is not None and motion.goal.result in _RESULTS:
-            return self.fail(_RESULTS[motion.goal.result])
+        return self._navigate(motion, pose, elapsed)
+
+    def _navigate(self, navigation: Navigation, pose: Pose, elapsed: float) -> Command:
+        goal, result = navigation.goal, navigation.take_result(pose)
+        # After the report, a docking server may take Nav2 over, and its goal is left alone.
+        if result is Result.SUCCEEDED or (result is not None and self.arrived):
+            navigation.legs = []
+            return Command()
+        if result in _RESULTS:
+            return self.fail(_RESULTS[result])
+        if goal is not None and result is Result.FAULT:
+            self._time_left += goal.age  # or a lasting fault would end as a time-out
+            return self.halt()
         self._clear_to_end = True
-        motion.advance(pose, elapsed)
-        return Command(goal=motion.goal if motion.legs else None)
+        navigation.advance(pose, elapsed)
+        return Command(goal=navigation.goal if navigation.legs else None)
 
     def _steer(self, steering: Steering, pose: Pose, pose_age: float, elapsed: float) -> Command:
         on_course, straight_ahead = self._free(steering, pose, pose_age)

@@ -16,7 +16,7 @@ class Phase(Enum):
     TIMED_OUT = "the move timed out and ends here"
     DISPLACED = "the robot was moved or its pose jumped; the move ends here"
     ABORTED = "Nav2 found no way and aborted its goal; the move ends here"
-    REFUSED = "Nav2 rejected its goal, or somebody cancelled it; the move ends here"
+    REFUSED = "somebody cancelled Nav2's goal; the move ends here"
     WITHDRAWN = "an area was closed, or the planner withdrew the move, which ends here"
     CLOSED_IN = "the way on and the way back are both closed; waiting for one to open"
     TURNING_BACK = "the move failed; turning back"

@@ -64,10 +64,13 @@ def spread(covariance: Sequence[float]) -> tuple[float, float]:
     """The standard deviations of a ROS pose: of its position, the worst way, and of its heading.
 
     A negative variance is ROS's way to say that none is known. One that is no number is infinite.
+    The identity is slam_toolbox's way, for a first scan that it had nothing to match with.
     """
     xx, xy, yy, yaw = (float(covariance[index]) for index in (0, 1, 7, 35))
     if not math.isfinite(xx + xy + yy + yaw):
         return math.inf, math.inf
+    if (xx, xy, yy, yaw) == (1, 0, 1, 1):
+        return 0.0, 0.0
     largest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)
     return math.sqrt(max(largest, 0.0)), math.sqrt(max(yaw, 0.0))
 

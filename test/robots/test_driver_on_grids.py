@@ -309,7 +309,7 @@ def test_a_navigator_that_stops_short_or_never_starts(small):
     assert rig.run(0.4).state == (1, 2) and rig.driver.failures == {Phase.TIMED_OUT: 1}
 
 
-@pytest.mark.parametrize("result", Result)
+@pytest.mark.parametrize("result", [Result.SUCCEEDED, Result.ABORTED, Result.CANCELLED])
 def test_a_navigators_result_ends_the_move_where_the_robot_is(small, result):
     rig = Rig(small, delegate=True)
     rig.begin("E")

@@ -79,6 +79,9 @@ def test_the_spread_is_that_of_the_covariances_longest_axis():
         ([0.25, 0.25, 0, 0, 0, 0.0685], None),  # RViz's 2D Pose Estimate
         ([0.01, 0.01, 1e6, 1e6, 1e6, 0.01], None),  # a filter that works in the plane
         ([-1, 0, 0, 0, 0, -1], None),
+        ([1.0, 1.0, 0, 0, 0, 1.0], None),  # slam_toolbox's first pose
+        ([1.0, 1.0, 0, 0, 0, 0.01], "position"),
+        ([500.0, 500.0, 0, 0, 0, 0.005], "position"),  # its scan that matched nothing
         ([0.01, 1.0, 0, 0, 0, 0.01], "position"),
         ([math.nan, 0, 0, 0, 0, 0], "position"),
         ([0.01, 0.01, 0, 0, 0, 3.0], "heading"),

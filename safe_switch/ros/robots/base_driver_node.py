@@ -61,7 +61,7 @@ class BaseDriverNode(BaseNode):
 
         one_second = round(settings.control_rate)
         self._output: GoalOutput | VelocityOutput = (
-            GoalOutput(self, wiring.map_frame, one_second)
+            GoalOutput(self, wiring.map_frame, one_second, settings.max_speed)
             if delegate
             else VelocityOutput(self, wiring, one_second)
         )
@@ -89,16 +89,21 @@ class BaseDriverNode(BaseNode):
         for _ in range(_LAST_STOPS):
             self._halt()
             time.sleep(_LAST_STOP_GAP)
+        if isinstance(self._output, GoalOutput):
+            self._output.release()
+            time.sleep(_LAST_STOP_GAP)
         self._send(self._driver.halt(), driving=False)
         self.diagnose({"motion": (WARN, "shut down", {})})
 
     def _read_steps(self, scenario: Scenario, wiring: Wiring, settings: DriveSettings) -> Steps:
         try:
             geometry = require_floor(scenario.geometry, settings)
-            if wiring.motion != "nav2":  # which has limits and a footprint of its own
+            if wiring.motion != "nav2":  # which has accelerations and a footprint of its own
                 require_pace(scenario.speed, scenario.allowance, settings)
                 if warning := clearance_warning(geometry, scenario.robot_radius, settings):
                     self.get_logger().warning(warning)
+            elif geometry.prior.timing is not None:
+                require_pace(scenario.speed, None, settings)
         except InputError as error:
             raise InputError(f"{scenario.name}: {error}") from None
         return Steps(geometry, settings, scenario.speed, scenario.jobs)

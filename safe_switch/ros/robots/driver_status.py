@@ -52,6 +52,8 @@ class DriverStatus:
         if holds:
             level = WARN if holds.keys() == {"enable"} else ERROR
             return level, f"held: {why_held(holds)}", values
+        if driver.fault:
+            return ERROR, f"waiting to send the goal again: {driver.fault}", values
         if driver.phase is Phase.HELD:  # as of the last tick
             return OK, "no longer held", values
         return _LEVELS.get(driver.phase, WARN), driver.phase.value, values

@@ -15,6 +15,7 @@ class Navigator:
 
     def __init__(self, node):
         self.goals, self.willing = [], True
+        self._code = 0
         self._server = ActionServer(
             node,
             NavigateToPose,
@@ -25,19 +26,22 @@ class Navigator:
             cancel_callback=lambda _: CancelResponse.ACCEPT,
         )
 
-    def end(self, how):
-        self._how = how
+    def end(self, how, code=0):
+        self._how, self._code = how, code
         self.goals[-1].execute()
 
     def _execute(self, goal):
         getattr(goal, self._how)()
-        return NavigateToPose.Result()
+        return NavigateToPose.Result(error_code=self._code)
 
 
 def test_results_end_the_move_and_a_stop_cancels_it(make_base, graph):
     base = make_base(command_type=None, text=SCENARIO.replace("0.24}", "0.24, speed: 0.3}"))
-    limits = graph.collect(SpeedLimit, "speed_limit", 1)
-    base.start_driver(enabled=True, motion="nav2", pose_source="pose", step_timeout=600)
+    limits = graph.collect(SpeedLimit, "speed_limit", 10)
+    speed_filter = graph.node.create_publisher(SpeedLimit, "speed_limit", 10)
+    base.start_driver(
+        enabled=True, motion="nav2", pose_source="pose", step_timeout=600, max_speed=0.25
+    )
     base.await_status("output", "start Nav2")
     navigator = Navigator(graph.node)
     base.await_ready()
@@ -48,23 +52,29 @@ def test_results_end_the_move_and_a_stop_cancels_it(make_base, graph):
         return reply
 
     navigator.willing = False
-    report = base.finish(base.ask("N"))
-    assert report["state"] == [4, 1] and not report.get("blocked")
-
+    reply = base.ask("N")
+    base.await_status("motion", "Nav2 rejected the goal")
     navigator.willing = True
-    reply = sent("N")
-    navigator.end("abort")
+    base.run_until(lambda: navigator.goals)
+    navigator.end("abort", code=202)
+    base.await_status("motion", "error code 202")
+    base.run_until(lambda: len(navigator.goals) == 2)
+    assert not reply()
+    navigator.end("abort", code=208)
     assert base.finish(reply)["state"] == [4, 1] and reply()["blocked"]
 
     reply = sent("N")
     goal = navigator.goals[-1].request.pose
     assert (goal.header.frame_id, goal.pose.position.x, goal.pose.position.y) == ("map", 0.75, 1.25)
-    assert (limits[-1].speed_limit, limits[-1].percentage) == (0.3, False)
+    assert (limits[-1].speed_limit, limits[-1].percentage) == (0.25, False)
+    speed_filter.publish(SpeedLimit(speed_limit=40.0, percentage=True))
+    base.run_until(lambda: limits[-1].speed_limit == 0.1)
     base.call("stop")
     graph.until(lambda: navigator.goals[-1].is_cancel_requested)
     navigator.end("canceled")
+    base.run_until(lambda: (limits[-1].speed_limit, limits[-1].percentage) == (40.0, True))
     base.call("enable")
-    base.run_until(lambda: len(navigator.goals) == 3)
+    base.run_until(lambda: len(navigator.goals) == 4)
     assert navigator.goals[-1].request.pose.pose == goal.pose and not reply()
     base.put_robot([0.75, 1.04, 1.5])
     navigator.end("succeed")

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 import yaml
+from lifecycle_msgs.msg import State
+from lifecycle_msgs.srv import GetState
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 pytest.importorskip("irsim", reason="ir-sim is not installed")
@@ -209,6 +211,12 @@ def test_without_nav2_msgs_goals_go_on_the_topic_and_a_stop_cancels_them(make_ba
         "navigate_to_pose/_action/cancel_goal",
         lambda request, response: cancels.append(request) or response,
     )
+    state = State(id=State.PRIMARY_STATE_INACTIVE, label="inactive")
+    graph.node.create_service(
+        GetState, "bt_navigator/get_state", lambda *_: GetState.Response(current_state=state)
+    )
+    base.await_status("output", "bt_navigator is inactive")
+    state.id, state.label = State.PRIMARY_STATE_ACTIVE, "active"
     base.await_ready()
     reply = base.ask("N")
     base.run_until(lambda: goals)
