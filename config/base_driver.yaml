@@ -22,7 +22,7 @@
     cmd_vel_topic: cmd_vel
     cmd_vel_type: auto  # or twist, twist_stamped
     control_rate: 20.0
-    max_speed: 0.2  # a Burger can do 0.22
+    max_speed: 0.2  # a Burger can do 0.22; with nav2, at most its controller's top speed
     max_acceleration: 0.5
     max_turn_rate: 1.0
     max_turn_acceleration: 2.0

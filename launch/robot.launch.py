@@ -7,7 +7,7 @@ from launch.actions import LogInfo
 
 from safe_switch.ros.launching.launch_arguments import NO_FOLDER, ROBOT, default_folder, robot_file
 from safe_switch.ros.launching.launcher import Launcher, describe, shipped
-from safe_switch.ros.launching.parameter_file import parameters_for
+from safe_switch.ros.parameter_file import parameters_for
 
 
 def start(launcher: Launcher) -> list[Any]:
@@ -17,10 +17,10 @@ def start(launcher: Launcher) -> list[Any]:
     parameters = parameters_for(driver, file)
     frame, enabled = parameters.get("map_frame"), parameters.get("enabled")
     advice = f"To let the robot move: ros2 service call {driver}/enable std_srvs/srv/Trigger"
-    if enabled and str(enabled.value).lower() not in ("false", "no", "n", "off", "0"):
+    if enabled and str(enabled.text).lower() not in ("false", "no", "n", "off", "0"):
         advice = f"{file} sets 'enabled', so the robot moves without being asked"
     out = values["out"] or default_folder(launcher.scenario.name, namespace, values["use_sim_time"])
-    map_frame = frame.text("the name of a frame") if frame else "map"
+    map_frame = frame.text if frame and frame.text else "map"
     planner = launcher.planner(out, {"map_frame": map_frame}, [file])
     memory = ""  # even if the parameter file names one: only this argument lets it move unasked
     if values["move_after_restart"]:

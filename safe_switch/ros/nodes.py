@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import signal
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, ClassVar
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -13,12 +14,14 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_topic_name import validate_topic_name
 
 from safe_switch.errors import InputError, SafeSwitchError
+from safe_switch.ros.given_parameters import GivenParameters
 from safe_switch.ros.parameter_values import Value, read_value
 from safe_switch.scenario.load import load_scenario
 from safe_switch.scenario.scenario import Scenario
@@ -53,6 +56,8 @@ class BaseNode(Node):
     set. `get_clock` is only for the stamps of messages and the time of day.
     """
 
+    given: ClassVar[GivenParameters | None] = None  # the command line's, until they are checked
+
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self.done = False
@@ -78,6 +83,14 @@ class BaseNode(Node):
         )
         value: Any = self.declare_parameter(name, default, descriptor).value
         return read_value(name, value, default, minimum)
+
+    def check_parameter_names(self) -> None:
+        """Once all are declared. A node calls it itself if it goes on to store anything."""
+        given, BaseNode.given = BaseNode.given, None
+        if given is not None:
+            known = self.get_parameters_by_prefix("")
+            for warning in given.check(self.get_fully_qualified_name(), known):
+                self.get_logger().warning(warning)
 
     def topic_parameter(self, name: str, default: str, description: str) -> str:
         """The name of a topic or a service, which may be empty."""
@@ -162,10 +175,18 @@ def ros_session(arguments: Sequence[str] | None = None) -> Iterator[None]:
 
     rclpy's own handlers end the context first, after which a driver could not send its last stop.
     """
-    rclpy.init(
-        args=None if arguments is None else list(arguments),
-        signal_handler_options=SignalHandlerOptions.NO,
-    )
+    try:
+        rclpy.init(
+            args=None if arguments is None else list(arguments),
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+    except rclpy_implementation.UnknownROSArgsError as error:
+        raise InputError(
+            f"ROS does not know the arguments {error}. Put -p before each NAME:=VALUE"
+        ) from None
+    except (rclpy_implementation.RCLError, rclpy_implementation.RCLInvalidROSArgsError) as error:
+        cause = re.sub(r", at \S+:\d+", "", str(error))  # a place in ROS's own source
+        raise InputError(f"ROS cannot start with these arguments: {cause}") from None
     try:
         yield
     finally:
@@ -180,6 +201,7 @@ def spin(node: BaseNode) -> bool:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _frame: signals.append(received))
     try:
+        node.check_parameter_names()
         # Python sees a signal only once the wait ends. A time-out would make a new timer each time.
         if node.longest_wait > _SIGNAL_DELAY:
             node.create_wall_timer(_SIGNAL_DELAY, lambda: None)
@@ -201,8 +223,9 @@ def spin(node: BaseNode) -> bool:
     return bool(signals)
 
 
-def run_node(make_node: Callable[[], BaseNode]) -> None:
-    """The whole life of a node's process."""
+def run_node(make_node: Callable[[], BaseNode], arguments: Sequence[str] = ()) -> None:
+    """The whole life of a node's process. `arguments` are its command line's."""
+    BaseNode.given = GivenParameters(arguments)
     with ros_session():
         spin(make_node())
     # Python drops its handlers while it exits, and a late signal would then change the status.

@@ -32,7 +32,8 @@ def _run(name: str) -> int:
         import_extra("rclpy", "ros")
         from safe_switch.ros.nodes import run_node
 
-        run_node(getattr(importlib.import_module(f"safe_switch.ros.{module}"), node_class))
+        make_node = getattr(importlib.import_module(f"safe_switch.ros.{module}"), node_class)
+        run_node(make_node, sys.argv[1:])
     except SafeSwitchError as error:
         print(f"{name}: error: {error}", file=sys.stderr)
         return error.exit_status
@@ -65,5 +66,5 @@ def visualiser() -> int:
 
 if __name__ == "__main__":
     if sys.argv[1:2] and sys.argv[1] in _NODES:
-        sys.exit(_run(sys.argv[1]))
+        sys.exit(_run(sys.argv.pop(1)))
     sys.exit(f"usage: python -m safe_switch.ros.programs {{{','.join(_NODES)}}} [--ros-args ...]")

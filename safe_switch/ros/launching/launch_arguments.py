@@ -6,16 +6,22 @@ import math
 import os
 import re
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from safe_switch.errors import InputError
 from safe_switch.methods.settings import setting_fault
+from safe_switch.ros.spelling import misspelling_of
 from safe_switch.runs.pace import Pace
+from safe_switch.scenario.entry import suggest
 
 NO_FOLDER = "none"  # `ros2 launch` does not take an empty value
 _AUTO_PACE = Pace(step_rate=15.0, watched=5)  # the paper's episodes then take 4 s each
+_READ_BY_LAUNCH = (
+    *("launch-prefix", "launch-prefix-filter", "emulate_tty", "ros_namespace"),
+    *("sigterm_timeout", "sigkill_timeout"),
+)
 
 
 class Argument(NamedTuple):
@@ -124,6 +130,24 @@ ROBOT = {
     ),
     **_SHARED,
 }
+
+
+def check_names(known: Collection[str], given: Sequence[str], included: bool) -> list[str]:
+    """Refuse a NAME:=VALUE of the command line that launch would drop in silence.
+
+    It may be meant for a file that has `included` this one. Then a near miss gets a warning.
+    """
+    warnings = []
+    for argument in given:
+        name = argument.partition(":=")[0]
+        if name in known or name in _READ_BY_LAUNCH:
+            continue
+        complaint = f"{argument} is no argument of safe_switch's launch. {suggest(name, known)}"
+        if not included:
+            raise InputError(complaint)
+        if misspelling_of(name, known):
+            warnings.append(complaint)
+    return warnings
 
 
 def read_arguments(arguments: Mapping[str, Argument], texts: Mapping[str, str]) -> dict[str, Any]:

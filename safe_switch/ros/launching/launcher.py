@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import shutil
 import sys
@@ -30,7 +31,12 @@ from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 from safe_switch.errors import GuaranteeError, InputError, SafeSwitchError
 from safe_switch.ros.display.rviz_file import fitted
 from safe_switch.ros.launching.back_off import BackOff
-from safe_switch.ros.launching.launch_arguments import NO_FOLDER, Argument, read_arguments
+from safe_switch.ros.launching.launch_arguments import (
+    NO_FOLDER,
+    Argument,
+    check_names,
+    read_arguments,
+)
 from safe_switch.scenario.load import load_scenario
 
 PACKAGE = "safe_switch"
@@ -58,11 +64,24 @@ def describe(arguments: Mapping[str, Argument], start: Callable[[Launcher], list
         for name, each in arguments.items()
     ]
 
+    def check(context: Any) -> list[Any]:
+        file = context.get_locals_as_dict().get("current_launch_file_path", "")
+        warnings = check_names(arguments, context.argv, included=not _on_the_command_line(file))
+        return [LogInfo(msg=warning) for warning in warnings]
+
     def begin(context: Any) -> list[Any]:
         texts = context.launch_configurations
         return start(Launcher(read_arguments(arguments, texts), texts))
 
-    return LaunchDescription([*declarations, OpaqueFunction(function=begin)])
+    return LaunchDescription(
+        [OpaqueFunction(function=check), *declarations, OpaqueFunction(function=begin)]
+    )
+
+
+def _on_the_command_line(file: str) -> bool:
+    """Whether `ros2 launch` was given this launch file, by its package or by its path."""
+    by_package = (PACKAGE, os.path.basename(file)) in itertools.pairwise(sys.argv)
+    return by_package or os.path.realpath(file) in map(os.path.realpath, sys.argv[1:])
 
 
 def shipped(name: str) -> Path:

@@ -13,10 +13,11 @@ from safe_switch.ros.launching.back_off import BackOff
 from safe_switch.ros.launching.launch_arguments import (
     GRID_SIM,
     ROBOT,
+    check_names,
     default_folder,
     read_arguments,
 )
-from safe_switch.ros.launching.parameter_file import parameters_for
+from safe_switch.ros.parameter_file import parameters_for
 from safe_switch.runs.pace import Pace
 
 ROOT = Path(__file__).parents[3]
@@ -60,6 +61,16 @@ def test_a_bad_argument_is_named(argument):
         read(*argument.split(":="))
 
 
+def test_a_misspelt_argument_is_refused_unless_it_may_be_another_files():
+    with pytest.raises(InputError, match=r"^senario:=a is no argument.* Did you mean 'scenario'"):
+        check_names(GRID_SIM, ["senario:=a"], included=False)
+    with pytest.raises(InputError, match="Did you mean 'params'"):
+        check_names(ROBOT, ["params_file:=a.yaml"], included=False)
+    assert not check_names(ROBOT, ["seed:=1", "launch-prefix:=gdb -ex run"], included=False)
+    [warning] = check_names(ROBOT, ["params_file:=a", "map:=b", "restrt:=true"], included=True)
+    assert "Did you mean 'restart'" in warning
+
+
 def test_each_robot_scenario_and_clock_has_its_own_folder(monkeypatch):
     monkeypatch.setenv("ROS_HOME", "/data")
     assert default_folder("/maps/lab.yaml", "/", False) == "/data/safe_switch/lab"
@@ -79,7 +90,7 @@ def test_parameters_that_ros_would_skip_are_an_error(tmp_path, section, applies)
     file = tmp_path / "driver.yaml"
     file.write_text(section % "ros__parameters: {map_frame: site}")
     if applies:
-        assert parameters_for("/r1/base_driver", file)["map_frame"].value == "site"
+        assert parameters_for("/r1/base_driver", file)["map_frame"].text == "site"
     else:
         with pytest.raises(InputError, match="no section applies to the node /r1/base_driver"):
             parameters_for("/r1/base_driver", file)

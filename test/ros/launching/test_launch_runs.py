@@ -138,6 +138,7 @@ def test_keep_open_leaves_only_the_picture(launch, graph):
     [
         ("grid_sim", {"scenario": "absent.yaml"}, "absent.yaml: there is no such file"),
         ("grid_sim", {"seed": "x"}, "seed:=x must be a whole number"),
+        ("grid_sim", {"epsiodes": "1"}, "Did you mean 'episodes'?"),
         ("grid_sim", {"frozen": "true"}, "frozen:=true needs out:="),
         ("grid_sim", {"set": "task.pr_des=1"}, "planner: error: "),
         ("robot", {}, "missing required argument 'scenario'"),
