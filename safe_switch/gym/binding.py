@@ -11,6 +11,7 @@ from gymnasium.spaces import Discrete
 
 from safe_switch.errors import InputError
 from safe_switch.gym.tables import ENDED
+from safe_switch.model.arrays import Bools
 from safe_switch.model.prior import Prior
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import State, show_state
@@ -102,9 +103,10 @@ def action_number(prior: Prior, action: Any) -> int:
     raise InputError(f"the action must be from 0 to {len(prior.actions) - 1}, not {action!r}")
 
 
-def offered_action(prior: Prior, state: int, action: Any) -> int:
+def offered_action(prior: Prior, state: int, action: Any, offered: Bools | None = None) -> int:
     """The same, but for an action that the state lacks it stays if it can."""
     number = action_number(prior, action)
-    if prior.offered[state, number]:
+    offers = np.flatnonzero((prior.offered if offered is None else offered)[state]).tolist()
+    if number in offers:
         return number
-    return min(prior.offers(state), key=lambda each: (prior.successors[state, each] != state).any())
+    return min(offers, key=lambda each: (prior.successors[state, each] != state).any())

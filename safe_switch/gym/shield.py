@@ -53,6 +53,7 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         self._level = problem.pr_des
         self._options: list[float] = []  # each action's chance of satisfaction
         self._permitted = [True] * len(problem.prior.actions)
+        self._task_first = False  # whether only the safest plan's action is permitted
         self._is_dictionary = isinstance(env.observation_space, Dict)
         self.observation_space = self._extended(env.observation_space)
 
@@ -77,6 +78,7 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
                 f"{problem.pr_des}. Give the Problem all other_starts, to check them beforehand"
             )
         self._standing, self._level = standing, problem.pr_des
+        self._task_first = False
         return self._report(standing, observation, info)
 
     def step(self, action: Any) -> tuple[dict[str, Any], Any, bool, bool, dict[str, Any]]:
@@ -96,6 +98,7 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         if not (terminated or truncated) and standing.position.left:
             self._standing = standing
         self._level = self._shield.level_after(self._level, self._options[taken], standing.position)
+        self._task_first |= prior.sites.item(arrived) != arrived  # a job has succeeded
         if truncated and standing.position.left and self._level and not standing.satisfied:
             raise InputError(
                 f"the environment cut the episode short, {standing.position.left} steps before the "
@@ -127,6 +130,9 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         else:
             self._options = self._shield.options(position)
             self._permitted = [option >= level for option in self._options]
+            if self._task_first and not satisfied and self._shield.value(position):
+                safest = self._shield.plan.action(position)
+                self._permitted = [action == safest for action in range(len(self._options))]
         column = self._layers.column(position) if position.left else None
         if column is None:
             progress = _DONE if satisfied else _LOST

@@ -12,6 +12,7 @@ from safe_switch.gym.binding import RESET_FIRST, offered_action
 from safe_switch.gym.bridge import Bridge
 from safe_switch.methods.outcome import Outcome
 from safe_switch.methods.planner import Planner
+from safe_switch.planning.job_rule import restricted_jobs
 
 _MOST_EPISODES_WITHOUT_AGENT = 10_000
 
@@ -35,6 +36,8 @@ class SwitchingShield(gymnasium.Wrapper[int, int, int, int]):
             )
         super().__init__(env)
         self._planner, self._bridge, self._on_outcome = planner, Bridge(planner, env), on_outcome
+        prior = planner.problem.prior
+        self._moves = prior.offered & ~restricted_jobs(prior)  # only GO calls a job
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -57,7 +60,7 @@ class SwitchingShield(gymnasium.Wrapper[int, int, int, int]):
         if planner.episode is None:
             raise gymnasium.error.ResetNeeded(RESET_FIRST)
         prior = planner.problem.prior
-        planner.substitute(prior.actions[offered_action(prior, bridge.state, action)])
+        planner.substitute(prior.actions[offered_action(prior, bridge.state, action, self._moves)])
         reward = self._step()
         over = planner.episode is None or not planner.learner_is_next
         truncated = over and not bridge.terminated

@@ -119,7 +119,7 @@ class Episode:
         return Outcome(
             episode=self.number,
             mode=promise.mode,
-            satisfied=done and self.left == 0 and not self._skipped,
+            satisfied=done and not self._skipped,
             reward=math.fsum(self.rewards),
             guarantee=promise.guarantee,
             basis=promise.basis,

@@ -21,11 +21,12 @@ _METHOD, _SURVEY, _SAFEST = "method", "survey", "safest"
 
 
 class Pilot:
-    """The method drives, unless the world has changed. See docs/monitor.md for the proof.
+    """The method drives, unless the world has changed. See docs/methods.md for the proof.
 
     An episode may first *survey*: it sets out to try what is in doubt, under the shield, and then
     hands the level that it still owes to the method. The safest plan drives where the method
-    cannot keep a level, and after a passage has failed. Steps that owe nothing go to the errand.
+    cannot keep a level, after a passage has failed, and once a job has succeeded, so that no load
+    is gambled with. Steps that owe nothing go to the errand.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class Pilot:
         self._exploration, self._random = exploration, random
         self._driver = _METHOD
         self._level = self._option = 0.0  # what a survey owes, and the Q of its last action
-        self._pushes = 0
+        self._pushes, self._did_a_job = 0, False
         self.own = False  # whether the method chose the last action
 
         pr_des = ground.problem.pr_des
@@ -77,9 +78,12 @@ class Pilot:
             if action is not None and self._is_careful(position, action):
                 return action, PROBE
         action, mode = self._method.choose(position)
-        banned = self.ground.prior.banned
-        if banned is not None and banned.item(position.state, action):  # `pruning` knows no bans
-            return self._random.choice(self._usable(position.state)), mode
+        move, banned = (position.state, action), self.ground.prior.banned
+        if (banned is not None and banned.item(move)) or (  # `pruning` knows no bans
+            self.ground.jobs.item(move) and self._method.is_free(position)
+        ):
+            allowed = self.ground.careful.decided[position.left - 1][position.state]
+            return self._random.choice(allowed.nonzero()[0].tolist()), mode
         self.own = True
         return action, mode
 
@@ -96,9 +100,13 @@ class Pilot:
         if self._driver == _SURVEY:
             assert self.ground.shield is not None
             self._level = self.ground.shield.level_after(self._level, self._option, step.after)
+        state, product = step.before.state, self.ground.problem.product
+        if self.ground.prior.sites.item(step.after.state) != step.after.state:
+            self._did_a_job = True
+            if step_mode != GO and not product.done(step.after):  # GO goes on by itself
+                self._driver = _SAFEST
         if not failed:
             return
-        state, product = step.before.state, self.ground.problem.product
         self._pushes += self.ground.shut.item(state, step.action)
         lost = step_mode in (GO, TASK) and not product.done(step.after) and self._method.retries
         if lost and (step.after.left == 0 or self._owes_nothing(step.after)):
@@ -125,8 +133,10 @@ class Pilot:
             best = ground.shield.value(start)
             reachable = best >= ground.problem.pr_des
             self._level = min(level, best) if reachable else best * _PROBING_SHARE
-            self._driver = _SURVEY
-            return Promise(PROBE, self._level, PROOF if best else NOTHING, {})
+            # One that turns back at once leaves the method a whole episode, and the word on it.
+            if self._survey(start) is not None:
+                self._driver = _SURVEY
+                return Promise(PROBE, self._level, PROOF if best else NOTHING, {})
         promise = self._method.begin(start, level, self._exploration, self._random)
         pr_des = ground.problem.pr_des
         if promise.guarantee >= pr_des:
@@ -175,7 +185,10 @@ class Pilot:
         action = self._given.go.action_at(position)
         if action is None or not self._is_careful(position, action):
             return None
-        tired = self._pushes >= _PUSHES and self.ground.shut[position.state, action]
+        shut, jobs = self.ground.shut, self.ground.jobs
+        if jobs[position.state, action] and not (self._did_a_job or (shut & jobs).any()):
+            return None  # nothing is loaded for a way that is shut, unless a job is to be tried
+        tired = self._pushes >= _PUSHES and shut[position.state, action]
         return None if tired else (action, TASK)
 
     def _owed(self, position: Position) -> float:
@@ -196,7 +209,3 @@ class Pilot:
         decided = position.progress in (automaton.accepting, automaton.rejecting)
         masks = careful.decided if decided else careful.undecided
         return bool(masks[position.left - 1][position.state, action])
-
-    def _usable(self, state: int) -> list[int]:
-        prior = self.ground.prior
-        return [action for action in prior.offers(state) if prior.usable[state, action]]

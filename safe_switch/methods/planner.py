@@ -85,18 +85,18 @@ class Planner:
 
     @property
     def learner_is_next(self) -> bool:
-        """Whether `switching` leaves the next step to its learner, so that any action will do."""
+        """Whether `switching` leaves the next step to its learner, so that any move will do."""
         self.act()
         assert self._chosen is not None
         return self.settings.method == "switching" and self._chosen[1] == LEARN
 
     def substitute(self, action: str) -> None:
-        """Take `action` in the learner's place. It cannot weaken the promise."""
+        """Take `action` in the learner's place. It cannot weaken the promise, and is no job."""
         if not self.learner_is_next:
             raise InputError("the guarantee rests on this step, so its action cannot be replaced")
         assert self.episode is not None
-        usable = np.flatnonzero(self.monitor.prior.usable[self.episode.state]).tolist()
-        offered = {self._prior.actions[each]: each for each in usable}
+        usable = (self.monitor.prior.usable & ~self._given.jobs)[self.episode.state]
+        offered = {self._prior.actions[each]: each for each in np.flatnonzero(usable).tolist()}
         if action not in offered:
             raise InputError(f"the action must be one of {', '.join(offered)}, not {action!r}")
         self._chosen = offered[action], LEARN
@@ -152,7 +152,7 @@ class Planner:
         return None
 
     def interrupt(self) -> Outcome | None:
-        """End the episode under way, if there is one, as a failure. Then `observe` the robot."""
+        """End the episode under way, if there is one, as it stands. Then `observe` the robot."""
         self._here = None
         return None if self.episode is None else self._end(self.episode)
 
@@ -161,7 +161,8 @@ class Planner:
         if not self._frozen:
             # Leaving a spoilt episode out could flatter GO, so it counts, and never as a success.
             unaided = self.episode is not None and not self.episode.helped
-            success = outcome.satisfied and unaided and not outcome.violations
+            spoilt = outcome.violations or outcome.interrupted
+            success = outcome.satisfied and unaided and not spoilt
             self.method.end(self._prior.index[outcome.states[0]], outcome.mode, success)
         self.episodes += 1
         self.satisfied += outcome.satisfied

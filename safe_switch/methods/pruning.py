@@ -16,7 +16,7 @@ from safe_switch.methods.settings import Settings
 from safe_switch.model.arrays import Arrays, Ints
 from safe_switch.model.problem import require_size
 from safe_switch.model.states import Position
-from safe_switch.planning.go import GoPolicy
+from safe_switch.planning.go import GoPolicy, usable_actions
 from safe_switch.planning.ground import Ground
 
 
@@ -41,7 +41,7 @@ class Pruning(Method):
             product.size * problem.horizon, limits.PLAN_STATE_STEPS, "the method 'pruning'"
         )
         self._go = go = ground.given.paper_go or GoPolicy(problem)
-        self._problem, self._offered = problem, problem.prior.offered[product.state]
+        self._problem, self._offered = problem, usable_actions(product)
         self._worst_distance = np.where(
             self._offered, go.distance[product.successors].max(axis=2), np.inf
         )

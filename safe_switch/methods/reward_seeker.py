@@ -11,6 +11,7 @@ from safe_switch.learning.q_learning import QLearner
 from safe_switch.methods.method import Step
 from safe_switch.model.arrays import Arrays, nest, part_of
 from safe_switch.model.prior import Prior
+from safe_switch.planning.job_rule import restricted_jobs
 
 
 class RewardSeeker:
@@ -23,12 +24,18 @@ class RewardSeeker:
     def __init__(self, learner: Learner, given: Prior) -> None:
         self._learner, self._given, self._in_force = learner, given, given
         self._before: Arrays = {}
+        jobs = restricted_jobs(given)
+        self._without_jobs: dict[int, list[bool]] = {
+            state: (~jobs[state]).tolist() for state in np.flatnonzero(jobs.any(axis=1)).tolist()
+        }
 
     def choose(
         self, state: int, exploration: float, random: Random, permitted: list[bool] | None = None
     ) -> int:
-        """An action that is `permitted[action]`, or any that is offered."""
+        """An action that is `permitted[action]`, or any that is offered and is no job."""
         offers = self._given.offers(state)
+        if permitted is None:
+            permitted = self._without_jobs.get(state)
         if permitted is None:
             return epsilon_greedy(self._learner, state, offers, exploration, random)
         actions = [action for action in offers if permitted[action]]
@@ -40,7 +47,9 @@ class RewardSeeker:
 
     def preferred(self, state: int) -> int:
         """Its choice without exploring; −1 while it cannot tell the actions apart."""
-        return preferred_action(self._learner, state, self._given.offers(state))
+        action = preferred_action(self._learner, state, self._given.offers(state))
+        permitted = self._without_jobs.get(state)
+        return action if permitted is None or permitted[action] else -1
 
     def learn(self, step: Step) -> None:
         self._learner.update(step.before.state, step.action, step.reward, step.after.state)

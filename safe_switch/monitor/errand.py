@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_matrix
 
 from safe_switch.model.arrays import Bools, Ints
+from safe_switch.model.jobs import job_actions
 from safe_switch.monitor.monitor import ROBOT, Monitor
 
 _ROBOT_TRIES = 15  # in each episode while the robot is doubted; about 25 show that it has recovered
@@ -15,7 +16,10 @@ _NEAR = 4.0  # moves: a passage that is merely suspect is not worth a longer wal
 
 
 class Errand:
-    """For one episode. It leads to the nearest move that is due to be tried, and tries it."""
+    """For one episode. It leads to the nearest move that is due to be tried, and tries it.
+
+    It calls no job: only the task tries those.
+    """
 
     def __init__(self, monitor: Monitor, episode: int) -> None:
         self._monitor, self._episode = monitor, episode
@@ -64,7 +68,7 @@ class Errand:
             else:
                 tried |= monitor.trial_moves(passage)
         closed = np.isin(of, [n for n in monitor.doubted if n != ROBOT and n not in due])
-        open_moves = monitor.prior.usable & ~(closed & monitor.shut)
+        open_moves = monitor.prior.usable & ~(closed & monitor.shut) & ~job_actions(monitor.given)
         far = self._towards(tried, open_moves, np.inf)
         near = self._towards(np.isin(of, list(monitor.suspects)), open_moves & ~monitor.shut, _NEAR)
         return near, far

@@ -8,6 +8,7 @@ import numpy as np
 
 from safe_switch.model.arrays import Bools
 from safe_switch.model.prior import Prior, steps_from
+from safe_switch.planning.job_rule import restricted_jobs
 
 # A part of a closed area, by state numbers: one place, or the two ends of a way, the lower first.
 Part = tuple[int, ...]
@@ -48,15 +49,16 @@ def keep_out(prior: Prior, area: Collection[Part]) -> tuple[Bools, Bools]:
     inside = np.isin(prior.sites, places_of(area))
     barred = trespassing(prior, ways_of(area))
     avoided = inside
+    offered = prior.offered & ~restricted_jobs(prior)  # a job is no way to wait
     while True:
         banned = barred | prior.entering(avoided).any(axis=2)
-        cornered = ~(prior.offered & ~banned).any(axis=1) & ~inside
+        cornered = ~(offered & ~banned).any(axis=1) & ~inside
         if not (cornered & ~avoided).any():
             break
         avoided = avoided | cornered
 
     # The way out goes by the moves that are relied on, and only failing that by the others.
-    open_moves = prior.offered & ~barred
+    open_moves = offered & ~barred
     for moves in (open_moves, open_moves & (prior.reliability > 0)):
         origin, action = np.nonzero(moves)
         target = prior.successors[origin, action, 0]
@@ -64,6 +66,6 @@ def keep_out(prior: Prior, area: Collection[Part]) -> tuple[Bools, Bools]:
         outward = moves & (depth[prior.successors[..., 0]] < depth[:, None])
         leaving = inside & outward.any(axis=1)
         banned[leaving] = ~outward[leaving]
-    stuck = np.asarray(~(prior.offered & ~banned).any(axis=1))
+    stuck = np.asarray(~(offered & ~banned).any(axis=1))
     banned[stuck] = False  # plans need some action in every state, but these are never taken
     return banned & prior.offered, stuck

@@ -182,6 +182,7 @@ class Monitor:
     def settle(self, episode: int) -> None:
         """Before an episode: rely again on what the evidence now supports."""
         self.open()
+        self._drop_what_the_robot_explains(episode)
         for passage, doubt in list(self.doubted.items()):
             name = "T" + self._name(passage)[1:]
             rises = doubt.raise_trust()
@@ -317,16 +318,19 @@ class Monitor:
                 alarm.bets, alarm.successes = [0.0] * (len(RIVALS) - 1) + [_SUSPECT], 0
 
     def _doubt_the_robot(self, rate: float, episode: int) -> None:
-        """That explains what has just been laid at passages."""
-        self.doubted = {
-            passage: doubt
-            for passage, doubt in self.doubted.items()
-            if doubt.cause == "robot" or doubt.since < episode - 1
-        }
         self.doubted[ROBOT] = Doubt("evidence", episode, min(rate, _WET))
         self._robot_alarm, self._alarms, self._moves = Alarm(), {}, {}
         self.suspects.clear()
         self._changed("The robot slips more often than assumed. Its real rate is being measured.")
+
+    def _drop_what_the_robot_explains(self, episode: int) -> None:
+        """A new doubt of the robot explains what had just been laid at passages."""
+        if ROBOT not in self.doubted or self.doubted[ROBOT].since != episode - 1:
+            return
+        for passage, doubt in list(self.doubted.items()):
+            if passage != ROBOT and doubt.cause != "robot" and doubt.since >= episode - 2:
+                del self.doubted[passage]
+                self.version += 1
 
     def _hasten_beside(self, passage: int) -> None:
         """One door may have shut them all."""

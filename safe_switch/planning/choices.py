@@ -24,6 +24,15 @@ class Tables(NamedTuple):
     safety_lookup: Lookup
     worst_case: WorstCase
     reward_lookup: Lookup
+    permitted: Bools | None = None  # by the `JobRule`, [pair, action]; None where there is no job
+
+    def narrowed(self, allowed: Bools) -> Bools:
+        """A mask `[state, action]` as one `[pair, action]`, without the jobs that are of no use."""
+        return (
+            allowed[self.states]
+            if self.permitted is None
+            else allowed[self.states] & self.permitted
+        )
 
     def safety(self, ahead: Window) -> Floats:
         """`L` of each action, flat over [pair, action]."""
@@ -70,6 +79,14 @@ class Chooser:
         self._price, self._slack = float(price), slack
         self._probabilities = free.probabilities
         self._offers = np.where(allowed, free.gains, -np.inf)
+        self._rows = tables.states  # of each pair, in those two
+        if tables.permitted is not None:  # a pair that lacks a job of its state gets its own row
+            own = np.flatnonzero(~tables.permitted.all(axis=1))
+            states, self._rows = tables.states[own], tables.states.copy()
+            self._rows[own] = len(allowed) + np.arange(len(own))
+            offers = np.where(tables.permitted[own], self._offers[states], -np.inf)
+            self._offers = np.concatenate([self._offers, offers])
+            self._probabilities = np.concatenate([free.probabilities, free.probabilities[states]])
         self._on_rows: tuple[csr_matrix, Floats] | None = None
 
     def choose(
@@ -84,12 +101,12 @@ class Chooser:
             safe = tables.safety_lookup.read(safeties.values) if fused else tables.safety(safeties)
             return engine.kernels.choose(
                 *(values, columns.ravel(), self._probabilities.ravel(), self._offers.ravel()),
-                *(safe, rows.columns.ravel(), rows.shares, tables.states, live, self._price),
+                *(safe, rows.columns.ravel(), rows.shares, self._rows, live, self._price),
                 *(actions, reward, engine.kernels.outcomes(columns.shape[2])),
             )
         if self._on_rows is None:
-            expect = expectation(columns, self._probabilities[tables.states], len(values))
-            self._on_rows = expect, self._offers[tables.states].ravel()
+            expect = expectation(columns, self._probabilities[self._rows], len(values))
+            self._on_rows = expect, self._offers[self._rows].ravel()
         expect, offers = self._on_rows
         earned, safe = expect @ values, tables.safety(safeties)
         earned += offers

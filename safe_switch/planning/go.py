@@ -15,6 +15,7 @@ from safe_switch.model.problem import Problem, require_size
 from safe_switch.model.product import Product
 from safe_switch.model.states import Position
 from safe_switch.planning.bounds import RecursiveBound, closed_form_bound
+from safe_switch.planning.job_rule import JobRule
 
 
 class Go(ABC):
@@ -36,10 +37,15 @@ class Go(ABC):
         """Its action; None once the task is done, or it sees no way to do it."""
 
 
+def usable_actions(product: Product) -> Bools:
+    """The actions that each product state offers to a plan, `[pair, action]`."""
+    usable, rule = product.prior.usable[product.state], JobRule(product)
+    return usable & rule.permits(product.state, product.progress) if rule.applies else usable
+
+
 def distance_to_accepting(product: Product) -> Floats:
     """`D^ε` (equation 3): the fewest likely transitions to acceptance; inf where there are none."""
-    prior = product.prior
-    relied_on = ((prior.low > 0) & prior.usable[..., None])[product.state]
+    relied_on = (product.prior.low > 0)[product.state] & usable_actions(product)[..., None]
     origins = np.repeat(np.arange(product.size), relied_on.sum(axis=(1, 2)))
     accepting = np.flatnonzero(product.accepting)
     return steps_from(accepting, product.successors[relied_on], origins, product.size)
@@ -62,7 +68,7 @@ class GoPolicy(Go):
         require_size(product.size * problem.horizon, limits.PRODUCT_STATE_STEPS, "the bounds")
         self.distance = distance_to_accepting(product)
 
-        usable, relied_on = prior.usable[product.state], prior.low > 0
+        usable, relied_on = usable_actions(product), prior.low > 0
         nearest = np.full(usable.shape, np.inf)
         for slot in np.flatnonzero(relied_on.any(axis=(0, 1))):
             reached = self.distance[product.successors[..., slot]]

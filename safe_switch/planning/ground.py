@@ -11,6 +11,7 @@ from safe_switch.model.arrays import Bools
 from safe_switch.model.prior import Prior
 from safe_switch.planning.feasibility import Feasibility
 from safe_switch.planning.go import Go
+from safe_switch.planning.job_rule import restricted_jobs
 from safe_switch.planning.plans import Allowed
 from safe_switch.planning.safest import HURRY, SafestPlan
 from safe_switch.planning.shield import Shield
@@ -31,6 +32,7 @@ class Ground:
         self.given = given
         self.prior = prior or given.problem.prior
         self.changed = self.prior is not given.problem.prior
+        self.jobs = restricted_jobs(self.prior)
         self.shut = np.zeros(self.prior.offered.shape, bool) if shut is None else shut
         self.problem = given.problem.under(self.prior) if self.changed else given.problem
         self._own = Feasibility(self.problem) if self.changed else given
@@ -42,11 +44,14 @@ class Ground:
     @cached_property
     def careful(self) -> Allowed:
         """The actions that keep an episode from ending in a hazard of the given problem."""
-        usable = self.prior.usable
+        usable = Allowed.usable(self.prior, self.problem.horizon)
         if not self.given.certified:
-            return Allowed.always(usable, self.problem.horizon)
+            return usable
         allowed = self.given.viability.allowed
-        return Allowed(_within(allowed.undecided, usable), _within(allowed.decided, usable))
+        return Allowed(
+            _within(allowed.undecided, usable.undecided[0], self.jobs),
+            _within(allowed.decided, usable.decided[0], self.jobs),
+        )
 
     @cached_property
     def allowed(self) -> Allowed:
@@ -79,12 +84,12 @@ class Ground:
         return Shield(self.sweeps, SafestPlan(self.sweeps, self.careful).plan)
 
 
-def _within(masks: Sequence[Bools], usable: Bools) -> list[Bools]:
-    """A state that would be left with no action keeps all its usable ones."""
+def _within(masks: Sequence[Bools], usable: Bools, jobs: Bools) -> list[Bools]:
+    """A state that would be left with no action but `jobs` keeps all its usable ones."""
     narrowed: list[Bools] = []
     for number, mask in enumerate(masks):
         if number == 0 or mask is not masks[number - 1]:
             both = mask & usable
-            both = np.where(both.any(axis=1, keepdims=True), both, usable)
+            both = np.where((both & ~jobs).any(axis=1, keepdims=True), both, usable)
         narrowed.append(both)
     return narrowed

@@ -12,7 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats, Ints
+from safe_switch.model.prior import Prior
 from safe_switch.model.states import Position
+from safe_switch.planning.job_rule import restricted_jobs
 from safe_switch.planning.layers import Layers
 
 
@@ -21,15 +23,16 @@ class Allowed:
     """The actions that a plan may take, as masks `[state, action]` by the ticks left − 1.
 
     Moments that allow the same share one mask. What is allowed once the task is done or lost is
-    allowed before too.
+    allowed before too, and is never a job. Before that, the `JobRule` narrows the jobs by progress.
     """
 
     undecided: Sequence[Bools]
     decided: Sequence[Bools]
 
     @classmethod
-    def always(cls, mask: Bools, horizon: int) -> Allowed:
-        return cls([mask] * horizon, [mask] * horizon)
+    def usable(cls, prior: Prior, horizon: int) -> Allowed:
+        """All that the prior lets a plan take."""
+        return cls([prior.usable] * horizon, [prior.usable & ~restricted_jobs(prior)] * horizon)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from safe_switch.planning import engine
 from safe_switch.planning.arrivals import Arrivals, Lookup, Window
 from safe_switch.planning.backup import WorstCase
 from safe_switch.planning.choices import Chooser, FreeChooser, Tables, row_maxima
+from safe_switch.planning.job_rule import JobRule
 from safe_switch.planning.layers import Layers, Stage
 from safe_switch.planning.plans import Allowed, FreePlan, TaskPlan
 
@@ -29,7 +30,8 @@ class Sweeps:
     def __init__(self, problem: Problem, horizon: int | None = None, average: bool = False) -> None:
         self.problem, self._prior, product = problem, problem.prior, problem.product
         self.layers = layers = Layers(product, horizon or problem.horizon)
-        self.anything = Allowed.always(self._prior.usable, layers.horizon)
+        self.anything = Allowed.usable(self._prior, layers.horizon)
+        self.job_rule = JobRule(product)
         timing = self._prior.timing
         if timing is None:
             self._all_ticks = self._usual_ticks = Arrivals(product, None)
@@ -39,7 +41,7 @@ class Sweeps:
             self._all_ticks = Arrivals(product, (fewest, most), average)
             self._usual_ticks = self._all_ticks if average else Arrivals(product, (middle, middle))
         self._decided_safety = np.repeat([1.0, 0.0], layers.decided // 2)  # done, then lost
-        self._kept: dict[Stage, Tables] = {}
+        self._kept: dict[tuple[Stage, bytes], Tables] = {}
         self._kept_entries = 0
         self._action_type = np.min_scalar_type(len(self._prior.actions))
         pairs = layers.size + layers.horizon * len(self._prior.states)
@@ -64,14 +66,17 @@ class Sweeps:
     def options(self, plan: TaskPlan, left: int) -> Floats:
         """`L` of each action if `plan` takes over after it, [undecided pair, action].
 
-        It is −inf for an action that is not allowed.
+        It is −inf for an action that is not allowed, and for a job after which `L` is 0.
         """
         ahead = self._safety_at_the_end()
         for row in plan.safety_rows[max(left - 1 - self.layers.depth, 0) : left - 1]:
             ahead.push(self._decided_safety, row)
         tables = self.tables(left)
-        allowed = plan.free.allowed.undecided[left - 1][tables.states]
-        return np.where(allowed, tables.safety(ahead).reshape(allowed.shape), -np.inf)
+        allowed = tables.narrowed(plan.free.allowed.undecided[left - 1])
+        safety = tables.safety(ahead).reshape(allowed.shape)
+        if self.job_rule.applies:
+            allowed &= (safety > 0) | ~self.job_rule.jobs[tables.states]
+        return np.where(allowed, safety, -np.inf)
 
     def least_chance(self, allowed: Allowed, goal: Bools) -> Floats:
         """From each start, the least chance of ending in `goal` under any allowed actions."""
@@ -129,10 +134,10 @@ class Sweeps:
         layers = self.layers
         rewards, safeties = self._window_at_the_end(free.values[0]), self._safety_at_the_end()
         action_rows, safety_rows = [], []
-        stage = chooser = None
+        kind = chooser = None
         for left, mask in enumerate(free.allowed.undecided[: len(free.actions)], 1):
-            if chooser is None or layers.stage(left) is not stage or mask is not chooser.allowed:
-                stage = layers.stage(left)
+            if chooser is None or self._kind(left) != kind or mask is not chooser.allowed:
+                kind = self._kind(left)
                 chooser = Chooser(self.tables(left), mask, free, price, slack)
             states, free_values = chooser.tables.states, free.values[left]
             actions, reward = free.actions[left - 1].take(states), free_values.take(states)
@@ -168,23 +173,33 @@ class Sweeps:
 
     def _steps(self, masks: Sequence[Bools]) -> Iterator[tuple[Tables, Floats]]:
         """From the last tick back: its tables, and −inf for each row that is not allowed."""
-        stage = mask = None
+        kind = mask = None
         for left, now in enumerate(masks, 1):
-            if self.layers.stage(left) is not stage:
-                stage, mask = self.layers.stage(left), None
+            if self._kind(left) != kind:
+                kind, mask = self._kind(left), None
                 tables = self.tables(left)
             if now is not mask:
-                mask, bans = now, np.where(now[tables.states], 0.0, -np.inf).ravel()
+                mask, bans = now, np.where(tables.narrowed(now), 0.0, -np.inf).ravel()
             yield tables, bans
 
     def tables(self, left: int) -> Tables:
         """Those of the undecided pairs of one layer."""
-        stage = self.layers.stage(left)
-        tables = self._kept.get(stage) or self._tabulate(stage, self.layers.rank)
-        if stage not in self._kept and self._kept_entries < _KEPT_ENTRIES:
-            self._kept[stage] = tables
+        kind = stage, _ = self._kind(left)
+        if kind in self._kept:
+            return self._kept[kind]
+        tables = self._tabulate(stage, self.layers.rank)
+        if self.job_rule.applies:
+            progresses = self.layers.progresses(left)[stage.blocks]
+            tables = tables._replace(permitted=self.job_rule.permits(stage.states, progresses))
+        if self._kept_entries < _KEPT_ENTRIES:
+            self._kept[kind] = tables
             self._kept_entries += tables.safety_lookup.size
         return tables
+
+    def _kind(self, left: int) -> tuple[Stage, bytes]:
+        """Layers of one kind have the same tables."""
+        rule, layers = self.job_rule, self.layers
+        return layers.stage(left), rule.key(layers.progresses(left)) if rule.applies else b""
 
     def _tabulate(self, stage: Stage, rank: Ints) -> Tables:
         safety = reward = self._all_ticks.lookup(stage.states, stage.blocks, stage.where_safe, rank)

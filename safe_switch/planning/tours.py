@@ -116,7 +116,7 @@ class _Search:
         layers, left = self._layers, self._start.left - time
         targets = self._decided[states]
         if left <= 0:
-            return targets, np.where(self._sweeps.problem.prior.usable[states], 0.0, np.inf)
+            return targets, np.where(self._sweeps.anything.decided[0][states], 0.0, np.inf)
         lost, live = nodes.searchsorted([self._size, layers.decided])
         targets[lost:live] += self._size
         owed = np.where(self._shield.plan.free.allowed.decided[left - 1][states], 0.0, np.inf)

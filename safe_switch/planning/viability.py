@@ -67,26 +67,31 @@ def _risks(risk: float, sweeps: Sweeps) -> Iterator[tuple[float, float]]:
 
 def _ending_in(goal: Bools, sweeps: Sweeps, risk: float, step_risk: float) -> tuple[Allowed, Bools]:
     """Actions under which an episode ends outside `goal` with at most `risk`, and from where."""
-    masks, chance = _careful_actions(goal, sweeps, step_risk)
-    if step_risk * (len(masks) + 1) <= risk * (1 + ROUNDING):  # even if each step takes its share
-        return Allowed(masks, masks), chance >= 1 - step_risk
+    allowed, chance = _careful_actions(goal, sweeps, step_risk)
+    if step_risk * (sweeps.layers.horizon + 1) <= risk * (1 + ROUNDING):  # if each takes its share
+        return allowed, chance >= 1 - step_risk
     # Only the task may take such risks, and then it must be worked out what they add up to.
-    allowed = Allowed(masks, _careful_actions(goal, sweeps, 0.0)[0])
+    allowed = Allowed(allowed.undecided, _careful_actions(goal, sweeps, 0.0)[0].decided)
     return allowed, sweeps.least_chance(allowed, goal) >= 1 - risk * (1 + ROUNDING)
 
 
-def _careful_actions(goal: Bools, sweeps: Sweeps, risk: float) -> tuple[list[Bools], Floats]:
+def _careful_actions(goal: Bools, sweeps: Sweeps, risk: float) -> tuple[Allowed, Floats]:
     """The actions after which `goal` can be kept to but for `risk`, and each state's best chance.
 
     A state with no such action allows its least risky ones. Each step thus adds at most `risk`.
+    No chance counts on a job, since the task may have no use for it.
     """
     usable, chance = sweeps.problem.prior.usable, goal.astype(float)
     ahead = sweeps.free_window(chance)
-    masks: list[Bools] = []
+    jobs = sweeps.job_rule.jobs
+    undecided: list[Bools] = []
+    decided: list[Bools] = []
     for _ in range(sweeps.layers.horizon):
         options = np.where(usable, sweeps.free_tables.safety(ahead).reshape(usable.shape), -1.0)
-        chance = options.max(axis=1)
+        chance = np.where(jobs, -1.0, options).max(axis=1)
         ahead.push(chance)
         mask = options >= np.minimum(chance, 1 - risk * (1 + ROUNDING))[:, None]
-        masks.append(masks[-1] if masks and (mask == masks[-1]).all() else mask)
-    return masks, chance
+        same = bool(undecided) and (mask == undecided[-1]).all()
+        undecided.append(undecided[-1] if same else mask)
+        decided.append(decided[-1] if same else mask & ~jobs)
+    return Allowed(undecided, decided), chance

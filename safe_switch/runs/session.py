@@ -13,7 +13,7 @@ from safe_switch.errors import GuaranteeError, InputError
 from safe_switch.methods.outcome import Outcome
 from safe_switch.methods.planner import Planner
 from safe_switch.model.arrays import nest
-from safe_switch.model.states import Area
+from safe_switch.model.states import Area, Observation
 from safe_switch.monitor.keep_out import in_words
 from safe_switch.robots.simulator import Simulator
 from safe_switch.runs import changes, regrid
@@ -91,6 +91,19 @@ class Session:
     def act(self) -> str:
         """The planner's action. On a real robot, the episode so far is stored first."""
         action = self.planner.act()
+        self._note_unfinished()
+        return action
+
+    def observe(self, observation: Observation, *, moved: bool = False) -> Outcome | None:
+        """The planner's. The step that does the task is stored at once: a pause may follow."""
+        episode, done = self.planner.episode, self.planner.problem.product.done
+        undone = episode is not None and not done(episode.position)
+        outcome = self.planner.observe(observation, moved=moved)
+        if undone and episode is not None and outcome is None and done(episode.position):
+            self._note_unfinished()
+        return outcome
+
+    def _note_unfinished(self) -> None:
         if self._writer is not None and not self.setup.simulated:
             assert self.planner.episode is not None
             monitor = self.planner.monitor
@@ -98,7 +111,6 @@ class Session:
                 self._writer.note_monitor(nest(monitor=monitor.snapshot()))
                 self._noted_version = monitor.version
             self._writer.note_unfinished(self.planner.episode.outcome(monitor.doubts()))
-        return action
 
     def keep_out(self, area: Area) -> None:
         """Close this area and open all else, from `take_up_closed_area` or a restart on."""

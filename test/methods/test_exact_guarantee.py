@@ -9,6 +9,7 @@ from support.exact_episode import ExactEpisode
 from support.random_models import (
     any_action,
     choices_of,
+    random_jobs,
     random_problem,
     random_table,
     random_truth,
@@ -89,6 +90,7 @@ def examine(problem, settings, seed, monkeypatch, rough=False):
     past = Truth.with_slip(prior, 0.6, lure) if rough else random_truth(prior, rng, lure)
     for episodes, start in ((0, 0), (1, 0), (4, int(rng.integers(len(prior.states))))):
         live(planner, past, episodes, seed)
+        start = int(prior.sites[start])
         place(planner, start)
         truths = [None, random_truth(planner.monitor.prior, rng)]
         exact = ExactEpisode(planner, truths, pay, monkeypatch)
@@ -109,6 +111,17 @@ def test_each_method_keeps_its_guarantee(method, model, monkeypatch):
     for seed in range(24):
         found += examine(MODELS[model](seed, 1e-6), settings, seed, monkeypatch)
     assert found["tight"] >= 4
+
+
+@pytest.mark.parametrize("method", ["certified", "switching", "shielded", "pruning"])
+def test_jobs_keep_the_guarantee(method, monkeypatch):
+    monkeypatch.setattr(monitor, "stake", lambda moves: 0.03)
+    settings, found = Settings(method=method, episodes=10), Counter()
+    for seed in range(12 if method == "pruning" else 5):
+        problem = random_jobs(seed, 1e-6)
+        if method != "pruning" or problem.prior.timing is None:
+            found += examine(problem, settings, seed, monkeypatch, rough=seed % 4 == 0)
+    assert found["task"] and (found["tight"] or method == "pruning"), found
 
 
 @pytest.mark.parametrize("model", ["rare", "renewing"])

@@ -193,13 +193,16 @@ def test_trials_of_whole_episodes_say_nothing_about_the_rest_of_one():
     assert planner.method.begin(late, 0.7, 0.0, Random(0)).guarantee == 0
 
 
-def test_an_episode_that_is_cut_short_is_neither_satisfied_nor_guaranteed():
+@pytest.mark.parametrize("done", [False, True])
+def test_an_episode_that_is_cut_short_says_whether_it_was_done_and_is_not_guaranteed(done):
     planner = Planner(mud())
     planner.observe(Observation("Start", frozenset(), 0.0))
     planner.act()
-    planner.observe(Observation("Goal", frozenset(["Goal"]), 0.0))
+    if done:
+        planner.observe(Observation("Goal", frozenset(["Goal"]), 0.0))
     outcome = planner.interrupt()
-    assert (outcome.satisfied, outcome.guaranteed, outcome.interrupted) == (False, False, True)
+    assert (outcome.satisfied, outcome.guaranteed, outcome.interrupted) == (done, False, True)
+    assert planner.satisfied == done and not planner.snapshot()["method.successes"].any()
 
 
 def test_a_success_with_a_violation_is_a_failed_trial():

@@ -3,12 +3,14 @@
 The evaluation walks dictionaries and the automaton, and shares no table or backup with the package.
 """
 
+from dataclasses import replace
 from functools import cache
 from itertools import permutations
 
 import numpy as np
 
 from safe_switch import Branch, Prior, Problem, Successors, Truth
+from safe_switch.model.jobs import Job, with_jobs
 from safe_switch.model.states import Position
 from safe_switch.twtl import compile_formula, parse
 
@@ -29,6 +31,8 @@ TIMED_TASKS = [
     "G[0,4s] !c & F[0,6s] a",
     "F[1s,6s] (a | b)",
 ]
+JOB_TASKS = ["[load]^[0,2] * [drop]^[0,3]", "[load]^[0,2] * [a]^[0,3]", "[load | a]^[1,5]"]
+TIMED_JOB_TASKS = ["[load]^[0,6s]", "[load]^[0,3s] * [drop]^[0,3s]"]
 
 
 def random_problem(seed, pr_des=0.5):
@@ -88,6 +92,20 @@ def random_table(seed, pr_des=0.5, timed=False):
         prior = prior.with_zone(names[2:3], float(rng.choice([0.4, 1])))
     formula = parse(str(rng.choice(TIMED_TASKS if timed else TASKS)))
     return Problem(prior, "s0", formula, pr_des, bool(rng.integers(2)), resets=bool(terminal))
+
+
+def random_jobs(seed, pr_des=0.5):
+    """Two jobs in a `random_problem`, or for every third seed in a timed `random_table`."""
+    rng, timed = np.random.default_rng([seed, 2]), seed % 3 == 2
+    problem = random_table(seed | 1, timed=True) if timed else random_problem(seed)
+    jobs = [
+        Job(name, (str(rng.choice(["s0", "s1"])),), name, 0.0, 1.0, float(rng.choice([0.1, 0.3])))
+        for name in ("load", "drop")
+    ]
+    task = str(rng.choice(TIMED_JOB_TASKS if timed else JOB_TASKS))
+    return replace(
+        problem, prior=with_jobs(problem.prior, jobs), formula=parse(task), pr_des=pr_des
+    )
 
 
 def random_truth(prior, rng, rewards=None):
