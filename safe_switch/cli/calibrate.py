@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+import textwrap
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -14,9 +15,11 @@ from safe_switch.cli import options
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import show_state
 from safe_switch.reports import words
-from safe_switch.reports.calibrated_world import world_yaml, write_world
+from safe_switch.reports.calibrated_world import require_same_world, world_yaml, write_world
 from safe_switch.reports.calibration import LEAST_STEPS, Calibration, calibrate
+from safe_switch.reports.periods import first_comparable
 from safe_switch.runs.store import Setup, StoredRun
+from safe_switch.scenario.scenario import Scenario
 
 _ROWS = 10  # of each table; `--json` has them all
 
@@ -28,14 +31,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="P",
         type=float,
         default=0.99,
-        help="that the bounds of all places hold together (default: 0.99)",
+        help="that the bounds and times of all moves hold together (default: 0.99)",
     )
     parser.add_argument(
         "--least-steps",
         metavar="N",
         type=options.count,
         default=LEAST_STEPS,
-        help=f"a place that was tried less often keeps what was assumed (default: {LEAST_STEPS})",
+        help=f"a move that was tried less often keeps what was assumed (default: {LEAST_STEPS})",
     )
     parser.add_argument(
         "--write",
@@ -50,33 +53,51 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     with closing(StoredRun(arguments.folder)) as stored:
-        setup, first = stored.setup(), 0
-        for episode, earlier in reversed(stored.setups()):
-            if _kind(earlier) != _kind(setup):
-                break
-            first = episode
-        prior, outcomes = setup.scenario.problem.prior, stored.outcomes(first)
-        result = calibrate(prior, outcomes, arguments.confidence, arguments.least_steps)
+        setup, first = stored.setup(), first_comparable(stored)
+        scenario, prior = setup.scenario, setup.scenario.problem.prior
+        settings = arguments.confidence, arguments.least_steps, scenario.allowance or 0.0
+        if first:
+            print(
+                f"The first {words.counted(first, 'episode')} had another robot, world, speed or "
+                "time-outs, and so are left out.",
+                file=sys.stderr,
+            )
+        result = calibrate(prior, stored.outcomes(first), *settings)
+    premises = list(_premises(setup))
     if arguments.json:
-        print(json.dumps(asdict(result)))
+        print(json.dumps({**asdict(result), "premises": premises}))
     elif arguments.zones:
+        for sentence in ("Add these items to any zones and times that you have.", *premises):
+            print(textwrap.fill(sentence, 100, initial_indent="# ", subsequent_indent="# "))
         print(world_yaml(result, prior), end="")
     else:
-        parts = _overall(result, prior), _places(result, arguments.least_steps), _times(result)
+        parts = (
+            _overall(result, prior),
+            _moves(result, prior, arguments.least_steps),
+            _jobs(result, scenario),
+            _times(result),
+            premises,
+        )
         print("\n\n".join(filter(None, map("\n".join, parts))))
     if arguments.write:
-        backup = write_world(result, prior, arguments.write.expanduser())
-        print(
-            f"Wrote {arguments.write}, and kept what it was as {backup}. "
-            f"Next: safe-switch check {arguments.write}",
-            file=sys.stderr,
-        )
+        path = arguments.write.expanduser()
+        require_same_world(scenario, path)
+        backup = write_world(result, prior, path)
+        news = f"Wrote {arguments.write}, and kept what it was as {backup}."
+        news = news if backup else f"There is nothing to change in {arguments.write}."
+        print(f"{news} Next: safe-switch check {arguments.write}", file=sys.stderr)
 
 
-def _kind(setup: Setup) -> tuple[object, ...]:
-    """A simulation says nothing of a robot, nor do steps that were not timed of lateness."""
-    prior = setup.scenario.problem.prior
-    return setup.simulated, prior.timing is None, prior.states, prior.actions
+def _premises(setup: Setup) -> Iterator[str]:
+    yield (
+        "These figures assume that each move's slip rate and times do not change, and do not "
+        "depend on what came before, such as a load, the hour or a blockage that lasts. They also "
+        "assume that the robot knew where it was."
+    )
+    if setup.simulated:
+        yield "The run was simulated, so they say nothing of a real robot."
+    if setup.scenario.problem.prior.timing is None:
+        yield "The run counted steps, so they do not cover being late in a task with units."
 
 
 def _overall(result: Calibration, prior: Prior) -> Iterator[str]:
@@ -86,38 +107,49 @@ def _overall(result: Calibration, prior: Prior) -> Iterator[str]:
         f"({result.slips / result.steps:.2%}); the run assumed epsilon {prior.epsilon:g}."
     )
     yield (
-        f"Safe epsilon: {result.epsilon:g}, with confidence {result.confidence:g}, but only if no "
-        "place is worse than the rest. The bounds for each place need no such assumption."
+        f"Safe epsilon: {result.epsilon:g}. As task.epsilon it is below what was assumed only if "
+        "every move has shown that. Otherwise it is as untested as what was assumed."
     )
     if result.trouble:
         yield "It is that high because the robot slips more here:"
         yield from (f"  {group}" for group in result.trouble[:_ROWS])
     if result.outside_prior:
         yield (
-            f"{result.outside_prior} steps ended where the prior rules out, which no epsilon "
-            "covers: check the localisation, or use larger cells."
+            f"{result.outside_prior} steps ended where or when the prior rules out, which no "
+            "epsilon covers: check the localisation, the size of cells, world.speed and time-outs."
         )
 
 
-def _places(result: Calibration, least_steps: int) -> Iterator[str]:
-    measured = [place for place in result.places if place.measured]
+def _moves(result: Calibration, prior: Prior, least_steps: int) -> Iterator[str]:
+    measured = [move for move in result.moves if move.measured]
     if measured:
-        yield f"The moves into each place, with confidence {result.confidence:g} for all together:"
+        covered = "all" if prior.timing is None else "all bounds and times"
+        yield f"Each move, with confidence {result.confidence:g} for {covered} together:"
         rows = [
             (
-                show_state(place.place),
-                place.steps,
-                f"{place.slips} ({place.slips / place.steps:.1%})",
-                "may close" if place.epsilon == 1 else f"{place.epsilon:.3f}",
-                "may close" if place.assumed == 1 else f"{place.assumed:g}",
+                f"{show_state(move.origin)} to {show_state(move.target)}",
+                move.action,
+                move.steps,
+                f"{move.slips} ({move.slips / move.steps:.1%})",
+                "may close" if move.epsilon == 1 else f"{move.epsilon:.3f}",
+                "may close" if move.assumed == 1 else f"{move.assumed:g}",
             )
-            for place in measured
+            for move in measured
         ]
-        yield from _table(("place", "steps", "slips", "epsilon", "assumed"), rows)
+        yield from _table(("move", "action", "steps", "slips", "epsilon", "assumed"), rows)
+    if result.doors:
+        doors = ", ".join(map(show_state, result.doors))
+        yield f"Too many slips came in a row for chance at {doors}, which may close."
     yield (
-        f"{words.counted(len(measured), 'place')} had {least_steps} steps or more, or were surely "
-        "worse than assumed. Every other place keeps what was assumed, untested."
+        f"{words.counted(len(measured), 'move')} had {least_steps} steps or more, or were surely "
+        "worse than assumed. Every other move keeps what was assumed, untested."
     )
+    kept = [move for move in result.moves if move.steps >= least_steps and not move.measured]
+    if kept:
+        yield (
+            f"So do {words.counted(len(kept), 'move')} with enough steps, but with intervals, "
+            "several likely successors, or a passage found blocked."
+        )
     if loose := [
         each for each in measured if each.slips / each.steps < each.assumed < each.epsilon
     ]:
@@ -127,9 +159,24 @@ def _places(result: Calibration, least_steps: int) -> Iterator[str]:
         )
 
 
+def _jobs(result: Calibration, scenario: Scenario) -> Iterator[str]:
+    """A job has one epsilon for all of its places."""
+    for job in scenario.jobs:
+        bounds = [m.epsilon for m in result.moves if m.action == job.action and m.measured]
+        if bounds:
+            untested = [job.epsilon] * (len(job.places) - len(bounds))
+            yield (
+                f"The job {job.name} can have epsilon {max(bounds + untested):g}, which covers all "
+                f"of its places if 'takes' stays as it is; the run assumed {job.epsilon:g}."
+            )
+
+
 def _times(result: Calibration) -> Iterator[str]:
     if result.times:
-        yield "The seconds of each move, with those that most outgrow what was assumed first:"
+        yield (
+            "The seconds of each move, with those that most outgrow what was assumed first. "
+            "A shorter time holds only together with its move's bound:"
+        )
         rows = [
             (
                 f"{show_state(time.origin)} to {show_state(time.target)}",

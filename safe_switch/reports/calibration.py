@@ -1,4 +1,4 @@
-"""What a stored run shows of its robot: how often it slips at each place, and how long it takes."""
+"""What a stored run shows of its robot: how often each move slips, and how long it takes."""
 
 from __future__ import annotations
 
@@ -13,15 +13,19 @@ from scipy.special import betaincinv
 
 from safe_switch.errors import InputError
 from safe_switch.methods.outcome import Outcome
+from safe_switch.model.arrays import Bools
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 from safe_switch.planning.confidence import anytime_lower_bound
 from safe_switch.reports.tally import Move, Tally, Tries
 
-LEAST_STEPS = 30  # below this, even a place with no slip gets a bound above 0.3
+LEAST_STEPS = 30  # below this, even a move with no slip gets a bound above 0.3
 _LEAST_ARRIVALS = 10
 # A move is allowed this much more than the time that this share of its arrivals kept to.
 _TIME_MARGIN, _TIME_SHARE = 1.1, 0.95
+# The seconds that can be proposed, about 6% apart. They are fixed before any step is seen, and the
+# error is shared among them, so a time may be judged on the steps that it was chosen from.
+_TIMES = [float(f"{10 ** (number / 40):.2g}") for number in range(-40, 160)]
 
 
 class Count(NamedTuple):
@@ -34,12 +38,34 @@ class Count(NamedTuple):
     def of(cls, counts: Iterable[Count]) -> Count:
         return cls(*map(sum, zip((0, 0), *counts, strict=True)))
 
+    @classmethod
+    def among(cls, failed: Bools) -> Count:
+        return cls(len(failed), int(failed.sum()))
+
+
+@dataclass(frozen=True)
+class MoveBound:
+    """A move slips, or takes longer than `within`, at most `epsilon` of the time.
+
+    It is `measured` if that is to replace what was `assumed`.
+    """
+
+    origin: State
+    action: str
+    target: State
+    steps: int
+    slips: int
+    epsilon: float
+    within: float | None  # None for a job, and where steps are not timed
+    assumed: float
+    measured: bool
+
 
 @dataclass(frozen=True)
 class Place:
-    """The moves into one place slip at most `epsilon` of the time; 1 where it shuts at times.
+    """`epsilon` covers all moves into a place, each by its bound or else by what was assumed.
 
-    It is `measured` if it was driven often enough for that bound to replace what was `assumed`.
+    It is 1 where the place shuts at times. It is `measured` if any of those moves is.
     """
 
     place: State
@@ -52,7 +78,10 @@ class Place:
 
 @dataclass(frozen=True)
 class MoveTime:
-    """The seconds that a move usually took, and those to allow for it."""
+    """The seconds that a move usually took, and those to allow for it.
+
+    `within` is less than `assumed` only where the move's bound is measured.
+    """
 
     origin: State
     target: State
@@ -64,10 +93,10 @@ class MoveTime:
 
 @dataclass(frozen=True)
 class Calibration:
-    """The bounds of all `places` hold together, with `confidence`.
+    """The bounds of all `moves`, each with its time, hold together with `confidence`.
 
-    `epsilon` is one bound for all, with that confidence if the rate is alike everywhere. Where the
-    steps show that it is not, `trouble` names the places, and `epsilon` covers them too.
+    `epsilon` can replace the prior's, with no other change. It is lower only as far as every move
+    has shown, and higher if all steps together, or those of the groups in `trouble`, call for it.
     """
 
     epsilon: float
@@ -78,78 +107,197 @@ class Calibration:
     trouble: list[str]
     places: list[Place]  # the worst first
     times: list[MoveTime]
+    moves: list[MoveBound]  # the worst first
+    doors: list[State]  # places with too many slips in a row for chance
 
 
 def calibrate(
-    prior: Prior, outcomes: Iterable[Outcome], confidence: float, least_steps: int = LEAST_STEPS
+    prior: Prior,
+    outcomes: Iterable[Outcome],
+    confidence: float,
+    least_steps: int = LEAST_STEPS,
+    turn: float = 0.0,
 ) -> Calibration:
-    """With units, a step counts as a slip if it took longer than the time that is proposed."""
+    """`turn` is the seconds that turning round may add to a move.
+
+    The error is shared by all moves of the world. Those that were never driven have their share
+    too, since the planner chose where to drive by what it saw. For the same reason each bound is
+    one that holds at any number of steps.
+    """
     if not 0.5 <= confidence < 1:
         raise InputError(f"the confidence must be at least 0.5 and below 1, not {confidence}")
-    tally = Tally(prior, outcomes)
-    counts: dict[Move, Count] = {}
+    tally, error = Tally(prior, outcomes), 1 - confidence
+    judge = _Judge(prior, error / prior.offered.sum(), least_steps, turn)
+    counts: dict[Move, Count] = {}  # with lateness by the times that were assumed
+    bounds: dict[Move, MoveBound] = {}
     times = []
     for move, tries in sorted(tally.moves().items()):
-        late, time = _timed(prior, move, tries)
-        if prior.can_slip[move.origin, move.action] or tries.slips:
-            counts[move] = Count(tries.count, min(tries.slips + late, tries.count))
-        times += [time] if time else []
-    moves = {move: count for move, count in counts.items() if not _is_job(prior, move)}
-    total = Count.of(moves.values())
+        if prior.can_slip[move.origin, move.action] or any(tries.slipped):
+            counts[move] = Count.among(_failed(tries, _assumed_time(prior, move)))
+            bounds[move], time = judge.judge(move, tries, tally.interrupted[move.origin])
+            times += [time] if time else []
+    driven = {move: count for move, count in counts.items() if not _is_job(prior, move)}
+    total = Count.of(driven.values())
     if total.steps == 0:
         raise InputError("no step that could have slipped is recorded; run some episodes first")
-    epsilon, trouble = _one_for_all(prior, moves, 1 - confidence)
-    places = _places(prior, counts, tally.longest_streak, 1 - confidence, least_steps)
-    return Calibration(epsilon, confidence, *total, tally.outside_prior, trouble, places, times)
+    pooled, trouble = _one_for_all(prior, driven, error)
+    doors = _doors(prior, bounds, tally.longest_streak, error / len(prior.states))
+    return Calibration(
+        max(pooled, _lowest_shown(prior, bounds)),
+        confidence,
+        *total,
+        tally.outside_prior,
+        trouble,
+        _places(prior, bounds, doors),
+        times,
+        sorted(bounds.values(), key=_worst_first),
+        [prior.states[door] for door in doors],
+    )
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """Judges single moves, each with its share of the `error`."""
+
+    prior: Prior
+    error: float
+    least_steps: int
+    turn: float
+
+    def judge(self, move: Move, tries: Tries, lost: int) -> tuple[MoveBound, MoveTime | None]:
+        """Up to `lost` more tries were cut off before they were recorded. Each counts as a slip."""
+        prior, pair = self.prior, (move.origin, move.action)
+        assumed, assumed_time = float(1 - prior.reliability[pair]), _assumed_time(prior, move)
+        arrivals = np.array(tries.seconds)[~np.array(tries.slipped)]
+        timed = prior.timing is not None and arrivals.size and not _stays(prior, move)
+        within = self._time_for(move, arrivals) if timed else assumed_time
+        failed = _failed(tries, within)
+        steps, slips = Count.among(failed)
+        candidates = 1 if prior.timing is None else len(_TIMES) + 2  # with time-out and assumed
+        bound = self._raised(
+            _most(Count(steps + lost, slips + lost), self.error / candidates), failed
+        )
+
+        at_most = Count.among(_failed(tries, max(within, assumed_time)))
+        worse = _least(at_most, self.error) > assumed
+        enough = steps >= self.least_steps and not _has_intervals(prior, move)
+        # One blockage may last, so slips that it was among do not show a rate.
+        enough &= not tries.blocked or (bound >= assumed and within >= assumed_time)
+        measured = bool((enough or worse) and prior.likely_count[pair] == 1)
+
+        ends, time = (prior.states[move.origin], prior.states[move.target]), None
+        if within < assumed_time:
+            within = min(max(within, self._time_to_turn(move, tries, within)), assumed_time)
+        # A longer time with the assumed epsilon claims less than before, so it needs no bound.
+        if timed and (measured or (arrivals.size >= _LEAST_ARRIVALS and within > assumed_time)):
+            time = MoveTime(*ends, arrivals.size, float(np.median(arrivals)), within, assumed_time)
+        facts = steps, slips, _round_up(bound), within if timed else None, round(assumed, 6)
+        return MoveBound(ends[0], prior.actions[move.action], ends[1], *facts, measured), time
+
+    def _time_for(self, move: Move, arrivals: np.ndarray) -> float:
+        """One of `_TIMES`, or else the move's time-out."""
+        timing, pair = self.prior.timing, (move.origin, move.action)
+        assert timing is not None
+        kept_to = np.sort(arrivals)[math.ceil(_TIME_SHARE * arrivals.size) - 1]
+        wanted = max(_TIME_MARGIN * kept_to, timing.shortest[pair][0])
+        timeout = float(timing.longest[pair].max())
+        return min([timeout, *(time for time in _TIMES if time >= wanted)])
+
+    def _time_to_turn(self, move: Move, tries: Tries, within: float) -> float:
+        """Another plan may begin the move with a half turn, though this run's seldom did."""
+        arrivals = np.array(tries.seconds)[np.array(tries.turned) & ~np.array(tries.slipped)]
+        if arrivals.size < _LEAST_ARRIVALS:
+            return within + self.turn
+        return self._time_for(move, arrivals)
+
+    def _raised(self, bound: float, failed: Bools) -> float:
+        """Where the latest 4, 8, 16, … tries refute the bound of all, theirs replaces it."""
+        latest = (Count.among(failed[-(2**n) :]) for n in range(2, len(failed).bit_length()))
+        refuting = [count for count in latest if _least(count, self.error) > bound]
+        return max(bound, _most(refuting[0], self.error)) if refuting else bound
 
 
 def _is_job(prior: Prior, move: Move) -> bool:
     return bool(prior.sites[move.target] != move.target)
 
 
-def _timed(prior: Prior, move: Move, tries: Tries) -> tuple[int, MoveTime | None]:
-    """How many arrivals count as late, and the time to allow if there were enough to tell."""
-    if prior.timing is None or not tries.seconds:
-        return 0, None
-    seconds, meant = np.array(tries.seconds), (move.origin, move.action, 0)
-    assumed = float(prior.timing.longest[meant])
-    if len(seconds) < _LEAST_ARRIVALS or prior.sites[move.target] == move.origin:
-        return int((seconds > assumed + 1e-6).sum()), None
-    kept_to = np.sort(seconds)[math.ceil(_TIME_SHARE * len(seconds)) - 1]
-    within = math.ceil(10 * max(_TIME_MARGIN * kept_to, prior.timing.shortest[meant])) / 10
-    ends = prior.states[move.origin], prior.states[move.target]
-    time = MoveTime(*ends, len(seconds), float(np.median(seconds)), within, assumed)
-    # As in a tolerance interval, the arrival that set the time cannot also vouch for it.
-    return int((seconds > within).sum()) + 1, time
+def _stays(prior: Prior, move: Move) -> bool:
+    return bool(prior.sites[move.target] == move.origin)
 
 
-def _places(
-    prior: Prior, counts: dict[Move, Count], streaks: dict[int, int], error: float, least_steps: int
-) -> list[Place]:
-    """Half of `error` is shared by all places of the world, and half by all of its moves.
+def _has_intervals(prior: Prior, move: Move) -> bool:
+    """Whether the prior says more of a move than one epsilon could."""
+    pair = move.origin, move.action
+    says_more = (prior.high[pair] < 1) | ((prior.low[pair] > 0) & ~prior.likely[pair])
+    return bool((says_more & prior.possible[pair]).any())
 
-    Those that were never driven have their share too, since the planner chose where to drive by
-    what it saw. For the same reason each bound is one that holds at any number of steps.
-    """
-    place_error, move_error = error / 2 / len(prior.states), error / 2 / prior.offered.sum()
+
+def _assumed_time(prior: Prior, move: Move) -> float:
+    timing = prior.timing
+    return math.inf if timing is None else timing.longest.item(move.origin, move.action, 0)
+
+
+def _failed(tries: Tries, within: float) -> Bools:
+    return np.array(tries.slipped) | (np.array(tries.seconds) > within + 1e-6)
+
+
+def _worst_first(each: MoveBound | Place) -> tuple[bool, float]:
+    return not each.measured, -each.slips / each.steps
+
+
+def _all_moves(prior: Prior) -> list[Move]:
+    """Those that can slip, driven or not."""
+    own = prior.sites == np.arange(len(prior.states))
+    uncertain = (prior.can_slip | (prior.likely_count > 1)) & own[:, None]
+    return [Move(s, a, prior.successors.item(s, a, 0)) for s, a in np.argwhere(uncertain).tolist()]
+
+
+def _lowest_shown(prior: Prior, bounds: dict[Move, MoveBound]) -> float:
+    """The prior's epsilon, unless every move has shown a lower one in no more than its time."""
+    shown = [0.0]
+    for move in _all_moves(prior):
+        bound = bounds.get(move)
+        if not (bound and bound.measured and (bound.within or 0) <= _assumed_time(prior, move)):
+            return prior.epsilon
+        shown.append(bound.epsilon)
+    return min(max(shown), prior.epsilon)
+
+
+def _by_target(moves: Iterable[Move]) -> dict[int, list[Move]]:
     entering: dict[int, list[Move]] = defaultdict(list)
-    for move in counts:
+    for move in moves:
         if move.target != move.origin:
             entering[move.target].append(move)
+    return entering
+
+
+def _doors(
+    prior: Prior, bounds: dict[Move, MoveBound], streaks: dict[int, int], error: float
+) -> list[int]:
+    doors = []
+    for target, moves in _by_target(bounds).items():
+        counts = [Count(bounds[move].steps, bounds[move].slips) for move in moves]
+        steps, slips = total = Count.of(counts)
+        worse = [count for count in counts if _least(count, error) > slips / steps]
+        rate = max(_most(count, error) for count in (total, *worse))
+        if steps * rate ** streaks[target] < error and prior.sites[target] == target:
+            doors.append(target)
+    return doors
+
+
+def _places(prior: Prior, bounds: dict[Move, MoveBound], doors: list[int]) -> list[Place]:
     places = []
-    for target, moves in entering.items():
-        steps, slips = count = Count.of(counts[move] for move in moves)
-        bound = _most(count, place_error)
-        for move in moves:  # one bad way in must not hide among the good ones
-            if _least(counts[move], move_error) > slips / steps:
-                bound = max(bound, _most(counts[move], move_error))
-        if steps * bound ** streaks[target] < place_error:  # too many slips in a row for chance
-            bound = 1.0
-        assumed = max(1 - prior.reliability[move.origin, move.action] for move in moves)
-        measured = steps >= least_steps or _least(count, place_error) > assumed
-        facts = steps, slips, _round_up(bound), round(float(assumed), 6), bool(measured)
-        places.append(Place(prior.states[target], *facts))
-    return sorted(places, key=lambda place: (not place.measured, -place.slips / place.steps))
+    for target, moves in _by_target({*bounds, *_all_moves(prior)}).items():
+        driven = [bounds[move] for move in moves if move in bounds]
+        if not driven:
+            continue
+        assumed = {m: round(1 - prior.reliability.item(m.origin, m.action), 6) for m in moves}
+        shown = {m: bounds[m].epsilon for m in moves if m in bounds and bounds[m].measured}
+        epsilon = 1.0 if target in doors else max((assumed | shown).values())
+        count = Count.of(Count(bound.steps, bound.slips) for bound in driven)
+        facts = epsilon, max(assumed.values()), bool(shown) or target in doors
+        places.append(Place(prior.states[target], *count, *facts))
+    return sorted(places, key=lambda place: (*_worst_first(place), prior.index[place.place]))
 
 
 def _most(count: Count, error: float) -> float:
@@ -161,7 +309,10 @@ def _least(count: Count, error: float) -> float:
 
 
 def _one_for_all(prior: Prior, moves: dict[Move, Count], error: float) -> tuple[float, list[str]]:
-    """The Clopper-Pearson upper bound, for all steps and for each group that is surely worse."""
+    """The Clopper-Pearson upper bound, for all steps and for each group that is surely worse.
+
+    It says nothing of any one move, so it may raise an assumed bound, but never lower it.
+    """
     members: dict[str, list[Count]] = defaultdict(list)
     for move, count in moves.items():
         action = f"action {prior.actions[move.action]}"
@@ -183,4 +334,4 @@ def _clopper_pearson(trials: int, events: int, error: float) -> float:
 
 
 def _round_up(bound: float) -> float:
-    return math.ceil(bound * 1000) / 1000
+    return math.ceil(round(bound * 1000, 9)) / 1000

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -21,11 +21,12 @@ class Move(NamedTuple):
 
 @dataclass
 class Tries:
-    """Of one move."""
+    """Of one move, in the order in which they were made."""
 
-    count: int = 0
-    slips: int = 0  # it ended elsewhere
-    seconds: list[float] = field(default_factory=list)  # of each arrival, where time was measured
+    slipped: list[bool] = field(default_factory=list)  # it ended elsewhere
+    seconds: list[float] = field(default_factory=list)  # 0 where time was not measured
+    turned: list[bool] = field(default_factory=list)  # the robot had just come the other way
+    blocked: bool = False  # it slipped in an episode in which a passage was found blocked
 
 
 class Tally:
@@ -35,7 +36,8 @@ class Tally:
         self._prior = prior
         self._actions = {name: number for number, name in enumerate(prior.actions)}
         self._moves: dict[Move, Tries] = defaultdict(Tries)
-        self.outside_prior = 0  # steps that ended where the prior rules out
+        self.outside_prior = 0  # steps that ended where or when the prior rules out
+        self.interrupted: Counter[int] = Counter()  # episodes, by the place last recorded
         self.longest_streak: dict[int, int] = defaultdict(int)  # of slips on the way to a state
         self._streak: dict[int, int] = defaultdict(int)
         for outcome in outcomes:
@@ -47,17 +49,24 @@ class Tally:
     def _add(self, outcome: Outcome) -> None:
         prior, times = self._prior, outcome.times
         states = [prior.index[state] for state in outcome.states]
+        self.interrupted[prior.sites.item(states[-1])] += outcome.interrupted
+        came_from = None
         for step, name in enumerate(outcome.actions):
             state, action, end = states[step], self._actions[name], states[step + 1]
-            self.outside_prior += prior.slot(state, action, end) is None
-            if prior.likely_count.item(state, action) == 0:
-                continue
-            target = prior.successors.item(state, action, 0)
-            tries = self._moves[Move(prior.sites.item(state), action, target)]
+            ticks, seconds = None, 0.0
+            if times and prior.timing is not None:
+                ticks = prior.timing.tick_of(times[step + 1]) - prior.timing.tick_of(times[step])
+                seconds = times[step + 1] - times[step]
+            self.outside_prior += prior.slot(state, action, end, ticks) is None
+            origin, target = prior.sites.item(state), prior.successors.item(state, action, 0)
             slipped = bool(prior.slipped(state, action, end))
-            tries.count += 1
-            tries.slips += slipped
-            if times and not slipped:
-                tries.seconds.append(times[step + 1] - times[step])
-            self._streak[target] = (self._streak[target] + 1) * slipped
-            self.longest_streak[target] = max(self.longest_streak[target], self._streak[target])
+            if prior.likely_count.item(state, action):
+                tries = self._moves[Move(origin, action, target)]
+                tries.slipped.append(slipped)
+                tries.seconds.append(seconds)
+                tries.turned.append(came_from == target)
+                tries.blocked |= slipped and "blocked" in outcome.violations
+                self._streak[target] = (self._streak[target] + 1) * slipped
+                self.longest_streak[target] = max(self.longest_streak[target], self._streak[target])
+            if prior.sites.item(target) != origin:
+                came_from = None if slipped else origin

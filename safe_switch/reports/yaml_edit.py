@@ -1,68 +1,107 @@
-"""One list set in a YAML text, with its comments and layout left as they are."""
+"""Items of one list set in a YAML text, with every other character left as it is."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import yaml
 
 from safe_switch.errors import InputError
+from safe_switch.scenario.document import BARE_FORMULA
 
 
-class _Pair(NamedTuple):
-    """Where a key and its value stand in the text."""
+class _Node(NamedTuple):
+    """Where a node stands in the text. A block ends with its last value, not with a comment."""
 
     start: int
-    column: int
     end: int
+    in_braces: bool
+    event: Any  # its first
+    children: list[_Node]  # a mapping's keys and values in turn
+
+    def get(self, key: str) -> _Node | None:
+        pairs = zip(self.children[::2], self.children[1::2], strict=False)
+        return next(
+            (value for name, value in pairs if getattr(name.event, "value", 0) == key), None
+        )
 
 
-def with_list(text: str, section: str, key: str, items: Sequence[str]) -> str:
-    """`section.key` becomes the list of `items`, each of which is one line of YAML."""
-    try:
-        in_braces, pairs = _section(yaml.parse(text, yaml.BaseLoader), section)
-    except (yaml.YAMLError, StopIteration):
-        raise InputError(f"its '{section}' is not in plain YAML, so it cannot be edited") from None
-    *_, last = pairs.values()
-    indent = " " * last.column
-    if in_braces or not items:
-        entry = f"{key}: [{', '.join(items)}]"
+def with_items(
+    text: str, section: str, key: str, replaced: Mapping[int, str], added: Sequence[str]
+) -> str:
+    """The list `section.key`, with some items `replaced` by their positions, and more `added`.
+
+    Each item is one line of YAML.
+    """
+    if not replaced and not added:
+        return text
+    parent = _root(text).get(section)
+    if parent is None or not isinstance(parent.event, yaml.MappingStartEvent):
+        raise InputError(f"its '{section}' is not written out, so it cannot be edited")
+    node = parent.get(key)
+    if isinstance(node.event, yaml.AliasEvent) if node else parent.get("<<"):
+        raise InputError(f"its '{section}' uses an alias, so it cannot be edited")
+    if node is None or not node.children:
+        return _with_new_list(text, parent, key, added)
+    if node.in_braces:
+        text = _spliced(text, node.children[-1].end, "".join(f", {item}" for item in added))
     else:
-        entry = f"{key}:" + "".join(f"\n{indent}  - {item}" for item in items)
-    if key in pairs:
-        return text[: pairs[key].start] + entry + text[pairs[key].end :]
-    if in_braces:
-        return f"{text[: last.end]}, {entry}{text[last.end :]}"
-    last_character = len(text[: last.end].rstrip()) - 1
-    line_end = (text + "\n").index("\n", last_character)
-    return f"{text[:line_end]}\n{indent}{entry}{text[line_end:]}"
+        indent = _indent(text, text.rindex("-", 0, node.children[0].start))
+        text = _with_lines(text, node.end, [f"{indent}- {item}" for item in added])
+    for position in sorted(replaced, reverse=True):
+        old = node.children[position]
+        text = _spliced(text, old.start, replaced[position], old.end)
+    return text
 
 
-def _section(events: Iterator[Any], name: str) -> tuple[bool, dict[str, _Pair]]:
-    """Whether a top-level mapping stands in braces, and its pairs. It reads no further."""
-    next(event for event in events if isinstance(event, yaml.MappingStartEvent))
-    while getattr(next(events), "value", None) != name:
-        _end_of_node(events)
-    opening = next(events)
-    if not isinstance(opening, yaml.MappingStartEvent):
-        raise yaml.YAMLError
-    pairs = {}
-    while isinstance(key := next(events), yaml.ScalarEvent):
-        mark: Any = key.start_mark
-        pairs[key.value] = _Pair(mark.index, mark.column, _end_of_node(events))
-    return bool(opening.flow_style), pairs
+def _with_new_list(text: str, parent: _Node, key: str, items: Sequence[str]) -> str:
+    empty, indent = parent.get(key), _indent(text, parent.children[0].start)
+    if parent.in_braces:
+        listed = f"[{', '.join(items)}]"
+        if empty is None:
+            return _spliced(text, parent.children[-1].end, f", {key}: {listed}")
+        return _spliced(text, empty.start, f" {listed}", empty.end)
+    lines = [f"{indent}  - {item}" for item in items]
+    if empty is None:
+        return _with_lines(text, parent.end, [f"{indent}{key}:", *lines])
+    after_colon = len(text[: empty.start].rstrip())
+    return _spliced(_with_lines(text, empty.end, lines), after_colon, "", empty.end)
 
 
-def _end_of_node(events: Iterator[Any]) -> int:
-    """Where the next node ends. That of a block is its last value, not the comments after it."""
-    in_braces: list[bool] = []
-    end = 0
-    for event in events:
-        if isinstance(event, yaml.CollectionStartEvent):
-            in_braces.append(bool(event.flow_style))
-        elif not isinstance(event, yaml.CollectionEndEvent) or in_braces.pop():
-            end = event.end_mark.index
-        if not in_braces:
-            break
-    return end
+def _spliced(text: str, start: int, new: str, end: int | None = None) -> str:
+    return text[:start] + new + text[end or start :]
+
+
+def _with_lines(text: str, end: int, lines: Sequence[str]) -> str:
+    """After the line of the last character before `end`."""
+    newline = re.search(r"\r*\n|\r|$", text)[0] or "\n"  # type: ignore[index]
+    last = len(text[:end].rstrip())
+    line_end = last + len(re.split(r"[\r\n]", text[last:], maxsplit=1)[0])
+    return _spliced(text, line_end, "".join(newline + line for line in lines))
+
+
+def _indent(text: str, position: int) -> str:
+    return re.split(r"[\r\n\ufeff]", text[:position])[-1]
+
+
+def _root(text: str) -> _Node:
+    """What a scenario may hold and YAML may not is masked, with every position kept."""
+    masked = re.sub(r"[\udc80-\udcff]", "x", re.sub(r"[\t\xa0\u202f\x1a\0]", " ", text))
+    for formula in BARE_FORMULA.finditer(masked):
+        masked = _spliced(masked, formula.end(), "x", formula.end() + 1)
+    events = yaml.parse(masked, yaml.BaseLoader)
+    try:
+        return _node(next(e for e in events if isinstance(e, yaml.MappingStartEvent)), events)
+    except yaml.YAMLError:
+        raise InputError("it is not plain YAML, so it cannot be edited") from None
+
+
+def _node(event: Any, events: Iterator[Any]) -> _Node:
+    children, end, in_braces = [], event.end_mark.index, bool(getattr(event, "flow_style", False))
+    if isinstance(event, yaml.CollectionStartEvent):
+        while not isinstance(inner := next(events), yaml.CollectionEndEvent):
+            children.append(_node(inner, events))
+        end = inner.end_mark.index if in_braces else children[-1].end  # type: ignore[union-attr]
+    return _Node(event.start_mark.index, end, in_braces, event, children)

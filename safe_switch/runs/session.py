@@ -221,7 +221,7 @@ class Session:
             writer.note("task", None)
 
     def _resume(self, stored: StoredRun) -> bool:
-        """Tell whether the task or the model has changed."""
+        """Tell whether the task, the model or the robot has changed."""
         before, learned, scenario = stored.setup(), stored.learned(), self.setup.scenario
         old, causes = before.scenario, []
         if learned is not None and (carried := regrid.regridded(old, scenario, learned)):
@@ -239,14 +239,15 @@ class Session:
             if extent := in_words(closed, barred):
                 self.notes.append(f"an operator's keep-out mask still closes {extent}")
         causes += changes.new_premises(old, scenario)
-        if causes or not changes.same_robot(before, self.setup):
+        changed = bool(causes) or not changes.same_robot(before, self.setup)
+        if changed:
             self.planner.distrust()
             terms = f"under other terms: {'; '.join(causes)}" if causes else _ANOTHER_ROBOT
             self.notes.append(
                 f"the stored episodes were run {terms}. What was learned about reward is kept, "
                 "but no promise will rest on them"
             )
-        return bool(causes) or Task.of(before) != Task.of(self.setup)
+        return changed or Task.of(before) != Task.of(self.setup)
 
 
 def simulator_after(setup: Setup, out: str | Path | None) -> Simulator:

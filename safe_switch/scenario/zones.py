@@ -12,7 +12,7 @@ from safe_switch.model.places.pace import Move
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 from safe_switch.scenario import schema
-from safe_switch.scenario.entry import Entry
+from safe_switch.scenario.entry import Entry, suggest
 from safe_switch.scenario.world import Places
 
 Zone = tuple[Entry, dict[str, Entry]]  # with its keys
@@ -62,7 +62,12 @@ def zone_moves(prior: Prior, zone: Zone, places: Places) -> list[Move]:
     state = prior.index[origin]
     actions = [action for action in prior.offers(state) if prior.likely_count[state, action]]
     if "action" in keys:
-        name = keys["action"].choice([prior.actions[action] for action in actions])
+        name, names = keys["action"].text(), [prior.actions[action] for action in actions]
+        if name not in names:
+            raise keys["action"].error(
+                f"{show_state(origin)} has no such action with a likely successor. "
+                + suggest(name, names)
+            )
         actions = [prior.actions.index(name)]
     for place in some_states(keys["cells"], places, "zone"):
         into = [a for a in actions if prior.successors[state, a, 0] == prior.index[place]]

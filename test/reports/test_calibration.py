@@ -14,7 +14,6 @@ from support.small_scenarios import flags, short
 
 from safe_switch import InputError, Prior, Successors, Truth, load_scenario, simulate
 from safe_switch.reports.calibration import calibrate
-from safe_switch.reports.yaml_edit import with_list
 from safe_switch.scenario.load import EXAMPLES
 
 NAMES = [f"P{number}" for number in range(12)]
@@ -39,15 +38,17 @@ def walk(steps, slip, seed=0, choose=lambda step: "Go"):
         target = NAMES[(NAMES.index(here) + (1 if action == "Go" else -1)) % 12]
         states.append(here if random.random() < slip(step, here, action) else target)
         actions.append(action)
-    return [SimpleNamespace(states=states, actions=actions, times=())]
+    return [
+        SimpleNamespace(states=states, actions=actions, times=(), interrupted=False, violations=())
+    ]
 
 
 def bounds(result):
-    return {place.place: place.epsilon for place in result.places}
+    return {move.target: move.epsilon for move in result.moves}
 
 
-def test_the_one_epsilon_is_the_exact_binomial_bound(tmp_path):
-    call("run", *flags(), "--episodes", 200, "--out", tmp_path)
+def test_the_one_epsilon_rises_to_the_exact_binomial_bound(tmp_path):
+    call("run", *flags(), "--set", "task.epsilon=0.1", "--episodes", 200, "--out", tmp_path)
     (found,) = call("calibrate", tmp_path, "--json").lines
     test = binomtest(found["slips"], found["steps"], alternative="less")
     assert found["epsilon"] == pytest.approx(test.proportion_ci(0.99).high + 0.0005, abs=0.0005)
@@ -91,13 +92,45 @@ def test_a_bad_way_in_does_not_hide_behind_a_good_one():
 
 def test_a_door_that_was_shut_for_a_while_may_close():
     steps = walk(6_000, lambda step, here, _: 1 if here == "P4" and 900 < step < 950 else 0.03)
-    found = bounds(calibrate(RING, steps, 0.99))
+    found = {place.place: place.epsilon for place in calibrate(RING, steps, 0.99).places}
     assert found.pop("P5") == 1 and max(found.values()) < 0.15
 
 
 def test_a_place_that_was_seldom_tried_keeps_what_was_assumed_unless_it_is_surely_worse():
     result = calibrate(RING, walk(24, lambda _, here, action: here == "P4"), 0.99)
     assert [place.place for place in result.places if place.measured] == ["P5"]
+
+
+def test_a_move_that_has_lately_become_worse_is_not_averaged_with_its_past():
+    steps = walk(12_000, lambda step, here, _: 0.4 if here == "P4" and step > 11_500 else 0.0)
+    found = bounds(calibrate(RING, steps, 0.99))
+    assert found.pop("P5") >= 0.4 and max(found.values()) < 0.02
+
+
+def test_failures_that_end_in_an_interruption_are_not_missed():
+    """The operator stops the robot whenever it is stuck, which is one time in five."""
+
+    def episode(stuck):
+        states, actions = (["P0"], []) if stuck else (["P0", "P1"], ["Go"])
+        return SimpleNamespace(
+            states=states, actions=actions, times=(), interrupted=stuck, violations=()
+        )
+
+    episodes = [episode(number % 5 == 0) for number in range(1_000)]
+    assert 0.2 < bounds(calibrate(RING, episodes, 0.99))["P1"] < 0.3
+
+
+def test_a_passage_that_was_found_blocked_keeps_its_bound():
+    (steps,) = walk(12_000, lambda step, *_: step == 4)
+    steps.violations = ("blocked",)
+    kept = [move.target for move in calibrate(RING, [steps], 0.99).moves if not move.measured]
+    assert kept == ["P5"]
+
+
+def test_the_one_epsilon_falls_only_when_every_move_has_shown_it():
+    assert calibrate(RING, walk(12_000, lambda *_: 0), 0.99).epsilon == 0.05
+    both_ways = walk(12_000, lambda *_: 0, choose=lambda step: "Go" if step < 6_000 else "Back")
+    assert calibrate(RING, both_ways, 0.99).epsilon < 0.03
 
 
 def test_no_steps_give_no_epsilon():
@@ -118,15 +151,17 @@ def test_written_zones_are_in_force_and_the_run_goes_on_under_them(tmp_path):
     )
 
     prior = load_scenario(path).problem.prior
-    expected = {
-        tuple(each["place"]): each["epsilon"] for each in found["places"] if each["measured"]
-    }
-    assert len(expected) > 5
-    for cell, epsilon in {(6, 8): 0.3, (6, 0): 0.1, **expected, (3, 2): 1}.items():
-        into = prior.can_slip & (prior.successors[..., 0] == prior.index[cell])
-        assert 1 - prior.reliability[into] == pytest.approx(epsilon + 0.005, abs=0.0051)
+    declared = load_scenario(path.with_name("doors.yaml.bak")).problem.prior
+    expected, measured = 1 - declared.reliability, set()
+    for move in found["moves"]:
+        origin, target = tuple(move["origin"]), tuple(move["target"])
+        if move["measured"] and move["assumed"] < 1 and origin != target:
+            expected[prior.index[origin], prior.actions.index(move["action"])] = move["epsilon"]
+            measured.add((origin, target))
+    assert len(measured) > 5
+    assert 1 - prior.reliability == pytest.approx(expected + 0.005, abs=0.0051)
     printed = yaml.safe_load(call("calibrate", out, "--zones").out)["world"]["zones"]
-    assert {tuple(cell) for zone in printed for cell in zone["cells"]} == set(expected)
+    assert {(tuple(zone["from"]), tuple(*zone["cells"])) for zone in printed} == measured
     assert call("run", path, "--episodes", 31, "--out", out, "--json").lines[0]["guaranteed"]
 
 
@@ -150,26 +185,6 @@ def test_a_slow_robot_s_times_are_learned_and_cover_it(tmp_path):
     for time in found["times"]:
         origin, target = prior.index[time["origin"]], prior.index[time["target"]]
         meant = origin, prior.successors[origin, :, 0].tolist().index(target), 0
-        assert prior.timing.longest[meant] == pytest.approx(time["within"])
+        assert prior.timing.longest[meant] == pytest.approx(time["within"], abs=0.001)
         assert time["within"] > time["assumed"]
         assert time["within"] >= 0.9 * truth.durations[1][meant]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "world: {map: a.yaml}  # note\nstart: A\n",
-        "world: {zones: [{cells: [A], epsilon: 0.5}], map: a.yaml}  # note\n",
-        '{"start": {"world": 1}, "world": {"map": "a.yaml"}}  # note',
-        "start: [1, 2]\nworld:\n    grid: |\n        ..\n        .#\n\n# note\ntask: {}",
-        "world:\n  zones:\n  - cells: [A]\n    epsilon: 0.5\n  # note\n  map: a.yaml",
-        "world:\n  graph:\n    Küche: {Stay: Küche}  # note",
-    ],
-)
-def test_a_list_is_set_and_all_else_stays(text):
-    edited, expected = (
-        with_list(text, "world", "zones", ["{a: 1}", "{b: [2]}"]),
-        yaml.safe_load(text),
-    )
-    expected["world"]["zones"] = [{"a": 1}, {"b": [2]}]
-    assert yaml.safe_load(edited) == expected and "# note" in edited

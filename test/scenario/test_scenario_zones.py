@@ -65,6 +65,9 @@ def test_a_simulation_that_slips_more_than_a_zone_allows_is_noted(tmp_path):
         ("{cells: null, epsilon: 0.5}", "this zone is empty"),
         ("{cells: {box: [9, 9, 10, 10]}, epsilon: 0.5}", "no cell"),
         ("{cells: [[0, 2]]}", "changes nothing"),
+        ("{from: [0, 0], cells: [[0, 2]], epsilon: 0.5}", "no such move"),
+        ("{from: [0, 1], action: e, cells: [[0, 2]], epsilon: 0.5}", "no such action"),
+        ("{action: E, cells: [[0, 2]], epsilon: 0.5}", "without 'from'"),
         ("{cells: [[0, 2]], may_close: false}", "changes nothing"),
         ("{cells: [[0, 2]], may_close: true, epsilon: 0.1}", "Keep one of the two"),
         ("{cells: [[0, 2]], epsilon: 1.5}", "at most 1"),
@@ -76,6 +79,13 @@ def test_a_simulation_that_slips_more_than_a_zone_allows_is_noted(tmp_path):
 )
 def test_faults_in_zones(tmp_path, zones, words):
     assert words in refusal(tmp_path, GRID, f"world.zones=[{zones}]")
+
+
+@pytest.mark.parametrize(("zone", "expected"), [("epsilon: 0.5", 0.99), ("may_close: true", 0)])
+def test_a_move_s_own_zone_replaces_an_epsilon_but_opens_no_door(tmp_path, zone, expected):
+    zones = f"[{{from: Home, cells: Store, epsilon: 0.01}}, {{cells: Store, {zone}}}]"
+    scenario = load(tmp_path, BREAKDOWN, f"world.zones={zones}")
+    assert least(scenario, "Home", "Go") == pytest.approx(expected)
 
 
 def test_a_zone_that_no_distribution_fits(tmp_path):
