@@ -6,7 +6,7 @@ import pytest
 from support.command import call
 from support.small_scenarios import VARIANTS, flags, short
 
-from safe_switch import GuaranteeError, InputError, Observation
+from safe_switch import GuaranteeError, InputError, Observation, Simulator
 from safe_switch.runs.session import Session, Task
 from safe_switch.runs.store import Setup, StoredRun
 
@@ -109,3 +109,17 @@ def test_a_slip_that_comes_by_an_event_voids_the_evidence_too(tmp_path):
     assert run(tmp_path, 12).lines[-1]["episode"] == 11
     with session_of(tmp_path, "simulation.events=[{episodes: [12, 99], slip: 0.2}]") as session:
         assert not session.planner.snapshot()["method.trials"].any()
+
+
+def test_an_episode_whose_task_was_done_before_a_crash_says_so(tmp_path):
+    with session_of(tmp_path, "simulation.slip=0", simulated=False) as session:
+        planner, scenario = session.planner, session.setup.scenario
+        robot = Simulator(scenario.truth, scenario.problem.start, 0)
+        session.observe(robot.observe())
+        while planner.episode is None or not scenario.problem.product.done(
+            planner.episode.position
+        ):
+            session.observe(robot.step(session.act()))
+    with session_of(tmp_path, "simulation.slip=0", simulated=False) as session:
+        assert session.written_off.interrupted and session.written_off.satisfied
+        assert session.planner.satisfied == 1

@@ -48,7 +48,9 @@ def leg(prior: Prior, episode: UnderWay, items: list[Item]) -> list[int]:
 
 def verdict(ending: Ending) -> str:
     text = "Task done" if ending.satisfied else "Task not done"
-    return ("Interrupted" if ending.interrupted else text) + "; the run has ended" * ending.last
+    if ending.interrupted:
+        text = "Task done, then interrupted" if ending.satisfied else "Interrupted"
+    return text + "; the run has ended" * ending.last
 
 
 def promise(episode: int, trail: Trail) -> str:
