@@ -42,14 +42,18 @@ class Numbers:
             raise reader.error(f"a time has at most {_DIGITS} decimals. Round it", start)
         length = Fraction(f"{whole}.{decimals}0") * SECONDS_IN[unit] if unit else int(whole)
         if length:  # 0 is the same in any unit
-            self._first.setdefault(bool(unit), number[0] + unit)
+            self.count(number[0] + unit, bool(unit), start)
+        return length
+
+    def count(self, text: str, timed: bool, start: int) -> None:
+        """Take note of something that counts time or steps, and refuse a mix of the two."""
+        self._first.setdefault(timed, text)
         if len(self._first) > 1:
-            raise reader.error(
+            raise self._reader.error(
                 f"{self._first[True]} has a unit, but {self._first[False]} counts steps. "
                 "Give every number but 0 a unit (ms, s, min or h), or give none a unit",
                 start,
             )
-        return length
 
     def _unit(self, before_name: bool) -> str:
         reader = self._reader

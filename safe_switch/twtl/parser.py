@@ -1,6 +1,7 @@
 """Text to `Formula`.
 
 There is no separate tokeniser, because what `H`, `F`, `U` and `1s` are depends on where they stand.
+RTAMT's and PRISM's spellings of our operators are read too.
 """
 
 from __future__ import annotations
@@ -33,9 +34,12 @@ from safe_switch.twtl.units import Length, written
 
 _HOLD = re.compile(r"H\s*\^")
 _INTERVAL_FOLLOWS = r"\s*_?(?=\s*\{?\s*\[)"
-_FINALLY = re.compile("[F◇◊♢]" + _INTERVAL_FOLLOWS)
-_GLOBALLY = re.compile("[G□◻]" + _INTERVAL_FOLLOWS)
-_UNTIL = re.compile("U" + _INTERVAL_FOLLOWS)
+_BOUND = re.compile(r"(<=?|≤|=)(?=\s*\d)")  # PRISM's, as in F<=8
+_TIME_FOLLOWS = rf"(?:{_INTERVAL_FOLLOWS}|(?=\s*{_BOUND.pattern}))"
+_FINALLY = re.compile("(?:[F◇◊♢]|eventually)" + _TIME_FOLLOWS)
+_GLOBALLY = re.compile("(?:[G□◻]|always)" + _TIME_FOLLOWS)
+_UNTIL = re.compile("(?:U|until)" + _TIME_FOLLOWS)
+_WORDS = {"and": "&", "or": "|", "implies": "->", "iff": "<->"}
 _LAST_WORD = re.compile(r"(\w*)\s*$")
 _TOO_DEEP = f"nesting goes past the limit of {limits.FORMULA_NESTING} levels. Flatten it"
 
@@ -73,12 +77,24 @@ class _Interval(NamedTuple):
     in_seconds: bool
 
 
+class _Operator(NamedTuple):
+    """A binary operator, or "F" for one before its operand.
+
+    The language that it is spelled in would group it otherwise than we do with any of `rivals`.
+    """
+
+    symbol: str
+    position: int
+    rivals: tuple[str, ...]
+
+
 class _Parser(Reader):
     def __init__(self, text: str, regions: set[str]) -> None:
         super().__init__(text)
         self._regions = regions
         self._numbers = Numbers(self)
         self._open = 0  # groups and operators whose operand is being read
+        self._operators: list[_Operator] = []  # so far in the innermost group
 
     def whole(self) -> Formula:
         formula = self._expression().formula
@@ -96,18 +112,19 @@ class _Parser(Reader):
             binding = BINDING.index(operator)
             if operator in ("|", "&", "*"):
                 operands = [left]
-                while self.take(operator):
+                while self._next_operator() == operator:
+                    self._take_operator(operator)
                     operands.append(self._expression(binding + 1))
                 left = self._chain(operator, operands, start)
                 continue
             formula: Formula
             self._enter()
-            if self.match(_UNTIL):
+            self._take_operator(operator)
+            if operator == "U":
                 interval = self._interval("'Until' is written a U[0,10] b")
                 right = self._expression(binding)
                 formula = Until(right.formula, *interval, meanwhile=left.formula)
             else:
-                self.take(operator)
                 right = self._expression(binding)
                 formula = Arrow(operator, left.formula, right.formula)
             self._open -= 1
@@ -115,9 +132,49 @@ class _Parser(Reader):
         return left
 
     def _next_operator(self) -> str:
-        if self.peek() == "U":
+        if self.peek() in ("U", "u"):
             return "U" if _UNTIL.match(self.text, self.position) else ""
-        return self.peek()
+        return _WORDS.get(self.next_word(), self.peek())
+
+    def _take_operator(self, symbol: str) -> None:
+        start, word = self.skip_space(), self.next_word()
+        rivals: tuple[str, ...] = ()
+        if symbol == "U":
+            self.match(_UNTIL)
+            rivals = BINDING if self._bound_follows() else ("U",) * word.startswith("until")
+        elif word:
+            self.position += len(word)
+            rivals = ("->",) * (word == "implies")
+        else:
+            rivals = ("->", "<->") * self.text.startswith(("=>", "<=>"), start)
+            self.take(symbol)
+        self._require_clear(_Operator(symbol, start, rivals))
+
+    def _require_clear(self, new: _Operator) -> None:
+        """In PRISM `F<=8 a & b` is `F<=8 (a & b)`, and RTAMT groups `implies` to the left."""
+        for old in self._operators:
+            if new.symbol in old.rivals or (old.symbol in new.rivals and new.symbol != "F"):
+                raise self.error(
+                    f"tools differ on how this groups with the operator at column "
+                    f"{old.position + 1}. Add parentheses around the part that belongs together",
+                    new.position,
+                )
+        if not any((old.symbol, old.rivals) == (new.symbol, new.rivals) for old in self._operators):
+            self._operators.append(new)
+
+    def _bound_follows(self) -> bool:
+        return bool(_BOUND.match(self.text, self.skip_space()))
+
+    def _take_unary(self, word: str) -> bool:
+        """Take a word if it comes next, unless no operand follows: then it is a region's name."""
+        start = self.skip_space()
+        if self.next_word() == word:
+            self.position += len(word)
+            opens = self.peek() in ("(", "[", "!", '"') or self.next_word()
+            if opens and self._next_operator() not in BINDING:
+                return True
+        self.position = start
+        return False
 
     def _chain(self, operator: str, operands: list[_Parsed], start: int) -> _Parsed:
         parts: list[Formula] = []
@@ -135,7 +192,7 @@ class _Parser(Reader):
     def _operand(self) -> _Parsed:
         start = self.skip_space()
         negations = 0
-        while self.take("!"):
+        while self.take("!") or self._take_unary("not"):
             negations += 1
             self._require_shallow(negations, start)
         if self.peek() == "(":
@@ -144,6 +201,8 @@ class _Parser(Reader):
             parsed = self._window()
         elif self.match(_HOLD):
             parsed = self._hold(start)
+        elif self._take_unary("next") or self._take_unary("X"):
+            parsed = self._next_step(start)
         elif self.match(_FINALLY):
             parsed = self._prefixed(Finally, "'Eventually' is written F[0,10] name", start)
         elif self.match(_GLOBALLY):
@@ -162,7 +221,9 @@ class _Parser(Reader):
         start = self.position
         self._enter()
         self.position += 1
+        outer, self._operators = self._operators, []
         parsed = self._expression()
+        self._operators = outer
         if not self.take(closer):
             expected = f"an operator or '{closer}'"
             if self.peek() not in ("", ")", "]"):
@@ -191,7 +252,17 @@ class _Parser(Reader):
         return self._within_limits(window, depth + 1, opening)
 
     def _prefixed(self, kind: type[Finally | Globally], hint: str, start: int) -> _Parsed:
-        interval = self._interval(hint)
+        if self._bound_follows():
+            self._require_clear(_Operator("F", start, BINDING))
+        return self._applied(kind, self._interval(hint), start)
+
+    def _next_step(self, start: int) -> _Parsed:
+        self._numbers.count("'next'", False, start)
+        if self.text[start : self.position].rstrip().endswith("X"):
+            self._require_clear(_Operator("F", start, BINDING))
+        return self._applied(Finally, _Interval(1, 1, False), start)
+
+    def _applied(self, kind: type[Finally | Globally], interval: _Interval, start: int) -> _Parsed:
         self._enter()
         body, depth = self._operand()
         self._open -= 1
@@ -217,11 +288,14 @@ class _Parser(Reader):
         return self._within_limits(Hold(body, 0, duration, timed), depth + (depth > 0), start)
 
     def _interval(self, hint: str) -> _Interval:
+        if bound := self.match(_BOUND):
+            return self._bounded(bound[1], hint)
         braced = self.take("{")
         position = self.skip_space()
         self.expect("[", hint)
         start = self._numbers.read(hint)
-        self.expect(",", hint)
+        if not self.take(":"):
+            self.expect(",", hint)
         end = self._numbers.read(hint)
         self.expect("]", hint)
         if braced:
@@ -234,6 +308,16 @@ class _Parser(Reader):
                 position,
             )
         return _Interval(start, end, timed and end > 0)
+
+    def _bounded(self, relation: str, hint: str) -> _Interval:
+        position = self.skip_space()
+        end = self._numbers.read(hint, before_name=True)
+        timed = self._numbers.timed
+        if relation == "<":
+            if timed or not end:
+                raise self.error("a window includes its end. Write <= for <", position)
+            end -= 1
+        return _Interval(end if relation == "=" else 0, end, timed and end > 0)
 
     def _atom(self) -> Atom:
         if self.peek() == '"':

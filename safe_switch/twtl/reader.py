@@ -16,6 +16,7 @@ _TYPESET = {
     "∨": "|",
     "¬": "!",
 }
+_ARROWS = {"->": "->", "<->": "<->", "=>": "->", "<=>": "<->"}  # the last two are PRISM's
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"', re.DOTALL)
 _ESCAPE = re.compile(r'\\(["\\])')
 _EXCERPT_RADIUS = 100
@@ -47,9 +48,9 @@ class Reader:
 
     def _symbol(self) -> tuple[str, int]:
         position = self.skip_space()
-        for arrow in ("->", "<->"):
-            if self.text.startswith(arrow, position):
-                return arrow, len(arrow)
+        for spelling, arrow in _ARROWS.items():
+            if self.text.startswith(spelling, position):
+                return arrow, len(spelling)
         character = self.text[position : position + 1]
         return _TYPESET.get(character, character), 1
 
