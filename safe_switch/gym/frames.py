@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from safe_switch.reports.fonts import lettered
+from safe_switch.reports.labels import plain
 from safe_switch.reports.layout import TASK_COLOUR
-from safe_switch.reports.pictures import WorldPicture, plain
+from safe_switch.reports.pictures import WorldPicture
 from safe_switch.scenario.scenario import Scenario
 
 
@@ -24,7 +26,8 @@ class Frames:
         self._points = world.layout.points
         (self._robot,) = axes.plot([], [], "o", c=TASK_COLOUR, mec="white", ms=14, animated=True)
         self._status = self._figure.text(0.5, 0.03, "", ha="center")
-        self._canvas.draw()
+        with lettered(self._figure):
+            self._canvas.draw()
         self._world = self._canvas.copy_from_bbox(self._figure.bbox)
 
     def draw(self, state: int, status: str) -> np.ndarray:
@@ -32,6 +35,7 @@ class Frames:
         self._canvas.restore_region(self._world)
         self._robot.set_data(*self._points[[state]].T)
         self._status.set_text(plain(status))
-        for artist in (self._robot, self._status):
-            self._figure.draw_artist(artist)
+        self._figure.draw_artist(self._robot)
+        with lettered(self._status):
+            self._figure.draw_artist(self._status)
         return np.array(self._canvas.buffer_rgba())[..., :3].copy()

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from safe_switch.model.arrays import Floats
 from safe_switch.model.floors.lost_floor import Survey
 from safe_switch.model.floors.occupancy import UNKNOWN
 from safe_switch.reports import layout
-from safe_switch.reports.pictures import HALO, WorldPicture, draw_map, draw_pixels
+from safe_switch.reports.figure import Figure
+from safe_switch.reports.labels import Labels
+from safe_switch.reports.pictures import WorldPicture, draw_map, draw_pixels, inches_for
 from safe_switch.scenario.scenario import Scenario
 
 LOST_COLOUR = "#ff8c69"
 _PATCHES_NAMED = 8
+_AREA, _LONGEST = 40.0, 16.0  # of the map on the page, in square inches and inches
+_NARROW = 5.0  # inches of map, under which the title, the scale and the legend are stacked
 
 
 def bounds_figure(
@@ -33,12 +38,11 @@ def bounds_figure(
     """
     problem = scenario.problem
     figure, axes = _sheet()
-    title = f"The bound from each start, against pr_des {problem.pr_des:g}"
-    world = WorldPicture(axes, scenario, title)
+    world = WorldPicture(axes, scenario)
     shown = np.full(len(bounds), np.nan)
     shown[problem.starts] = np.floor(bounds[problem.starts] * 1000) / 1000
     lowest = min(np.nanmin(shown), problem.pr_des - 0.01)
-    world.shade(shown, "proved probability", ".3f", cmap="Purples", clim=(lowest, 1), alpha=0.45)
+    tiles = world.shade(shown, digits=".3f", cmap="Purples", clim=(lowest, 1), alpha=0.45)
     world.mark([problem.prior.index[problem.start]], "start", color="black", edgecolors="white")
     if failing := problem.starts[bounds[problem.starts] < problem.pr_des].tolist():
         size = min(36, 12_000 / len(bounds))
@@ -48,8 +52,9 @@ def bounds_figure(
     if passages:
         _key(axes, "the promise hangs on this passage", layout.DOUBT_COLOUR)
     if survey is not None:
-        _draw_lost_floor(axes, survey)
-    return _with_legend(figure, axes)
+        _draw_lost_floor(axes, world.labels, survey)
+    title = "The bound from each start,", f"against pr_des {problem.pr_des:g}"
+    return _fitted(figure, axes, title, tiles)
 
 
 def survey_figure(survey: Survey) -> Figure:
@@ -72,13 +77,12 @@ def survey_figure(survey: Survey) -> Figure:
         ylim=south + occupancy.resolution * (len(seen) - np.array([rows[-1] + 1, rows[0]])),
         xlabel="x (m)",
         ylabel="y (m)",
-        title="The map of a scenario that was refused",
     )
-    _draw_lost_floor(axes, survey)
-    return _with_legend(figure, axes)
+    _draw_lost_floor(axes, Labels(axes), survey)
+    return _fitted(figure, axes, ("The map of a scenario", "that was refused"))
 
 
-def _draw_lost_floor(axes: Axes, survey: Survey) -> None:
+def _draw_lost_floor(axes: Axes, labels: Labels, survey: Survey) -> None:
     """It widens the view to take that floor in."""
     if not survey.patches:
         return
@@ -88,8 +92,7 @@ def _draw_lost_floor(axes: Axes, survey: Survey) -> None:
     style = {"cmap": ListedColormap([LOST_COLOUR]), "interpolation": "nearest", "zorder": 2.2}
     draw_pixels(axes, lost, occupancy.resolution, occupancy.origin, **style)
     for patch in survey.patches[:_PATCHES_NAMED]:
-        text = f"{patch.area:.3g} m²"
-        axes.text(*patch.point, text, ha="center", va="center", zorder=7, path_effects=HALO)
+        labels.add(f"{patch.area:.3g} m²", patch.point, needed=True)
     for patch in survey.patches:
         xs += patch.box[::2]
         ys += patch.box[1::2]
@@ -98,7 +101,7 @@ def _draw_lost_floor(axes: Axes, survey: Survey) -> None:
 
 
 def _sheet() -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(9, 6.5), constrained_layout=True)
+    figure = Figure()
     return figure, figure.subplots()
 
 
@@ -106,7 +109,33 @@ def _key(axes: Axes, label: str, colour: str) -> None:
     axes.add_artist(Rectangle((0, 0), 0, 0, color=colour, linewidth=0, label=label))
 
 
-def _with_legend(figure: Figure, axes: Axes) -> Figure:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=2, frameon=False)
+def _fitted(
+    figure: Figure, axes: Axes, title: Sequence[str], tiles: PolyCollection | None = None
+) -> Figure:
+    """Give the figure the shape of what it shows, and add its title, scale and legend."""
+    extent = np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
+    width, height = inches_for(extent, _AREA, _LONGEST)
+    narrow = width < _NARROW
+    axes.set_title(("\n" if narrow else " ").join(title))
+    keys, columns = len(axes.get_legend_handles_labels()[0]), 1 if narrow else 2
+    legend = 0.1 + 0.22 * math.ceil(keys / columns)
+    scale = 0.0 if tiles is None else 0.7
+    page = np.array([max(width + 0.9, 3.4), height + 1.2 + scale + legend])
+    figure.set_size_inches(page)
+
+    left = max((page[0] - width) / 2, 0.75)
+    axes.set_position(_part(page, left, legend + scale + 0.6, width, height))
+    if tiles is not None:
+        length = min(page[0] - 1, 5)
+        bar = figure.add_axes(_part(page, (page[0] - length) / 2, legend + 0.5, length, 0.15))
+        figure.colorbar(tiles, cax=bar, orientation="horizontal", label="proved probability")
+    if keys:
+        figure.legend(loc="lower center", ncol=columns, frameon=False)
     return figure
+
+
+def _part(
+    page: Floats, left: float, bottom: float, width: float, height: float
+) -> tuple[float, float, float, float]:
+    """A rectangle in inches, as shares of the page."""
+    return left / page[0], bottom / page[1], width / page[0], height / page[1]

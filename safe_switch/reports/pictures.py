@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
@@ -20,19 +18,15 @@ from safe_switch.errors import InputError
 from safe_switch.model.arrays import Floats, Ints
 from safe_switch.model.floors.occupancy import OccupancyMap
 from safe_switch.reports import layout
+from safe_switch.reports.figure import Figure
+from safe_switch.reports.labels import Labels, plain
 from safe_switch.reports.steps import slips
 from safe_switch.reports.walks import Walk
 from safe_switch.scenario.scenario import Scenario
 
-HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 _ASIDE = np.array([1, -0.4])  # along none of a grid's eight directions
 _NUMBERED_STATES = 150  # up to so many, each state's value is also written on it
 _MOST_OUTLINES = 10_000  # past that, the lines around states would hide all else
-
-
-def plain(text: object) -> str:
-    """A user's text, which Matplotlib must not read as mathematics."""
-    return str(text).replace("$", r"\$")
 
 
 def require_picture_path(path: Path) -> None:
@@ -41,6 +35,12 @@ def require_picture_path(path: Path) -> None:
     if path.suffix[1:].lower() not in kinds:
         raise InputError(f"{path}: a picture's name must end in .png, .svg, .pdf or the like")
     path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def inches_for(extent: Floats, area: float, longest: float) -> tuple[float, float]:
+    """The width and height at which a world of that shape has `area` square inches, if it may."""
+    width, height = extent * min(math.sqrt(area / extent.prod()), longest / extent.max())
+    return float(width), float(height)
 
 
 def draw_pixels(
@@ -65,12 +65,15 @@ class WorldPicture:
         self._axes, self._scenario, self._prior = axes, scenario, scenario.problem.prior
         self.layout = layout.Layout(scenario)
         self._centres, self._width = self.layout.centres, self.layout.width
+        self.labels = Labels(axes)
         self._draw_ground()
         self._draw_regions()
         xlim, ylim = zip(self.layout.low, self.layout.high, strict=True)
         axes.set(xlim=xlim, ylim=ylim, aspect="equal", title=plain(title))
 
-    def shade(self, values: Floats, label: str = "", digits: str = "", **style: Any) -> None:
+    def shade(
+        self, values: Floats, label: str = "", digits: str = "", **style: Any
+    ) -> PolyCollection:
         """Colour each place by its value; NaN leaves it bare. `digits` formats it as text too."""
         places = self.layout.places
         shown = places[np.isfinite(values[places])]
@@ -80,7 +83,8 @@ class WorldPicture:
         roomy = self._width * 14 >= np.ptp(self._centres, axis=0).max()
         for state in shown if digits and roomy and len(places) <= _NUMBERED_STATES else ():
             x, y = self._centres[state]
-            self._text(x, y - 0.3 * self._width, format(values[state], digits), fontsize=7)
+            self.labels.add(format(values[state], digits), (x, y - 0.3 * self._width), fontsize=7)
+        return tiles
 
     def rewards(self) -> None:
         """The true rewards, in grey, if the scenario has them."""
@@ -103,11 +107,11 @@ class WorldPicture:
             at = edges[len(edges) // 2].mean(axis=0)
         else:
             self._tiles(places, 1, facecolors=colour, edgecolors=colour, alpha=0.6, zorder=4)
-        self._axes.annotate(
-            plain(text),
+        self.labels.add(
+            text,
             at,
-            xytext=(14, 14),
-            textcoords="offset points",
+            needed=True,
+            offset=(18, 18),
             color="white",
             fontsize=8,
             weight="bold",
@@ -165,7 +169,7 @@ class WorldPicture:
             for place, name in self.layout.names.items():
                 x, y = self._centres[place]
                 size = 6 if self.layout.to_scale else 8
-                self._text(x, y - 0.6 * self._width, name, va="top", fontsize=size)
+                self.labels.add(name, (x, y - 0.6 * self._width), va="top", fontsize=size)
         if len(places) <= _MOST_OUTLINES:
             colour, width = ("0.6", 0.8) if grid is None else ("0.8", 0.4)
             self._tiles(places, 1, facecolors="none", edgecolors=colour, linewidths=width, zorder=3)
@@ -183,8 +187,8 @@ class WorldPicture:
         for place, here in names.items():
             x, y = self._centres[place]
             above, anchor = (0.6, "bottom") if small or not self._scenario.grid else (0.3, "center")
-            text = ", ".join(here)
-            self._text(x, y + above * self._width, text, va=anchor, fontsize=9, weight="bold")
+            text, point = ", ".join(here), (x, y + above * self._width)
+            self.labels.add(text, point, needed=True, va=anchor, fontsize=9, weight="bold")
 
     def _tiles(self, states: Ints, scale: float, **style: Any) -> PolyCollection:
         grid = self._scenario.grid
@@ -211,13 +215,12 @@ class WorldPicture:
                 zorder=5,
             )
 
-    def _text(self, x: float, y: float, text: object, va: str = "center", **style: Any) -> None:
-        self._axes.text(x, y, plain(text), ha="center", va=va, zorder=7, path_effects=HALO, **style)
-
 
 def paths_figure(scenario: Scenario, walks: Sequence[Walk]) -> Figure:
     """Walks side by side, over the true rewards."""
-    figure = Figure(figsize=(5 * len(walks), 5.6))
+    drawn = layout.Layout(scenario)
+    width, height = inches_for(drawn.high - drawn.low, 4.2**2, 10)
+    figure = Figure(figsize=(max(width + 0.8, 5) * len(walks), height + 1.4))
     for axes, walk in zip(figure.subplots(1, len(walks), squeeze=False)[0], walks, strict=True):
         world = WorldPicture(axes, scenario, walk.title)
         world.rewards()
@@ -229,5 +232,5 @@ def paths_figure(scenario: Scenario, walks: Sequence[Walk]) -> Figure:
         "slip": Line2D([], [], color=layout.SLIP_COLOUR, marker="x", linestyle=""),
     }
     figure.legend(keys.values(), keys.keys(), loc="lower center", ncol=4, frameon=False)
-    figure.tight_layout(rect=(0, 0.05, 1, 1))
+    figure.tight_layout(rect=(0, 0.28 / figure.get_figheight(), 1, 1))
     return figure

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.figure import Figure
 
 from safe_switch.methods.planner import Planner
 from safe_switch.model.arrays import Floats
@@ -16,8 +15,9 @@ from safe_switch.model.problem import Problem
 from safe_switch.model.states import State
 from safe_switch.planning.confidence import wilson_interval
 from safe_switch.reports import layout
+from safe_switch.reports.figure import Figure
 from safe_switch.reports.learned import UNKNOWN, reward_map
-from safe_switch.reports.pictures import WorldPicture
+from safe_switch.reports.pictures import WorldPicture, inches_for
 from safe_switch.reports.summary import Z_95
 from safe_switch.scenario.scenario import Scenario
 
@@ -106,12 +106,13 @@ def learned_figure(scenario: Scenario, planner: Planner) -> Figure:
     (rewards, unknown), visits = reward_map(planner), np.array(planner.visits, float)
     drawn = layout.Layout(scenario)
     width, height = drawn.high - drawn.low
-    row = 1 + 4 * float(np.clip(height / width, 0.4, 1))
-    figure = Figure(figsize=(11, 2 * row), constrained_layout=True)
+    rows, columns = (1, 4) if height > 2 * width else (2, 2)
+    row = 1 + float(np.clip((11 / columns - 1.5) * height / width, 1.6, 10))
+    figure = Figure(figsize=(11, rows * row), constrained_layout=True)
     titles = "Estimated reward", "What is still unknown", "Visits", "The way to reward"
     estimated, unsure, visited, policy = (
         WorldPicture(axes, scenario, title)
-        for axes, title in zip(figure.subplots(2, 2).ravel(), titles, strict=True)
+        for axes, title in zip(figure.subplots(rows, columns).ravel(), titles, strict=True)
     )
     known = np.where(unknown > UNKNOWN, np.nan, rewards)
     top = float(np.abs(np.nan_to_num(known)).max()) or 1.0
@@ -132,7 +133,9 @@ def doubts_figure(
     scenario: Scenario, doubted: Mapping[int, tuple[Sequence[State], bool]]
 ) -> Figure:
     """`doubted` holds, by the number to mark it with, some states and whether they were closed."""
-    figure = Figure(figsize=(8, 5.5), constrained_layout=True)
+    drawn = layout.Layout(scenario)
+    width, height = inches_for(drawn.high - drawn.low, 30, 10)
+    figure = Figure(figsize=(max(width + 0.8, 4), height + 0.9), constrained_layout=True)
     world = WorldPicture(figure.subplots(), scenario, "What was distrusted or closed")
     index = scenario.problem.prior.index
     for number, (states, closed) in doubted.items():
