@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from safe_switch.files import refuse_lfs_pointer
 from safe_switch.methods.outcome import Outcome
 from safe_switch.model.arrays import Arrays
 from safe_switch.model.states import State
@@ -27,6 +28,7 @@ _TABLES = (
     "CREATE TABLE episodes (episode INTEGER PRIMARY KEY, steps INTEGER NOT NULL,"
     " line TEXT NOT NULL, crc32 INTEGER NOT NULL)",
 )
+_SMALLEST_DATABASE = 512  # bytes
 _PAGE = 200  # episodes per read: a reader holds up the writer for no longer than one takes
 
 
@@ -52,6 +54,9 @@ class StoredRun:
         self.path = Path(folder).expanduser() / FILE_NAME
         with explained(self.path):
             self._prepare()
+            if self.exists(folder) and self.path.stat().st_size < _SMALLEST_DATABASE:
+                # Only then: closing a live database's file would drop this process's locks on it.
+                refuse_lfs_pointer(self.path, self.path.read_bytes())
             uri = f"{self.path.resolve().as_uri()}?mode={self._OPEN_MODE}"
             self._db = sqlite3.connect(uri, uri=True, timeout=30, isolation_level=None)
         try:

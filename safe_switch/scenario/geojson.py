@@ -6,12 +6,14 @@ The edge is straight whatever its own coordinates say. Other features are passed
 
 from __future__ import annotations
 
+import ast
 import json
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
 from safe_switch.model.places.routes import RouteGraph
 from safe_switch.scenario.entry import clean_name, shorten
+from safe_switch.scenario.storeys import floors_of
 from safe_switch.scenario.text import read_text
 
 if TYPE_CHECKING:
@@ -27,15 +30,29 @@ if TYPE_CHECKING:
 ROUTE_FILE_BYTES = 32 * 2**20
 _GEOGRAPHIC = re.compile(r"CRS:?(84|83|27)\b|EPSG:+(4326|4258|4269|4979)\b")
 _LARGEST_ID = 2**31 - 2  # Nav2's saver takes the next for a deleted node
+_LIMITS = ("speed_limit", "abs_speed_limit")
+_FLOOR = re.compile(r"(?i)(floor|level|storey)(_?(id|name|number))?")
+_NO_OBJECT = 'which is ignored. Write it as an object, such as {"speed_limit": 50.0}'
+_NO_LENGTH = 0.01  # metres
 
 
-def read_route_graph(path: Path, speed: float, frame: str) -> tuple[RouteGraph, list[str]]:
-    """The graph, and notes on how it was read. Limits in per cent are shares of `speed`."""
+class RouteFile(NamedTuple):
+    """A graph, words for the floor of each of its nodes, and notes on how it was read."""
+
+    graph: RouteGraph
+    floors: list[str]
+    notes: list[str]
+
+
+def read_route_graph(path: Path, speed: float, frame: str) -> RouteFile:
+    """Limits in per cent are shares of `speed`."""
     document = _parse(path)
     reader = _Reader(path, speed, frame)
     graph = reader.graph(document["features"])
     _refuse_degrees(graph, str(document.get("crs")), path)
-    return graph, [f"{path}: {note}" for note in reader.notes.values()]
+    floors = floors_of(graph, reader.floors, np.array(reader.heights))
+    notes = [*reader.notes.values(), *_notes_on_lengths(graph, floors)]
+    return RouteFile(graph, floors, [f"{path}: {note}" for note in notes])
 
 
 def route_graph_text(scenario: Scenario) -> str:
@@ -53,6 +70,7 @@ def route_graph_text(scenario: Scenario) -> str:
     ids = {n: ids[n] if n in ids else next(free_ids) for n in places}
     points = geometry.points.round(6).tolist()
     features = [_feature("Point", points[place], {"id": ids[place]}) for place in places]
+    any_slow = (geometry.speed_limits < speed).any()
     for tail, action in np.argwhere(geometry.targets[places] >= 0).tolist():
         head, limit = geometry.targets.item(tail, action), geometry.speed_limits.item(tail, action)
         properties: dict[str, Any] = {
@@ -62,6 +80,9 @@ def route_graph_text(scenario: Scenario) -> str:
         }
         if limit < speed:
             properties["metadata"] = {"abs_speed_limit": limit, "speed_limit": 100 * limit / speed}
+        elif any_slow:
+            # Nav2's DistanceScorer divides by this, and takes 1 for none. It must be a float.
+            properties["metadata"] = {"speed_limit": 100.0}
         features.append(_feature("MultiLineString", [[points[tail], points[head]]], properties))
     # Nav2's own graphs name this projection, so that GIS programs take the numbers for metres.
     crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::3857"}}
@@ -114,6 +135,8 @@ class _Reader:
         self._nodes: dict[str, int] = {}
         self._points: list[list[float]] = []
         self._limits: dict[tuple[int, int], float] = {}  # of each edge
+        self.floors: list[str] = []  # as each node names it, or ""
+        self.heights: list[float] = []
         self.notes: dict[str, str] = {}  # one of each kind
 
     def graph(self, features: list[Any]) -> RouteGraph:
@@ -164,12 +187,32 @@ class _Reader:
             )
         self._nodes[name] = len(self._nodes)
         self._points.append([float(x) for x in point])
+        height = coordinates[2] if len(coordinates) > 2 else 0
+        self.heights.append(height if _is_number(height) and abs(height) <= limits.METRES else 0)
+        self.floors.append(_floor(self._metadata(properties)))
+
+    def _metadata(self, properties: dict[str, Any]) -> dict[str, Any]:
+        """With the properties, since GIS programs flatten it into those, or save it as text."""
+        metadata = properties.get("metadata") or {}
+        if isinstance(metadata, str):
+            metadata = _from_text(metadata)
+        if not isinstance(metadata, dict):
+            self._note("metadata", f"has the metadata {_shown(metadata)}, {_NO_OBJECT}")
+            metadata = {}
+        flat = {re.sub("^metadata[._]", "", k): v for k, v in properties.items() if k != "metadata"}
+        return {
+            key: value for key, value in (*flat.items(), *metadata.items()) if value is not None
+        }
 
     def _add_edge(self, properties: dict[str, Any], geometry: dict[str, Any]) -> None:
         tail, head = self._node(properties, "startid"), self._node(properties, "endid")
         if tail == head:
             return
-        metadata = _mapping(properties, "metadata")
+        metadata = self._metadata(properties)
+        for key, value in metadata.items():
+            if key not in _LIMITS and re.search("(?i)speed|velocity|max_?vel", f"{key} {value}"):
+                words = f"has {_shown(key)}, which is ignored. A limit is {' or '.join(_LIMITS)}"
+                self._note("speed", words)
         percent = self._speed_limit(metadata, "speed_limit")
         if percent <= 1:
             self._note(
@@ -228,6 +271,33 @@ def _refuse_degrees(graph: RouteGraph, crs: str, path: Path) -> None:
             f"{path}: its edges are about {usual:.2g} long, so its coordinates seem to be degrees "
             "of longitude and latitude. Convert them to metres in the map frame"
         )
+
+
+def _notes_on_lengths(graph: RouteGraph, floors: list[str]) -> list[str]:
+    """An edge of no length may be a lift between floors that the file does not name."""
+    for tail, head in graph.edges[graph.lengths < _NO_LENGTH].tolist():
+        if floors[tail] == floors[head]:
+            return [
+                f"the edge {graph.names[tail]} → {graph.names[head]} has no length, so the robot "
+                "is taken to pass it without moving. If it is a lift, give each node its "
+                "metadata.floor."
+            ]
+    return []
+
+
+def _from_text(text: str) -> Any:
+    """What JSON's text or Python's stands for, or else the text itself."""
+    for read in (json.loads, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return read(text) or {}
+    return text
+
+
+def _floor(metadata: dict[str, Any]) -> str:
+    for key, value in metadata.items():
+        if _FLOOR.fullmatch(str(key)):
+            return shorten(str(value).strip().removesuffix(".0"))
+    return ""
 
 
 def _mapping(parent: Any, key: str) -> dict[str, Any]:

@@ -47,7 +47,9 @@ class GridPlaces:
                 )
             cell = standing
         if not self.grid.free[cell]:
-            raise entry.error(f"{shown} {self._blocked}. {self._nearest_free(*cell)}")
+            loss = self._loss(point)
+            cause = f"is out of the robot's reach{loss}" if loss else self._blocked
+            raise entry.error(f"{shown} {cause}. {self._nearest_free(*cell)}")
         return cell
 
     def states(self, entry: Entry) -> list[Cell]:
@@ -87,8 +89,7 @@ class GridPlaces:
         return cells
 
     def _loss(self, point: Point) -> str:
-        words = self._survey.explain(point) if self._survey else None
-        return f": {words} ('safe-switch check --plot FILE' marks them)" if words else ""
+        return self._survey.explain(point) if self._survey else ""
 
     def _nearest_free(self, row: int, column: int) -> str:
         free = np.argwhere(self.grid.free)

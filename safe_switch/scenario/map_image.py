@@ -12,6 +12,7 @@ from PIL import Image
 
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
+from safe_switch.files import refuse_lfs_pointer
 from safe_switch.model.arrays import Bools, Ints
 
 # Lossy formats are left out: they blur the grey of unknown space into shades that read as free.
@@ -36,7 +37,9 @@ def read_shades(path: Path) -> Shades:
     try:
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Pillow's, on size: ours is the lower limit
-            header = _PGM_HEADER.match(file.read(4096))
+            start = file.read(4096)
+            refuse_lfs_pointer(path, start)
+            header = _PGM_HEADER.match(start)
             if header:
                 width, height, white = map(int, header.groups()[1:])
                 _require_size(path, width, height)
@@ -53,7 +56,13 @@ def read_shades(path: Path) -> Shades:
             f"{path} has more pixels than the limit of {limits.IMAGE_PIXELS:,}. {_CROP}"
         ) from None
     except Image.UnidentifiedImageError:
+        if not start:
+            raise InputError(f"{path} is empty. Save or copy it again") from None
         raise InputError(f"{path} is not a PGM, PNG or BMP image. Save it as one") from None
+    except PermissionError as error:
+        raise InputError(
+            f"{path} cannot be read ({error.strerror}). Check its permissions"
+        ) from None
     except (OSError, ValueError, SyntaxError, EOFError) as error:  # Pillow raises all of these
         raise InputError(f"{path} cannot be read ({error}). Save or copy it again") from None
 

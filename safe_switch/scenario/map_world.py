@@ -16,6 +16,7 @@ from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.grid_places import GridPlaces, read_position, require_few_states
 from safe_switch.scenario.map_file import read_map
 
+CHECK_MASK = "Check its origin and negate: with negate 0, what is black is kept out"
 _BLOCKED = "is cut off from the start, or in a cell where the robot does not fit"
 
 
@@ -73,6 +74,8 @@ def read_laid_grid(floor: Floor, keys: dict[str, Entry], start: Entry) -> LaidGr
     point, _ = read_position(start, empty)
     with keys["cell_size"].blamed():
         laid = lay_grid(floor, empty, point)
+    if laid is None and floor.keepout is not None and floor.unmasked.lattice.fits.any():
+        raise keys["keepout"].error(f"this mask leaves the robot no room on the map. {CHECK_MASK}")
     if laid is None:
         raise keys["robot_radius"].error(
             f"a disc of radius {floor.radius:g} m fits at no place on the map. Check that the "

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.model.arrays import Floats
 from safe_switch.model.places import route_cuts
-from safe_switch.model.places.geometry import Geometry
+from safe_switch.model.places.geometry import Geometry, Point
 from safe_switch.model.places.pace import Ways
 from safe_switch.model.places.route_cuts import Spot
 from safe_switch.model.places.routes import RouteGraph
@@ -24,7 +23,8 @@ from safe_switch.scenario.grid_places import read_corners
 _FORMS = "a node's id, {point: [x, y]}, {box: [x0, y0, x1, y1]} or {polygon: [[x, y], …]}"
 # In metres from a point: a node that stands for it unremarked, one that still does though an edge
 # is nearer, and how far it may be from the routes.
-_CLOSE, _NEAR, _REACH = 0.25, 1.0, 3.0
+_CLOSE, _NEAR, REACH = 0.25, 1.0, 3.0
+_SAME = 0.005  # metres between nodes that no point tells apart
 
 
 class Mention(NamedTuple):
@@ -59,7 +59,8 @@ class Mention(NamedTuple):
 class RoutePlaces:
     """Cuts nodes into a graph at the borders of `regions`, and wherever they or `others` need one.
 
-    A point may be `reach` metres from the routes.
+    A point may be `reach` metres from the routes. For refusals, `left_out` says why a node of the
+    file is not in the graph, and `explain` why there may be no route at a point.
     """
 
     def __init__(
@@ -67,8 +68,11 @@ class RoutePlaces:
         graph: RouteGraph,
         regions: Mapping[str, Mention],
         others: Sequence[Mention],
-        reach: float = _REACH,
+        reach: float = REACH,
+        left_out: Mapping[str, str] | None = None,
+        explain: Callable[[Point], str] = lambda _: "",
     ) -> None:
+        self._left_out, self._explain, self._given = left_out or {}, explain, len(graph.names)
         self.graph, self._regions, self._reach = graph, regions, reach
         self.notes: dict[str, None] = {}
         self._tested = 0
@@ -159,11 +163,11 @@ class RoutePlaces:
                     f"{limits.SHAPE_CELL_CORNERS:,}. Use fewer or simpler shapes",
                     LimitError,
                 )
-            crossed = next(route_cuts.stretches(self.graph, [corners]), None)
-            if crossed is None and not self._held([corners]):
+            if not route_cuts.meets(self.graph, [corners]):
+                x, y = corners.mean(axis=0).tolist()
                 raise entry.error(
-                    "no route passes through this area. Enlarge or move it. "
-                    + self._show_nearest(corners.mean(axis=0).tolist())
+                    f"no route passes through this area{self._explain((x, y))}. "
+                    f"Enlarge or move it. {self._show_nearest((x, y))}"
                 )
         return mention.area
 
@@ -173,7 +177,7 @@ class RoutePlaces:
 
     def _spot_for(self, entry: Entry, point: Sequence[float], near: float = _NEAR) -> Spot | None:
         """Where a point needs a node of its own, if it does."""
-        to_node = to_edge = self._closest(point)[1]
+        to_node = to_edge = self.graph.nearest_node(point)[1]
         if len(self.graph.edges):
             spot, to_edge = route_cuts.nearest_spot(self.graph, point)
             if to_edge <= self._reach and to_node > max(min(near, self._reach), to_edge + _CLOSE):
@@ -181,12 +185,15 @@ class RoutePlaces:
         if min(to_node, to_edge) > self._reach:
             raise entry.error(
                 f"the point {_show(point)} is {min(to_node, to_edge):.3g} m from any route that "
-                f"the robot can drive. {self._show_nearest(point)}"
+                f"the robot can drive{self._explain((point[0], point[1]))}. "
+                + self._show_nearest(point)
             )
         return None
 
     def _named(self, entry: Entry) -> str:
         name = entry.text(_FORMS)
+        if name in self._left_out:
+            raise entry.error(f"node {shorten(name)} {self._left_out[name]}")
         if name not in self._known:
             in_metres = "." in name and name.lstrip("-").replace(".", "").isdigit()
             remedy = "For metres write {point: [x, y]}" if in_metres else suggest(name, self._known)
@@ -194,12 +201,19 @@ class RoutePlaces:
         return name
 
     def _nearest(self, entry: Entry, point: Sequence[float]) -> str:
-        node, distance = self._closest(point)
-        if distance > _REACH + _CLOSE:
+        node, distance = self.graph.nearest_node(point)
+        if distance > REACH + _CLOSE:
             raise entry.error(
                 f"there is no node at or near {_show(point)}. {self._show_nearest(point)}"
             )
-        name = self.graph.names[node]
+        name, points = self.graph.names[node], self.graph.points
+        twins = np.flatnonzero(np.hypot(*(points[: self._given] - points[node]).T) <= _SAME)
+        if len(twins) > 1:
+            names = shorten(" and ".join(self.graph.names[twin] for twin in twins))
+            raise entry.error(
+                f"the nodes {names} are at the same point, {_show(points[node])}. "
+                "Give the id of the one that you mean"
+            )
         if distance > _CLOSE:
             note = (
                 f"{entry.place}: there is no node at {_show(point)}, so the nearest stands for it: "
@@ -208,12 +222,8 @@ class RoutePlaces:
             self.notes[note] = None
         return name
 
-    def _closest(self, point: Sequence[float]) -> tuple[int, float]:
-        node = int(((self.graph.points - point) ** 2).sum(axis=1).argmin())
-        return node, math.dist(self.graph.points[node], point)
-
     def _show_nearest(self, point: Sequence[float]) -> str:
-        node, _ = self._closest(point)
+        node, _ = self.graph.nearest_node(point)
         return f"The nearest node is {self.graph.names[node]}, at {_show(self.graph.points[node])}"
 
 

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from safe_switch.model.floors.floor import Floor
+from safe_switch.model.floors.floor import MASK, Floor
 from safe_switch.model.floors.lost_floor import survey_from
 from safe_switch.model.places.routes import RouteGraph
 from safe_switch.scenario import schema
 from safe_switch.scenario.benchmark_map import is_benchmark_map
 from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.geojson import read_route_graph
-from safe_switch.scenario.map_world import read_floor
+from safe_switch.scenario.map_world import CHECK_MASK, read_floor
 from safe_switch.scenario.route_places import Mention, RoutePlaces
+from safe_switch.scenario.storeys import storey_of_start
 
 _LISTED = 8  # edges in a note
 _AUTO_REACH = 0.5  # metres; a roadmap has a node at any point where the robot can stand
@@ -45,16 +46,24 @@ def read_routes(
         if floor is None:
             raise keys["routes"].error("'auto' makes routes from a map. Add world.map")
         graph = _roadmap(floor, start, [origin, *named.values(), *mentions])
-        notes += survey_from(floor, graph.points).notes
-        return Routes(RoutePlaces(graph, named, [origin, *mentions], _AUTO_REACH), floor, notes)
+        survey = survey_from(floor, graph.points)
+        places = RoutePlaces(graph, named, [origin, *mentions], _AUTO_REACH, explain=survey.explain)
+        return Routes(places, floor, notes + survey.notes)
 
     frame = keys["frame"].text("the name of a frame") if "frame" in keys else "map"
     path, speed = keys["routes"].path(), keys["speed"].number(schema.SPEED)
     with keys["routes"].blamed():
-        graph, file_notes = read_route_graph(path, speed, frame)
+        graph, floors, file_notes = read_route_graph(path, speed, frame)
+    graph, floor_notes, left_out = storey_of_start(
+        graph, floors, [origin, *named.values(), *mentions]
+    )
     graph, undrivable = (graph, "") if floor is None else _drivable(graph, floor, keys["routes"])
-    notes += filter(None, [*file_notes, undrivable])
-    return Routes(RoutePlaces(graph, named, [origin, *mentions]), floor, notes, undrivable)
+    notes += filter(None, [*file_notes, *floor_notes, undrivable])
+    cause = f". {undrivable.removesuffix('.')}" if undrivable else ""
+    places = RoutePlaces(
+        graph, named, [origin, *mentions], left_out=left_out, explain=lambda _: cause
+    )
+    return Routes(places, floor, notes, undrivable)
 
 
 def _roadmap(floor: Floor, start: Entry, mentions: Sequence[Mention]) -> RouteGraph:
@@ -74,16 +83,31 @@ def _drivable(graph: RouteGraph, floor: Floor, entry: Entry) -> tuple[RouteGraph
     """The graph without the edges that the robot does not fit along, and a note on those."""
     with entry.blamed():
         clear = floor.clear(*graph.ends)
-    lost = [f"{graph.names[tail]} → {graph.names[head]}" for tail, head in graph.edges[~clear]]
-    if not lost:
+        fitting = clear if floor.keepout is None else floor.unmasked.clear(*graph.ends)
+    if clear.all():
         return graph, ""
-    if not clear.any():
+    if not fitting.any():
         raise entry.error(
             f"on the map, a robot of radius {floor.radius:g} m can drive none of these edges. "
             "Check that the graph belongs to this map, and world.robot_radius"
         )
-    listed = ", ".join(lost[:_LISTED]) + ", …" * (len(lost) > _LISTED)
-    return graph.keeping(clear), (
-        f"On the map, a robot of radius {floor.radius:g} m cannot drive {len(lost):,} of the "
-        f"{len(clear):,} edges, which are left out: {listed}."
+    if not clear.any():
+        raise entry.error(
+            f"{MASK} closes all of these edges that the robot fits along. {CHECK_MASK}"
+        )
+    causes = {
+        f"On the map, a robot of radius {floor.radius:g} m cannot drive": ~fitting,
+        MASK.capitalize() + " closes": fitting & ~clear,
+    }
+    return graph.keeping(clear), " ".join(
+        f"{cause} {lost.sum():,} of the {len(clear):,} edges, which are left out: "
+        f"{_listed(graph.keeping(lost))}."
+        for cause, lost in causes.items()
+        if lost.any()
     )
+
+
+def _listed(graph: RouteGraph) -> str:
+    names, edges = graph.names, graph.edges
+    shown = (f"{names[tail]} → {names[head]}" for tail, head in edges[:_LISTED])
+    return ", ".join(shown) + ", …" * (len(edges) > _LISTED)

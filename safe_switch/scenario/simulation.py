@@ -101,7 +101,10 @@ def _set_job_failures(entry: Entry | None, model: Model, probabilities: Floats) 
 
 
 def _seconds(model: Model, speed: Entry | None) -> tuple[Floats, Floats] | None:
-    """A move that goes wrong takes longer than any that is on time. Waits and jobs are exact."""
+    """A move that goes wrong takes longer than any that is on time. Waits and jobs are exact.
+
+    None is quicker than the prior's least time, which may have been stretched to fit the tick.
+    """
     prior, timing, slowness = model.prior, model.prior.timing, 1.0
     if speed is not None:
         if timing is None or model.pace is None:
@@ -111,13 +114,12 @@ def _seconds(model: Model, speed: Entry | None) -> tuple[Floats, Floats] | None:
         return None
     moves = move_targets(prior)[..., None] >= 0
     wrong = prior.possible & ~prior.likely
-    shortest = np.where(wrong, timing.longest[..., :1], timing.shortest)
+    shortest = np.maximum(wrong * timing.longest[..., :1], timing.shortest)
     exact = np.full(len(prior.actions), timing.tick)
     for job in model.jobs:
         exact[prior.actions.index(job.action)] = job.takes
-    least, most = (
-        np.where(moves, t * slowness, exact[:, None]) for t in (shortest, timing.longest)
-    )
+    standing = np.maximum(exact[:, None], timing.shortest)
+    least, most = (np.where(moves, t * slowness, standing) for t in (shortest, timing.longest))
     return least, most
 
 

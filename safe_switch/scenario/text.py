@@ -8,8 +8,10 @@ from pathlib import Path
 
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
+from safe_switch.files import refuse_lfs_pointer
 from safe_switch.scenario.entry import Entry, shorten
 
+_START_BYTES = 2**16
 _UNDECODED = "\ufffd"  # stands for bytes that were not in the file's encoding
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -28,18 +30,33 @@ def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
     A code page cannot be told from its bytes. They do no harm in a comment, and readers refuse
     them anywhere else with `require_decoded`.
     """
-    try:
-        with path.open("rb") as file:
-            data = file.read(limit + 1)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        remedy = "Check its permissions" if isinstance(error, PermissionError) else "Check the path"
-        raise InputError(f"{path}: cannot be read ({cause}). {remedy}") from None
+    data = _read(path, limit + 1)
     if len(data) > limit:
         raise LimitError(
             f"{path}: the file is larger than the limit of {limit:,} bytes. "
             "Check that it is the right file, or make it smaller"
         )
+    return _decoded(path, data)
+
+
+def read_start(path: Path) -> str:
+    """Enough of a file's text to tell its format."""
+    return _decoded(path, _read(path, _START_BYTES))
+
+
+def _read(path: Path, count: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(count)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        remedy = "Check its permissions" if isinstance(error, PermissionError) else "Check the path"
+        raise InputError(f"{path}: cannot be read ({cause}). {remedy}") from None
+    refuse_lfs_pointer(path, data)
+    return data
+
+
+def _decoded(path: Path, data: bytes) -> str:
     try:
         text = data.decode(_encoding(data), errors="replace")
     except (LookupError, UnicodeError):
@@ -61,7 +78,7 @@ def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    if b"\0" in data[:2]:  # UTF-16 without its mark: the first character is ASCII
+    if data[:2].count(0) == 1:  # UTF-16 without its mark: the first character is ASCII
         return "utf-16-le" if data[0] else "utf-16-be"
     declared = _XML_ENCODING.match(data)
     return declared[1].decode() if declared else "utf-8"

@@ -13,6 +13,7 @@ from safe_switch.model.states import State
 from safe_switch.scenario import schema
 from safe_switch.scenario.drawn_grid import read_free_cells
 from safe_switch.scenario.entry import Entry
+from safe_switch.scenario.formats import require_format
 from safe_switch.scenario.graph_places import GraphPlaces
 from safe_switch.scenario.graphml import read_graphml
 from safe_switch.scenario.grid_places import GridPlaces, require_few_states
@@ -21,7 +22,6 @@ from safe_switch.scenario.route_places import RoutePlaces
 from safe_switch.scenario.route_world import read_routes
 
 Places = GridPlaces | RoutePlaces | GraphPlaces
-_KEYS_OF_FILES = {"yaml": "map", "geojson": "routes", "graphml": "graph"}  # by their suffixes
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,7 @@ def world_keys(entry: Entry) -> dict[str, Entry]:
     """The section's keys, once they are known to fit one kind of world."""
     keys = entry.section(schema.WORLD)
     for key, file in keys.items():
-        if key in _KEYS_OF_FILES.values() and isinstance(file.value, str):
-            suffix = file.value.rpartition(".")[2].lower()
-            if _KEYS_OF_FILES.get(suffix, key) != key:
-                raise file.error(f"a .{suffix} file belongs under world.{_KEYS_OF_FILES[suffix]}")
+        require_format(key, file)
     kinds = _kinds(keys)
     if len(kinds) != 1:
         found = " and ".join(kinds) or "none"

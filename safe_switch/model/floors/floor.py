@@ -14,6 +14,7 @@ from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.floors.clearance import Obstacles
 from safe_switch.model.floors.occupancy import FREE, OCCUPIED, OccupancyMap
 
+MASK = "the keep-out mask (world.keepout)"  # as messages name it
 ROOMY = 0.3  # metres between disc and wall beyond which more room is of no use
 # A way with 2.5 cm to spare on each side is never further than that from a spot, at this step.
 _STEP = 0.025 * math.sqrt(2)
@@ -41,6 +42,18 @@ class Floor:
         for layer in self._layers:
             clear[clear] = layer.clear(tails[clear], heads[clear], self.radius + extra)
         return clear
+
+    @cached_property
+    def unmasked(self) -> Floor:
+        """The same floor without its keep-out mask. The two lattices have the same spots."""
+        return Floor(self.occupancy, self.radius)
+
+    def masks(self, point: ArrayLike) -> bool:
+        """Whether it is the keep-out mask, and not the map, that keeps the disc off a point."""
+        return self.keepout is not None and any(
+            self.unmasked.clear(point, point, extra)[0] and not self.clear(point, point, extra)[0]
+            for extra in (0.0, -self.radius)
+        )
 
     def spot_at(self, points: ArrayLike) -> Ints:
         """For each point, a spot next to it to which the disc can go straight; −1 for none."""

@@ -9,30 +9,29 @@ import numpy as np
 from scipy import ndimage
 
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.floors.floor import Floor, squared_distances
+from safe_switch.model.floors.floor import MASK, Floor, squared_distances
 from safe_switch.model.floors.laying import LaidGrid
 from safe_switch.model.floors.occupancy import FREE, OccupancyMap
 from safe_switch.model.places.grid import Grid, Point
 
 _LEAST_AREA = 0.05  # m²: less is a speck
 _LISTED = 5  # patches in a note
-_CAUSES = {
-    True: "the cells are too large for the way there (use a smaller world.cell_size)",
-    False: "no way from the start is wide enough for the robot",
-}
+_COARSE = "the cells are too large for the way there (use a smaller world.cell_size)"
+_NARROW = "no way from the start is wide enough for the robot"
+_MASKED = f"{MASK} closes the way from the start"
 
 
 @dataclass(frozen=True)
 class Patch:
     """`area` is in m². The disc fits at `point`, and `box` is (x0, y0, x1, y1) around it all.
 
-    A patch is `reachable` if the disc can get there from the start, and only the model cannot.
+    `cause` says why the model does not reach it.
     """
 
     area: float
     point: Point
     box: tuple[float, float, float, float]
-    reachable: bool
+    cause: str
 
     def __str__(self) -> str:
         x, y = self.point
@@ -47,13 +46,14 @@ class Survey:
     grid: Grid | None
     lost: Bools
     patches: tuple[Patch, ...] = ()
+    floor: Floor | None = None
 
     @property
     def notes(self) -> list[str]:
         """A sentence for each cause of loss."""
         notes = []
-        for reachable, cause in _CAUSES.items():
-            patches = [patch for patch in self.patches if patch.reachable == reachable]
+        for cause in (_COARSE, _NARROW, _MASKED):
+            patches = [patch for patch in self.patches if patch.cause == cause]
             if patches:
                 places = ", ".join(map(str, patches[:_LISTED]))
                 if len(patches) > _LISTED:
@@ -64,13 +64,18 @@ class Survey:
                 )
         return notes
 
-    def explain(self, point: Point) -> str | None:
-        """Words for the smallest patch whose box holds a point, if there is one."""
+    def explain(self, point: Point) -> str:
+        """Why the model lacks a point, as a clause to end a refusal with; "" if that is unknown."""
+        if self.floor is not None and self.floor.masks(point):
+            return f": {MASK} keeps the robot off it"
         for patch in reversed(self.patches):
             x0, y0, x1, y1 = patch.box
             if x0 <= point[0] <= x1 and y0 <= point[1] <= y1:
-                return f"{patch} are left out, as {_CAUSES[patch.reachable]}"
-        return None
+                return (
+                    f": {patch} are left out, as {patch.cause} "
+                    "('safe-switch check --plot FILE' marks them)"
+                )
+        return ""
 
 
 def survey_grid(laid: LaidGrid) -> Survey:
@@ -97,6 +102,7 @@ def _survey(floor: Floor, grid: Grid | None, kept: Bools, reachable: Bools) -> S
     lattice, occupancy = floor.lattice, floor.occupancy
     lost, patches = np.zeros(occupancy.cells.shape, bool), []
     labels = ndimage.label(lattice.fits & ~kept)[0]
+    unmasked = _joined_without_mask(floor, kept) if labels.any() else kept
     reach = math.ceil(floor.radius / lattice.step) + 1
     for label, extent in enumerate(ndimage.find_objects(labels), 1):
         rows, columns = (slice(max(at.start - 2 * reach, 0), at.stop + 2 * reach) for at in extent)
@@ -113,8 +119,23 @@ def _survey(floor: Floor, grid: Grid | None, kept: Bools, reachable: Bools) -> S
         edges = np.array([x.min(), y.min(), x.max() + 1, y.max() + 1]) * occupancy.resolution
         box = tuple((np.tile(occupancy.origin[:2], 2) + edges).tolist())
         middle = (lattice.corner + lattice.step * (corner + _middle(own))).tolist()
-        patches.append(Patch(area, tuple(middle), box, bool(reachable[rows, columns][own].any())))
-    return Survey(occupancy, grid, lost[::-1], tuple(sorted(patches, key=lambda at: -at.area)))
+        if reachable[rows, columns][own].any():
+            cause = _COARSE
+        else:
+            cause = _MASKED if unmasked[rows, columns][own].any() else _NARROW
+        patches.append(Patch(area, tuple(middle), box, cause))
+    patches.sort(key=lambda patch: -patch.area)
+    return Survey(occupancy, grid, lost[::-1], tuple(patches), floor)
+
+
+def _joined_without_mask(floor: Floor, kept: Bools) -> Bools:
+    """The kept spots, and those that the disc could get to from them but for the keep-out mask."""
+    if floor.keepout is None:
+        return kept
+    parts, count = ndimage.label(floor.unmasked.lattice.fits)
+    joined = np.zeros(count + 1, bool)
+    joined[parts[kept]], joined[0] = True, False
+    return joined[parts]
 
 
 def _middle(marked: Bools) -> Ints:

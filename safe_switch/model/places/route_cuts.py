@@ -97,6 +97,11 @@ def stretches(graph: RouteGraph, area: Sequence[Floats]) -> Iterator[Stretch]:
             yield Stretch(edge, begin, end)
 
 
+def meets(graph: RouteGraph, area: Sequence[Floats]) -> bool:
+    """Whether an area holds a node, or a part of an edge."""
+    return next(stretches(graph, area), None) is not None or bool(inside(graph.points, area).any())
+
+
 def wholly_inside(graph: RouteGraph, area: Sequence[Floats]) -> Bools:
     """Which edges lie in an area from end to end."""
     lengths, whole = graph.lengths, np.zeros(len(graph.edges), bool)

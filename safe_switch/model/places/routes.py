@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -67,6 +69,17 @@ class RouteGraph:
     def keeping(self, edges: Bools) -> RouteGraph:
         """The graph with only some of its edges."""
         return replace(self, edges=self.edges[edges], speed_limits=self.speed_limits[edges])
+
+    def among(self, nodes: Bools) -> RouteGraph:
+        """The graph of only some of its nodes, and the edges between those."""
+        kept = self.keeping(nodes[self.edges].all(axis=1))
+        names, numbers = tuple(compress(self.names, nodes)), np.cumsum(nodes) - 1
+        return RouteGraph(names, self.points[nodes], numbers[kept.edges], kept.speed_limits)
+
+    def nearest_node(self, point: Sequence[float]) -> tuple[int, float]:
+        """The node that is nearest to a point, and how far away it is."""
+        node = int(((self.points - point) ** 2).sum(axis=1).argmin())
+        return node, math.dist(self.points[node], point)
 
     def prior(self, regions: Mapping[str, Iterable[str]], epsilon: float) -> Prior:
         """A move along an edge likely arrives, and may end where it began. `Stay` is certain."""

@@ -72,7 +72,7 @@ def test_a_door_that_is_too_narrow_loses_the_room_with_its_area_and_place():
     occupancy = drawn(7, 3, (4, 0, 4.1, 1), (4, 1.45, 4.1, 3))
     survey = survey_grid(laid_over(occupancy, 0.24, 0.5, (0.75, 0.75)))
     (patch,) = survey.patches
-    assert not patch.reachable
+    assert "wide enough" in patch.cause
     assert patch.area == pytest.approx(2.9 * 3, abs=0.2)
     assert patch.point == pytest.approx((5.55, 1.5), abs=0.05)
     assert patch.box == pytest.approx((4.1, 0, 7, 3), abs=0.06)
@@ -102,7 +102,7 @@ def test_floor_that_the_cells_are_too_large_for_is_reported():
     walls = [(0.5 * (n % 2), 0.4 * n, 3.5 + 0.5 * (n % 2), 0.4 * n + 0.05) for n in range(1, 10)]
     laid = laid_over(drawn(4, 4, *walls), 0.1, 2.0, (1.0, 0.2))
     survey = survey_grid(laid)
-    assert all_connected(laid.grid) and all(patch.reachable for patch in survey.patches)
+    assert all_connected(laid.grid) and all("too large" in patch.cause for patch in survey.patches)
     assert "smaller world.cell_size" in survey.notes[0]
     assert not survey_grid(laid_over(drawn(4, 4, *walls), 0.1, 0.4, (1.0, 0.2))).patches
 

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from safe_switch.errors import InputError
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.floors.floor import ROOMY, Floor
+from safe_switch.model.floors.floor import MASK, ROOMY, Floor
 from safe_switch.model.floors.pieces import Pieces, graph_of
 from safe_switch.model.floors.roadmap.draft import TIGHT
 from safe_switch.model.floors.ways import lengths_of
@@ -41,6 +41,10 @@ class Mesh:
         pairs = np.concatenate([pieces.touching, pieces.across_corners()])
 
         start = self._standing(points[0], np.arange(pieces.count) > 0)
+        if start is None and floor.masks(points[0]):
+            raise InputError(
+                f"{MASK} keeps the robot off this point. Move the point, or clear the mask there"
+            )
         if start is None:
             raise InputError(
                 f"a disc of radius {floor.radius:g} m fits nowhere within {_SNAP:g} m of this "
