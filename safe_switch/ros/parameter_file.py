@@ -83,7 +83,7 @@ def _require_plain(data: bytes, file: Path) -> None:
     for event in yaml.parse(data, _LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
-        place = f"{file}:{event.start_mark.line + 1}"
+        place = f"{file}:{event.start_mark.line + 1 if event.start_mark else 1}"
         if isinstance(event, yaml.AliasEvent):
             raise InputError(f"{place}: ROS reads no YAML aliases. Write the value out")
         if depth > limits.YAML_NESTING:

@@ -8,7 +8,7 @@ from support.driver_worlds import drawn
 
 from safe_switch.robots.navigation import Result
 from safe_switch.robots.pose import Pose
-from safe_switch.robots.speed_limits import Limit, lower_limit
+from safe_switch.robots.speed_limits import Limit, SpeedZones, lower_limit
 
 
 @pytest.fixture(scope="module")
@@ -115,3 +115,12 @@ def test_no_goal_is_faster_than_max_speed(tmp_path, world_speed, sent):
 )
 def test_the_controller_gets_the_lower_limit_and_the_filters_back(own, other, sent):
     assert lower_limit(own, other, max_speed=0.5) == sent
+
+
+def test_the_mask_of_a_speed_filter_is_read_as_nav2_reads_it():
+    zones = SpeedZones([0, 60, -1, 75, 100, 0], 3, 0.5, (-1.0, 2.0), 100.0, -1.0, percentage=True)
+    assert zones.at((-0.3, 2.2)) == Limit(40.0, percentage=True)
+    assert zones.at((-0.9, 2.7)) == Limit(25.0, percentage=True)
+    for free_unknown_or_outside in [(-0.9, 2.2), (0.2, 2.2), (0.7, 2.2), (-0.3, 1.2), (-0.9, 3.1)]:
+        assert zones.at(free_unknown_or_outside) == Limit()
+    assert zones._replace(base=10.0).at((-0.3, 2.2)) == Limit()

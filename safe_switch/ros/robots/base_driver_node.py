@@ -61,7 +61,7 @@ class BaseDriverNode(BaseNode):
 
         one_second = round(settings.control_rate)
         self._output: GoalOutput | VelocityOutput = (
-            GoalOutput(self, wiring.map_frame, one_second, settings.max_speed)
+            GoalOutput(self, wiring.map_frame, one_second, settings.max_speed, conditions.pose)
             if delegate
             else VelocityOutput(self, wiring, one_second)
         )

@@ -14,14 +14,15 @@ from rclpy.action import ActionClient
 
 from safe_switch.robots.mover import Command
 from safe_switch.robots.navigation import Goal, Result
-from safe_switch.robots.speed_limits import Limit, lower_limit
+from safe_switch.robots.pose import Pose
+from safe_switch.robots.stop_conditions import Feed
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.heartbeat import Brake
 from safe_switch.ros.robots.messages import pose_message
+from safe_switch.ros.robots.nav2_speed_limit import SpeedLimitOutput
 
 _ACTION = "navigate_to_pose"
 _NAVIGATOR = "bt_navigator"
-_OWN_LIMIT = "safe_switch"  # the frame_id by which the driver knows its own speed limits
 _STATE_PATIENCE = 10  # surveys, after which a question about the state is asked anew
 
 
@@ -31,16 +32,19 @@ class GoalOutput:
     A cancellation can overtake the goal that it is meant for, so it is sent `repeats` times.
     """
 
-    def __init__(self, node: BaseNode, frame: str, repeats: int, max_speed: float) -> None:
+    def __init__(
+        self, node: BaseNode, frame: str, repeats: int, max_speed: float, poses: Feed[Pose]
+    ) -> None:
         self._node, self._frame, self._repeats = node, frame, repeats
         cancel = f"{node.resolve_topic_name(_ACTION)}/_action/cancel_goal"
         self.brake = Brake(cancel=cancel)
         self._canceller: Any = node.create_client(CancelGoal, cancel)
         self._lifecycle = _Lifecycle(node, cancel.rsplit("/", 3)[0] + f"/{_NAVIGATOR}")
         self._sender: _ActionSender | _TopicSender
-        self._limit: _SpeedLimit | None = None
+        self._limit: SpeedLimitOutput | None = None
         try:
-            self._sender, self._limit = _ActionSender(node), _SpeedLimit(node, max_speed)
+            self._sender = _ActionSender(node)
+            self._limit = SpeedLimitOutput(node, max_speed, poses)
         except ImportError:
             node.get_logger().warning(
                 "nav2_msgs cannot be imported, so goals go on the topic goal_pose. A goal that "
@@ -63,6 +67,8 @@ class GoalOutput:
 
     def survey(self) -> None:
         self._lifecycle.survey()
+        if self._limit is not None:
+            self._limit.survey()
 
     def release(self) -> None:
         """Leave Nav2 with the speed limit that others gave it."""
@@ -128,39 +134,6 @@ class _Lifecycle:
     def _answered(self, answer: Any) -> None:
         if answer.result() is not None:
             self._state = answer.result().current_state
-
-
-class _SpeedLimit:
-    """Hears the limits that others send to Nav2's controller, and sends the lowest after them."""
-
-    def __init__(self, node: BaseNode, max_speed: float) -> None:
-        from nav2_msgs.msg import SpeedLimit
-
-        self._max_speed = max_speed
-        self._own: float | None = None
-        self._other = Limit()
-        self._publisher: Any = node.create_publisher(SpeedLimit, "speed_limit", 10)
-        node.create_subscription(SpeedLimit, "speed_limit", self._receive, 10)
-
-    def impose(self, speed: float) -> None:
-        self._own = speed
-        self._publish()
-
-    def release(self) -> None:
-        if self._own is not None:
-            self._own = None
-            self._publish()
-
-    def _receive(self, message: Any) -> None:
-        if message.header.frame_id != _OWN_LIMIT:
-            self._other = Limit(message.speed_limit, message.percentage)
-            self._publish()  # also when released, as that message may have overtaken this one
-
-    def _publish(self) -> None:
-        speed, percentage = lower_limit(self._own, self._other, self._max_speed)
-        message = self._publisher.msg_type(speed_limit=float(speed), percentage=percentage)
-        message.header.frame_id = _OWN_LIMIT
-        self._publisher.publish(message)
 
 
 class _ActionSender:

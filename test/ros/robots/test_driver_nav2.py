@@ -5,9 +5,12 @@ import pytest
 pytest.importorskip("nav2_msgs", reason="nav2_msgs comes only with Nav2")
 
 from nav2_msgs.action import NavigateToPose
-from nav2_msgs.msg import SpeedLimit
+from nav2_msgs.msg import CostmapFilterInfo, SpeedLimit
+from nav_msgs.msg import OccupancyGrid
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from support.irsim_base import SCENARIO
+
+from safe_switch.ros.nodes import LATCHED_QOS
 
 
 class Navigator:
@@ -67,6 +70,12 @@ def test_results_end_the_move_and_a_stop_cancels_it(make_base, graph):
     goal = navigator.goals[-1].request.pose
     assert (goal.header.frame_id, goal.pose.position.x, goal.pose.position.y) == ("map", 0.75, 1.25)
     assert (limits[-1].speed_limit, limits[-1].percentage) == (0.25, False)
+    info = CostmapFilterInfo(type=2, filter_mask_topic="zones", multiplier=0.01)
+    mask = OccupancyGrid(data=[15])
+    mask.info.width, mask.info.height, mask.info.resolution = 1, 1, 10.0
+    for topic, message in (("filter_info", info), ("zones", mask)):
+        graph.node.create_publisher(type(message), topic, LATCHED_QOS).publish(message)
+    graph.until(lambda: limits[-1].speed_limit == pytest.approx(0.15))
     speed_filter.publish(SpeedLimit(speed_limit=40.0, percentage=True))
     base.run_until(lambda: limits[-1].speed_limit == 0.1)
     base.call("stop")
