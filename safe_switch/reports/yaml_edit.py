@@ -1,4 +1,8 @@
-"""Items of one list set in a YAML text, with every other character left as it is."""
+"""Items of one list set in a YAML text, with every other character left as it is.
+
+ruamel.yaml 0.17 would be shorter, but it writes the whole text anew. It respells flow mappings,
+indents lists its own way, and cannot read the unquoted formulas and tabs that a scenario may have.
+"""
 
 from __future__ import annotations
 
