@@ -110,7 +110,7 @@ def promising_again(method: str) -> None:
     ]
     changes += ["start={point: [5, 7.5]}", "task.epsilon=0.15"]
     changes += ["regions={Base: [{point: [5, 7.5]}], Store: [{point: [25, 8]}]}"]
-    changes += ["task.formula=[H^1 Store]^[0,120] * [H^1 Base]^[0,120]"]
+    changes += ["task.formula=[H^1 Store]^[0,120] * [H^1 Base]^[0,120]", "task.deadlines=relaxed"]
     scenario = load_scenario("doors", changes)
     problem = scenario.problem
     planner = Planner(problem, replace(scenario.settings, method=method))

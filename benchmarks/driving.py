@@ -41,7 +41,7 @@ def straight(folder: Path, **settings: Any) -> float:
 
 def office(**settings: Any) -> tuple[float, float]:
     """The seconds until GO has done the office task, and the least that its way and waits allow."""
-    scenario = load_scenario("office", ["learning.method=switching"])
+    scenario = load_scenario("office", ["learning.method=switching", "task.deadlines=relaxed"])
     planner = Planner(scenario.problem, scenario.settings, seed=1)
     bench, metres = Bench(scenario, **REAL, **settings), 0.0
     here = bench.observe()

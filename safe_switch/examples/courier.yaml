@@ -1,5 +1,5 @@
 # On a Nav2 route graph, against the clock: have the mail loaded, show it at the desk, and be back
-# at the dock, all within six minutes. In spare time, watch the entrance.
+# at the dock. Each stage has three minutes. In spare time, watch the entrance.
 version: 1
 
 world:
@@ -7,6 +7,7 @@ world:
   map: office_map.yaml           # each edge is checked against it
   robot_radius: 0.24             # metres, with a margin
   speed: 0.2                     # the robot's top speed, in m/s
+  tick: 5s                       # the planner's unit of time; a shorter one is slower to plan
 
 # A place is a node's id, or a point, box or polygon in metres.
 start: {point: [0.75, 0.75]}
@@ -20,7 +21,8 @@ jobs:
   Loaded: {at: [{point: [1.8, 4.4]}], service: load, takes: 10s, epsilon: 0.05}
 
 task:
-  formula: "[Loaded]^[0,2min] * [H^5s Desk]^[0,2min] * [Dock]^[0,2min]"
+  formula: "[Loaded]^[0,3min] * [H^5s Desk]^[0,3min] * [Dock]^[0,3min]"
+  deadlines: strict  # each window counts, from the end of the stage before it
   pr_des: 0.9
   epsilon: 0.05
 
@@ -32,5 +34,5 @@ learning:
 simulation:
   slip: 0.02
   rewards:
-    - value: 1  # for arriving, and for each second of waiting
+    - value: 1  # for arriving, and for each tick of waiting
       cells: [{point: [5.5, 1.0]}]

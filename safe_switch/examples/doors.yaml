@@ -21,6 +21,7 @@ regions:
 
 task:
   formula: "[H^1 Store]^[0,28] * [H^1 Base]^[0,28]"
+  deadlines: strict
   pr_des: 0.98
   epsilon: 0.1
 

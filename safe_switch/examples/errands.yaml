@@ -24,6 +24,7 @@ regions:
 task:
   # A name that is not one word goes in double quotes.
   formula: '[H^1 Store]^[0,8] * [H^2 "Charging Station"]^[0,6] * [Home]^[0,4]'
+  deadlines: strict
   pr_des: 0.9
   epsilon: 0.2
 

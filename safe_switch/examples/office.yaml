@@ -17,7 +17,7 @@ regions:
 
 task:
   formula: "[H^1 Mail]^[0,24] * [H^1 Desk]^[0,22] * [H^1 Dock]^[0,22]"
-  deadlines: relaxed
+  deadlines: strict
   pr_des: 0.9
   epsilon: 0.2
 

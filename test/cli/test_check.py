@@ -113,7 +113,8 @@ def test_a_graph_with_two_ways_is_said_to_be_safe_only_from_what_was_tried(tmp_p
 
 def test_a_large_problem_is_searched_only_on_request():
     scenario = load_scenario(
-        "doors", ["task.formula=[Store]^[0,20000]", "learning.method=switching"]
+        "doors",
+        ["task.formula=[Store]^[0,20000]", "task.deadlines=relaxed", "learning.method=switching"],
     )
     assert Verdict(scenario).facts["passages"] is None and "--thorough" in str(Verdict(scenario))
     assert Verdict(scenario, thorough=True).facts["shortest_horizon"] < 40

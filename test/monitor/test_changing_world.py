@@ -34,9 +34,8 @@ NEAR, FAR = (1, 4), (6, 4)
 
 
 def doors(method, events, *changes):
-    return load_scenario(
-        "doors", [f"learning.method={method}", f"simulation.events={events}", *changes]
-    )
+    changes = "task.deadlines=relaxed", f"simulation.events={events}", *changes
+    return load_scenario("doors", [f"learning.method={method}", *changes])
 
 
 @cache

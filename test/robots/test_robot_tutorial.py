@@ -9,7 +9,7 @@ import pytest
 import yaml
 from base_bench import Bench
 
-from safe_switch import Planner, load_scenario
+from safe_switch import Observation, Planner, load_scenario
 from safe_switch.cli.main import main
 from safe_switch.robots.fitness import clearance_warning, require_pace
 
@@ -42,5 +42,8 @@ def test_the_round_with_its_job_is_driven_at_the_default_settings(folder):
     assert clearance_warning(scenario.geometry, scenario.robot_radius, bench.settings) is None
     planner.observe(bench.observe())
     while planner.episode is None or not scenario.problem.product.done(planner.episode.position):
-        assert planner.observe(bench.step(planner.act())) is None
+        asked, report = bench.now, bench.step(planner.act())
+        while bench.now - asked < planner.least_seconds_to(report.state):
+            bench.tick()
+        assert planner.observe(Observation(*report, took=bench.now - asked)) is None
     assert not planner.episode.violations and not bench.base.collisions

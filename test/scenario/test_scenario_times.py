@@ -172,7 +172,7 @@ def test_the_couriers_verdicts_by_the_clock_and_no_move_faster_than_the_robot():
             loaded = min(time for state, time in visits if state == "Loaded at 2")
             shown = min(time for state, time in visits if state == "4" and time > loaded)
             docked = min(time for state, time in visits if state == "0" and time > shown + 5)
-            assert docked <= 360
+            assert max(loaded, shown + 5 - loaded, docked - shown - 5) <= 180
 
 
 def test_a_slow_robot_fails_honestly(folder):
