@@ -52,13 +52,15 @@ def write_text(path: Path, text: str) -> None:
         draft.write_bytes(text.encode("utf-8", errors="replace"))
 
 
-def refuse_lfs_pointer(path: Path, start: bytes) -> None:
-    """`start` is how the file begins. A clone without Git LFS has a pointer for each large file."""
+def refuse_placeholder(path: Path, start: bytes) -> None:
+    """Refuse what a clone or a download left in a file's place. `start` is how it begins."""
     if start.startswith(_LFS_POINTER):
         raise InputError(
             f"{path} is a Git LFS pointer, and not the file that it stands for. "
             "Install Git LFS, and run 'git lfs pull' in its repository"
         )
+    if start.lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        raise InputError(f"{path} is a web page. Download the raw file, not the page that shows it")
 
 
 def _remedy(error: OSError) -> str:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from safe_switch.files import refuse_lfs_pointer
+from safe_switch.files import refuse_placeholder
 from safe_switch.methods.outcome import Outcome
 from safe_switch.model.arrays import Arrays
 from safe_switch.model.states import State
@@ -56,7 +56,7 @@ class StoredRun:
             self._prepare()
             if self.exists(folder) and self.path.stat().st_size < _SMALLEST_DATABASE:
                 # Only then: closing a live database's file would drop this process's locks on it.
-                refuse_lfs_pointer(self.path, self.path.read_bytes())
+                refuse_placeholder(self.path, self.path.read_bytes())
             uri = f"{self.path.resolve().as_uri()}?mode={self._OPEN_MODE}"
             self._db = sqlite3.connect(uri, uri=True, timeout=30, isolation_level=None)
         try:

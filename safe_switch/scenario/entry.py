@@ -9,6 +9,7 @@ from __future__ import annotations
 import difflib
 import math
 import operator
+import os
 import re
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
@@ -115,7 +116,8 @@ class Entry:
                 nearby = entry.source.lines[entry.line - 1 : entry.line + 1]
                 aside = " (a '#' begins a comment, except in quotes or under 'key: |')"
                 commented = any("#" in line for line in nearby)
-                raise entry.error("has no value. Give one, or remove the key" + aside * commented)
+                remedy = "Give one" if key in required else "Give one, or remove the key"
+                raise entry.error(f"has no value. {remedy}{aside * commented}")
         for key in required:
             if key not in entries:
                 raise self.error(f"'{key}' is missing. Add it: {known[key]['description']}")
@@ -145,8 +147,19 @@ class Entry:
                 raise self.error(f"{path} is a folder. Name a file in it")
         except (OSError, RuntimeError, ValueError):
             path = written
+        if re.match(r"\w+://|.*\$[({A-Z]", str(self.value).strip()):
+            raise self.error(
+                "a URL, a variable or a launch substitution is not expanded here. "
+                f"Give the file's path, absolute or from {self.source.folder}"
+            )
+        if os.path.islink(path):
+            raise self.error(
+                f"{path} links to {os.readlink(path)}, which is missing. Mend the link"
+            )
         remedy = f"A relative path starts at {self.source.folder}"
-        if written.is_absolute() or str(written).startswith("~"):
+        if os.path.isfile(f"{path}.yaml"):
+            remedy = f"Did you mean {written}.yaml?"
+        elif written.is_absolute() or str(written).startswith("~"):
             remedy = "Check the path"
         raise self.error(f"there is no file {path}. {remedy}")
 

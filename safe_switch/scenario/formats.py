@@ -55,13 +55,18 @@ def require_format(key: str, entry: Entry) -> None:
                 raise entry.error(f"{path} is {name}, which belongs under world.{other}")
             return
     with entry.blamed():
-        refuse_other_graphs(path, start)
-    if key == "routes" and start.strip() and not start.lstrip().startswith(("{", "[")):
+        refuse_other_formats(path, start)
+    if key == "routes" and "json" not in path.suffix.lower() and not re.match(r"\s*(\{|\Z)", start):
         raise entry.error(f"{path} is in a format that is not read, as it is no JSON. {_CONVERT}")
 
 
-def refuse_other_graphs(path: Path, text: str) -> None:
-    """Name the format of another tool's graph, if `text` is the beginning of one."""
+def refuse_other_formats(path: Path, text: str) -> None:
+    """Name the format of another tool's file, if `text` is the beginning of one."""
+    if re.search(r"(?m)^ +ros__parameters:", text):
+        raise InputError(
+            f"{path} holds a ROS node's parameters, and is no scenario, map or graph. "
+            "Check that it is the right file"
+        )
     for name, patterns in _NOT_READ.items():
         if _has_all(patterns, text):
             raise InputError(f"{path} is {name}, a format that is not read. {_CONVERT}")

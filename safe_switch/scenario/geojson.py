@@ -200,9 +200,7 @@ class _Reader:
             self._note("metadata", f"has the metadata {_shown(metadata)}, {_NO_OBJECT}")
             metadata = {}
         flat = {re.sub("^metadata[._]", "", k): v for k, v in properties.items() if k != "metadata"}
-        return {
-            key: value for key, value in (*flat.items(), *metadata.items()) if value is not None
-        }
+        return {key: value for key, value in (*flat.items(), *metadata.items()) if _is_given(value)}
 
     def _add_edge(self, properties: dict[str, Any], geometry: dict[str, Any]) -> None:
         tail, head = self._node(properties, "startid"), self._node(properties, "endid")
@@ -291,6 +289,11 @@ def _from_text(text: str) -> Any:
         with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             return read(text) or {}
     return text
+
+
+def _is_given(value: Any) -> bool:
+    """A table's empty cell is saved as null, or as NaN."""
+    return value is not None and not (isinstance(value, float) and math.isnan(value))
 
 
 def _floor(metadata: dict[str, Any]) -> str:

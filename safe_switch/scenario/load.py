@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
@@ -17,6 +18,7 @@ from safe_switch.scenario import schema
 from safe_switch.scenario.assembly import Model, read_model
 from safe_switch.scenario.document import parse_file
 from safe_switch.scenario.entry import Entry
+from safe_switch.scenario.formats import refuse_other_formats
 from safe_switch.scenario.job_list import hold_notes
 from safe_switch.scenario.overrides import apply_override
 from safe_switch.scenario.scenario import Scenario
@@ -103,6 +105,8 @@ def _parse(text: str, file: Path, overrides: Sequence[str]) -> Entry:
         raise InputError(
             f"{file}:1: this is a graph, not a scenario. Name it in a scenario, as 'world.graph'"
         )
+    if not re.search(r"""\b(world|task)["']? *:""", text):
+        refuse_other_formats(file, text)
     root = parse_file(text, file)
     for telling, what, key in _PARTS:
         if isinstance(root.value, dict) and telling <= root.value.keys():

@@ -106,13 +106,20 @@ def _averaged(channels: Ints, with_alpha: bool) -> tuple[Bools, Ints]:
 
 def _map_path(entry: Entry) -> Path:
     path = entry.path()
-    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
+    if path.suffix.lower() in (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif"):
         raise entry.error("this is an image. Name the YAML file that was saved with it")
+    if path.suffix.lower() in (".posegraph", ".data", ".pbstream", ".pcd", ".bt"):
+        raise entry.error(
+            "this is a SLAM program's own file, which is not read. Save an occupancy grid with "
+            "nav2_map_server's map_saver_cli, and name its YAML file"
+        )
     return path
 
 
 def _known_keys(root: Entry) -> tuple[dict[str, Entry], list[str]]:
     """Nav2 passes over other keys, and some tools write them, so they earn only a note."""
+    if root.empty:
+        raise root.error("the file is empty. Save or copy the map again")
     known = schema.MAP_FILE["properties"]
     entries = root.named(f"a Nav2 map, with the keys {', '.join(known)}")
     ours = {key: entry for key, entry in entries.items() if key in known}

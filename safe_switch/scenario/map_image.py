@@ -12,7 +12,7 @@ from PIL import Image
 
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
-from safe_switch.files import refuse_lfs_pointer
+from safe_switch.files import refuse_placeholder
 from safe_switch.model.arrays import Bools, Ints
 
 # Lossy formats are left out: they blur the grey of unknown space into shades that read as free.
@@ -38,7 +38,7 @@ def read_shades(path: Path) -> Shades:
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Pillow's, on size: ours is the lower limit
             start = file.read(4096)
-            refuse_lfs_pointer(path, start)
+            refuse_placeholder(path, start)
             header = _PGM_HEADER.match(start)
             if header:
                 width, height, white = map(int, header.groups()[1:])

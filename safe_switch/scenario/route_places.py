@@ -197,6 +197,8 @@ class RoutePlaces:
         if name not in self._known:
             in_metres = "." in name and name.lstrip("-").replace(".", "").isdigit()
             remedy = "For metres write {point: [x, y]}" if in_metres else suggest(name, self._known)
+            if name[0].isalpha() and self.graph.names[0].isdigit():
+                remedy = f"A node goes by its id, and not by a name in its properties. {remedy}"
             raise entry.error(f"the routes have no node '{shorten(name)}'. {remedy}")
         return name
 

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 from safe_switch.model.floors.floor import MASK, Floor
 from safe_switch.model.floors.lost_floor import survey_from
+from safe_switch.model.places.geometry import Point
+from safe_switch.model.places.route_cuts import nearest_spot
 from safe_switch.model.places.routes import RouteGraph
 from safe_switch.scenario import schema
 from safe_switch.scenario.benchmark_map import is_benchmark_map
 from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.geojson import read_route_graph
 from safe_switch.scenario.map_world import CHECK_MASK, read_floor
-from safe_switch.scenario.route_places import Mention, RoutePlaces
+from safe_switch.scenario.route_places import REACH, Mention, RoutePlaces
 from safe_switch.scenario.storeys import storey_of_start
 
 _LISTED = 8  # edges in a note
@@ -38,7 +40,8 @@ def read_routes(
     floor, notes = read_floor(keys) if "map" in keys else (None, [])
     for key in schema.MAP_KEYS:
         if floor is None and key in keys:
-            raise keys[key].error("has no meaning without a map. Add world.map, or remove it")
+            remedy = "Remove it" if key == "cell_size" else "Add world.map, or remove it"
+            raise keys[key].error(f"has no meaning without a map. {remedy}")
     origin, *mentions = map(Mention.read, (start, *others))
     named = {name: Mention.read(entry) for name, entry in regions.items()}
 
@@ -57,12 +60,14 @@ def read_routes(
     graph, floor_notes, left_out = storey_of_start(
         graph, floors, [origin, *named.values(), *mentions]
     )
-    graph, undrivable = (graph, "") if floor is None else _drivable(graph, floor, keys["routes"])
+    drivable, undrivable = (graph, "") if floor is None else _drivable(graph, floor, keys["routes"])
     notes += filter(None, [*file_notes, *floor_notes, undrivable])
-    cause = f". {undrivable.removesuffix('.')}" if undrivable else ""
-    places = RoutePlaces(
-        graph, named, [origin, *mentions], left_out=left_out, explain=lambda _: cause
-    )
+
+    def explain(point: Point) -> str:
+        was_near = undrivable and nearest_spot(graph, point)[1] <= REACH
+        return f". {undrivable.removesuffix('.')}" if was_near else ""
+
+    places = RoutePlaces(drivable, named, [origin, *mentions], left_out=left_out, explain=explain)
     return Routes(places, floor, notes, undrivable)
 
 

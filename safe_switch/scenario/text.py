@@ -8,7 +8,7 @@ from pathlib import Path
 
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
-from safe_switch.files import refuse_lfs_pointer
+from safe_switch.files import refuse_placeholder
 from safe_switch.scenario.entry import Entry, shorten
 
 _START_BYTES = 2**16
@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONFLICT = re.compile("^<{7} ", re.MULTILINE)
 _XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 
 
@@ -36,7 +37,11 @@ def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
             f"{path}: the file is larger than the limit of {limit:,} bytes. "
             "Check that it is the right file, or make it smaller"
         )
-    return _decoded(path, data)
+    text = _decoded(path, data)
+    if conflict := _CONFLICT.search(text):
+        line = text.count("\n", 0, conflict.start()) + 1
+        raise InputError(f"{path}:{line}: a merge conflict begins here. Keep one of its two sides")
+    return text
 
 
 def read_start(path: Path) -> str:
@@ -52,7 +57,7 @@ def _read(path: Path, count: int) -> bytes:
         cause = getattr(error, "strerror", None) or error
         remedy = "Check its permissions" if isinstance(error, PermissionError) else "Check the path"
         raise InputError(f"{path}: cannot be read ({cause}). {remedy}") from None
-    refuse_lfs_pointer(path, data)
+    refuse_placeholder(path, data)
     return data
 
 

@@ -55,13 +55,13 @@ def instead_of_operator(before: str, after: str) -> str:
     for words, example in _WINDOWED.items():
         if before.lower() in words and re.match(r'[\w(\[!">]', after):
             return _UNBOUNDED.format(before, example)
-    for words, hint in _LACKING_BINARY.items():
-        if found := re.match(rf"({words})\b{_OPERAND}", after):
+    for names, hint in _LACKING_BINARY.items():
+        if found := re.match(rf"({names})\b{_OPERAND}", after):
             return hint.format(found[1])
-    for words, hint in _LACKING_UNARY.items():
+    for names, hint in _LACKING_UNARY.items():
         # A single letter is a common name for a region, so it needs a window or a bound.
         follows = r'[\w(\[!"=<>]' if len(before) > 1 else r"\[\s*\d|\[\s*[FG]\b|[<>=]|\{"
-        if re.fullmatch(words, before) and re.match(follows, after):
+        if re.fullmatch(names, before) and re.match(follows, after):
             return hint.format(before)
     if before == "H" and after.startswith("["):
         return _PAST.format("H[0,10]") + ". A hold is written H^2 name"

@@ -195,7 +195,7 @@ def test_other_keys_in_a_map_file_earn_a_note(tmp_path):
         (
             "2\nstart: {point: [0.25, 0.25",
             "25\nstart: {point: [0.25, 0.75",
-            "does not fit. The nearest cell that would do is [1, 0]",
+            "not fit there. The nearest cell that would do is [1, 0]",
         ),
         ("0.25, 0.25", "5, 5", "within x 0 to 1 and y 0 to 1 m"),
     ],

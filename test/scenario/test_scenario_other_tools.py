@@ -167,6 +167,7 @@ def test_a_stored_run_may_be_a_git_lfs_pointer(tmp_path):
 )
 def test_another_tools_graph_is_named(tmp_path, name, text, words):
     write(tmp_path / name, text)
+    assert words in refusal(tmp_path, text)
     for key in ("routes", "graph", "map"):
         message = refusal(tmp_path, GRID, f"world={{{key}: {tmp_path / name}}}")
         assert words in message and "a format that is not read" in message
@@ -177,6 +178,29 @@ def test_a_file_is_known_by_what_it_holds(tmp_path):
     assert "belongs under world.routes" in refusal(tmp_path, GRID, f"world={{graph: {graph}}}")
     other = write(tmp_path / "a.yaml", "waypoints: [[0, 0]]")
     assert "not read" in refusal(tmp_path, ON_ROUTES, f"world.routes={other}")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("package://nav/map.yaml", None, "is not expanded here"),
+        ("$(find-pkg-share nav)/map.yaml", None, "is not expanded here"),
+        ("map", None, "Did you mean map.yaml?"),
+        ("link.yaml", None, "links to gone.yaml"),
+        ("a.jpg", "\xff", "this is an image"),
+        ("a.posegraph", "\0", "map_saver_cli"),
+        ("a.yaml", "", "the file is empty"),
+        ("a.yaml", f"<<<<<<< HEAD\n{MAP}=======\n>>>>>>> new\n", "a.yaml:1: a merge conflict"),
+        ("a.yaml", "<!DOCTYPE html>\n<html></html>", "Download the raw file"),
+        ("a.yaml", "amcl:\n  ros__parameters: {}\n", "a ROS node's parameters"),
+    ],
+)
+def test_what_is_no_map_is_refused_for_what_it_is(tmp_path, name, text, words):
+    write(tmp_path / "map.yaml", MAP)
+    (tmp_path / "link.yaml").symlink_to("gone.yaml")
+    if text is not None:
+        write(tmp_path / name, text)
+    assert words in refusal(tmp_path, ON_MAP.replace("map.yaml", name))
 
 
 def test_only_another_speed_puts_a_simulation_off_its_times():

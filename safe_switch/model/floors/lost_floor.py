@@ -75,6 +75,8 @@ class Survey:
                     f": {patch} are left out, as {patch.cause} "
                     "('safe-switch check --plot FILE' marks them)"
                 )
+        if self.floor is not None and not self.floor.clear(point, point)[0]:
+            return f": on the map, a robot of radius {self.floor.radius:g} m does not fit there"
         return ""
 
 
