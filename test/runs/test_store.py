@@ -100,7 +100,7 @@ def test_evidence_from_a_simulation_is_not_used_for_another_robot(folder):
         assert session.planner.episodes == 30 and "another robot" in session.notes[0]
 
 
-def test_a_real_robots_interrupted_episode_is_a_failure_even_after_the_task_was_done(tmp_path):
+def test_a_real_robots_interrupted_episode_says_that_it_was_done_but_is_no_success_of_go(tmp_path):
     setup = Setup(short(), 0, simulated=False)
     with contextlib.closing(Session(setup, tmp_path)) as session:
         robot = Simulator(setup.scenario.truth, (0, 7))
@@ -112,7 +112,7 @@ def test_a_real_robots_interrupted_episode_is_a_failure_even_after_the_task_was_
         with contextlib.closing(Session(setup, tmp_path)) as session:
             learned = session.planner.snapshot()
         (line,) = stored(tmp_path)
-        assert line["interrupted"] and not line["satisfied"] and not line["guaranteed"]
+        assert line["interrupted"] and line["satisfied"] and not line["guaranteed"]
         assert (learned["method.trials"].sum(), learned["method.successes"].sum()) == (1, 0)
 
 
