@@ -26,7 +26,46 @@ def test_shifts(shifts, moment, until):
     assert WorkingHours(shifts).closed_until(datetime.fromisoformat(f"2024-01-{moment}")) == until
 
 
-@pytest.mark.parametrize("text", ["8-18", "08:00", "25:00-26:00", "09:00-09:00", "Mo 08:00-09:00"])
+def open_hours(*shifts):
+    """The days, from 1 for Monday, on which it is open at half past each hour."""
+    hours = WorkingHours(shifts)
+    moments = [datetime(2024, 1, day, hour, 30) for day in range(1, 8) for hour in range(24)]
+    return {(at.day, at.hour) for at in moments if hours.closed_until(at) is None}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Mon-Fri 08:00-12:00, 13:00-17:00",
+        "Mon-Fri 08:00-12:00,13:00-17:00",
+        "Mon - Fri: 8.00–12.00 and 13.00–17.00",
+        "Monday to Friday 8am-12pm; 1 PM - 5:00 PM",
+        "weekdays 08:00-12:00 13:00-17:00",
+        "Mon, Tues, Wed-Fri 08:00-12:00 & 13:00-17:00",
+        "Mon/Wed/Fri 08:00-12:00, 13:00-17:00; Tue Thurs. 08:00-12:00, 13:00-17:00",
+    ],
+)
+def test_days_hold_for_the_spans_that_follow_them(text):
+    hours = [8, 9, 10, 11, 13, 14, 15, 16]
+    assert open_hours(text) == {(day, hour) for day in range(1, 6) for hour in hours}
+    assert not WorkingHours([text]).notes
+
+
+def test_what_may_have_been_meant_otherwise_is_noted_or_refused():
+    assert "all seven" in WorkingHours(["Mon-Fri 08:00-12:00", "13:00-17:00"]).notes[0]
+    assert "through the night" in WorkingHours(["9:00-5:00"]).notes[0]
+    assert not WorkingHours(["Mon 08:00-12:00", "daily 22:00-06:00"]).notes
+    with pytest.raises(InputError, match="its days are unclear"):
+        WorkingHours(["Mon-Fri 22:00-02:00, 03:00-06:00"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("8-18", "08:00", "25:00-26:00", "09:00-09:00", "Mo 08:00-09:00", "9-5pm", "13pm-2am"),
+        *("08:00-18:00 Mon-Fri", "08:00-18:00, Sat", "Mon-Sat 08:00-18:00 except Wed", "Sun off"),
+    ],
+)
 def test_what_is_no_shift_is_refused(text):
     with pytest.raises(InputError, match="shifts such as"):
         WorkingHours([text])
