@@ -53,6 +53,14 @@ class StopConditions:
     lost: str | None = None  # why the localiser's pose cannot be trusted
     output_fault: str | None = None  # why commands would not reach the base
 
+    @property
+    def stopped(self) -> bool:
+        """Whether nothing else may move the robot either, as a docking server would.
+
+        A stale pose or scan is no such cause: a base may rest its scanner on the dock.
+        """
+        return self.emergency_stop or not self.enabled or bool(self.contacts or self.touches)
+
     def holds(self, now: float) -> dict[str, str]:
         """Each condition that is not met, with what to tell the user, the most urgent first."""
         complaints = {

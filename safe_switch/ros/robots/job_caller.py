@@ -11,10 +11,14 @@ from safe_switch.errors import InputError
 from safe_switch.model.jobs import Job
 from safe_switch.robots.steps import Work
 from safe_switch.ros.nodes import ERROR, OK, WARN, BaseNode, require_topic
+from safe_switch.ros.stoppable import StoppableService
 
 
 class JobCaller:
-    """Calls once for each try. An answer that comes after the driver gave up counts for nothing."""
+    """Calls once for each try. An answer that comes after the driver gave up counts for nothing.
+
+    A job that a stop cuts short was no try, and is called again when the robot may go on.
+    """
 
     def __init__(self, node: BaseNode, jobs: Sequence[Job]) -> None:
         self._log = node.get_logger()
@@ -26,39 +30,60 @@ class JobCaller:
                     f"jobs.{job.name}.service must be a service name, such as a/b_c, "
                     f"not {job.service!r}"
                 ) from None
-        self._clients: dict[str, Any] = {
-            service: node.create_client(Trigger, service)
-            for service in {job.service for job in jobs}
+        self._services = {
+            name: StoppableService(node, name) for name in {job.service for job in jobs}
         }
         self._work: Work | None = None  # what was called for
         self._answer: Any = None
+        self._cancelled = False
+        self._unstoppable: str | None = None  # why a job that should have stopped goes on
         self._failure: str | None = None  # of the last try
 
     def serve(self, work: Work | None, held: bool) -> None:
-        """Call with the driver's `work` at every tick. A robot that is held begins no job."""
+        """Call with the driver's `work` at every tick. A robot that is held does no job."""
         if self._work is not None and (self._work is not work or self._answer.done()):
             self._finish(self._work)
+        if held:
+            self.cancel()
         if work is None or held or work.succeeded is not None or self._work is not None:
             return
-        if self._clients[work.service].service_is_ready():
-            self._work = work
-            self._answer = self._clients[work.service].call_async(Trigger.Request())
+        client = self._services[work.service].client
+        if client.service_is_ready():
+            self._work, self._answer = work, client.call_async(Trigger.Request())
+
+    def cancel(self) -> None:
+        """Ask the server of the job under way to stop."""
+        if self._work is None or self._cancelled:
+            return
+        obstacle = self._services[self._work.service].cancel()
+        self._cancelled = obstacle is None
+        complaint = obstacle and f"{self._work.service} cannot be stopped, since {obstacle}"
+        if complaint and complaint != self._unstoppable:
+            self._log.error(complaint)
+        self._unstoppable = complaint
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         """The entry for `BaseNode.diagnose`."""
-        missing = [each.srv_name for each in self._clients.values() if not each.service_is_ready()]
+        if self._unstoppable is not None:
+            return ERROR, self._unstoppable, {}
+        clients = [service.client for service in self._services.values()]
+        missing = [client.srv_name for client in clients if not client.service_is_ready()]
         if missing:
             return ERROR, f"nobody serves {', '.join(missing)}, so that job will fail", {}
         return (OK, "ok", {}) if self._failure is None else (WARN, self._failure, {})
 
     def _finish(self, work: Work) -> None:
-        self._work = self._failure = None
+        self._failure = None
         if work.succeeded is not None or not self._answer.done():
-            self._clients[work.service].remove_pending_request(self._answer)
+            if not self._answer.done():
+                self.cancel()  # the robot is about to drive away from it
+            self._services[work.service].client.remove_pending_request(self._answer)
             self._failure = f"{work.service} did not answer in time"
-        else:
-            work.succeeded = self._answer.result().success
-            if not work.succeeded:
-                self._failure = f"{work.service} failed: {self._answer.result().message[:200]}"
+        elif self._answer.result().success:
+            work.succeeded = True
+        elif not self._cancelled:
+            work.succeeded = False
+            self._failure = f"{work.service} failed: {self._answer.result().message[:200]}"
+        self._work, self._cancelled, self._unstoppable = None, False, None
         if self._failure is not None:
             self._log.warning(self._failure)

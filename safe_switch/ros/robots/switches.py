@@ -15,12 +15,17 @@ from std_srvs.srv import Trigger
 from safe_switch.errors import InputError
 from safe_switch.robots.stop_conditions import StopConditions, why_held
 from safe_switch.ros.listener import Listener
-from safe_switch.ros.nodes import BaseNode
+from safe_switch.ros.nodes import BaseNode, require_topic
 from safe_switch.ros.robots.driver_parameters import Wiring
+from safe_switch.ros.stoppable import StoppableAction
+
+_DOCKING_ACTIONS = ["dock_robot", "undock_robot", "dock", "undock"]  # Nav2's and a Create 3's
 
 
 class Switches:
     """Sets the stop conditions, and calls `halt` at once when a person stops the robot.
+
+    A stop also cancels the actions by which others move the base, whether a planner runs or not.
 
     The file `enabled_file` exists while people let the robot move. A driver that finds it begins
     enabled, so a robot that was stopped stays stopped after a restart.
@@ -40,6 +45,13 @@ class Switches:
         enabled = node.parameter("enabled", False, "Drive without a call of the enable service.")
         conditions.enabled = enabled or self._was_enabled()
         self._remember()
+        actions: list[str] = node.parameter(
+            "cancel_on_stop", _DOCKING_ACTIONS, "The actions whose goals a stop cancels."
+        )
+        self._actions = []
+        for action in filter(None, actions):
+            require_topic("cancel_on_stop", action)
+            self._actions.append(StoppableAction(node, action))
         inputs: dict[str, tuple[str, Callable[[Any], None]]] = {
             "emergency stop": (wiring.emergency_stop_topic, self._emergency),
             "bumper": (wiring.bumper_topic, partial(self._contact, "bumper")),
@@ -53,17 +65,23 @@ class Switches:
         node.create_service(Trigger, "~/enable", self._enable)
         node.create_service(Trigger, "~/stop", self._stop)
 
+    def cancel_actions(self) -> None:
+        for action in self._actions:
+            action.cancel()
+
     def _emergency(self, message: Any) -> None:
         changed = message.data != self._conditions.emergency_stop
         self._conditions.emergency_stop = message.data
         if message.data:
             self._halt()
+            self.cancel_actions()
         if changed:
             self._remember()
 
     def _contact(self, name: str, message: Any) -> None:
         if message.data:
             self._conditions.touch(name)
+            self.cancel_actions()
         else:
             self._conditions.contacts.discard(name)
 
@@ -77,6 +95,7 @@ class Switches:
     def _stop(self, _request: Any, response: Any) -> Any:
         self._conditions.enabled = False
         self._halt()
+        self.cancel_actions()
         self._remember()
         response.success, response.message = True, "stopped; call the enable service to go on"
         return response
