@@ -7,7 +7,9 @@ holds for a task with another deadline.
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import dataclass
+from statistics import median
 from typing import Any
 
 from safe_switch.errors import InputError
@@ -16,8 +18,11 @@ _REMEMBERED = 10  # episodes: a battery ages, and an episode spent held is soon 
 # The way home is all driving, which an episode need not be, and a shut door can lengthen it.
 _TRIP_MARGIN = 2.0
 _PER_CENT = 1.5  # a reading above this counts to 100, as a TurtleBot 3's does
-_HABIT = 3  # such readings in a row, after which lower ones are in per cent too
-_PLUNGE = 0.1  # no battery falls from above this to 1.5% at once, so that reading is a share
+_MOST = 150.0  # a reading above this is a code for an error, as 255 is
+_WINDOW = 3  # readings, of which the middle one counts
+_LEAP, _LEAP_TIME = 0.2, 15.0  # a change of so much at once counts after so many seconds
+_NOISE = 0.01
+_FULL_TIME = 60.0  # seconds for which the status must be full, while the level does not rise
 
 
 @dataclass(frozen=True)
@@ -36,27 +41,71 @@ class BatterySettings:
 
 
 class Battery:
+    """No single reading changes what it says."""
+
     def __init__(self, settings: BatterySettings) -> None:
         self.settings = settings
         self.level = math.nan
-        self.charging = self.full = False
+        self.heard_at = -math.inf  # the latest reading, whether it counts yet or not
+        self.changed_at = -math.inf
+        self._levels: deque[float] = deque(maxlen=_WINDOW)
+        self._statuses: deque[tuple[bool | None, bool]] = deque(maxlen=_WINDOW)
         self._read_at = -math.inf
-        self._scale, self._high_readings = 1.0, 0
+        self._fresh = 0  # readings since it was last on the dock
+        self._leapt_at: float | None = None
+        self._full_since, self._full_level = math.inf, 0.0
+        self._scale = 1.0
         self._episodes: list[float] = []  # the cost per tick of the latest ones
         self._trips = [0.0, 0.0]  # their cost and ticks in all: one is too short to measure
 
-    def read(self, level: float, now: float, charging: bool = False, full: bool = False) -> None:
-        """Take in a reading. One that is no number is as good as none."""
-        if not 0 <= level < math.inf:
+    def read(
+        self, level: float, now: float, charging: bool | None = None, full: bool = False
+    ) -> None:
+        """Take in a reading. One that is no number is as good as none.
+
+        `charging` is None if the base says neither that it charges nor that it discharges.
+        """
+        if not 0 <= level <= _MOST:
             return
-        self._high_readings = self._high_readings + 1 if level > _PER_CENT else 0
-        if self._high_readings >= _HABIT:
-            self._scale = 100.0
-        elif level <= _PER_CENT and self.level > _PLUNGE:
-            self._scale = 1.0
-        scale = 100.0 if level > _PER_CENT else self._scale
-        self.level, self._read_at = min(level / scale, 1.0), now
-        self.charging, self.full = charging, full or self.level >= 0.99
+        if abs(now - self.heard_at) > self.settings.timeout:
+            self._levels.clear()
+        self.heard_at, self._fresh = now, self._fresh + 1
+        self._levels.append(level)
+        self._statuses.append((charging, full))
+        if len(self._levels) < _WINDOW:
+            return
+        before = self.level
+        self._take_level(median(self._levels), now)
+        if self.level != before:
+            self.changed_at = now
+        if not self._mostly_full:
+            self._full_since = math.inf
+        elif now < self._full_since or self.level > self._full_level + _NOISE:
+            self._full_since, self._full_level = now, self.level
+
+    def unsettle(self) -> None:
+        """Call while on the dock, where a battery may read higher than it will at work."""
+        self._fresh = 0
+
+    @property
+    def settled(self) -> bool:
+        """False while it awaits fresh readings, or waits to see whether a leap lasts."""
+        return self._fresh >= _WINDOW and self._leapt_at is None
+
+    @property
+    def charging(self) -> bool:
+        return self._mostly([charging is True for charging, _ in self._statuses])
+
+    @property
+    def on_charger(self) -> bool | None:
+        """What its status suggests, if anything."""
+        if self._mostly([bool(charging or full) for charging, full in self._statuses]):
+            return True
+        return False if self._mostly([each is False for each, _ in self._statuses]) else None
+
+    def stays_full(self, now: float) -> bool:
+        """Whether its charger has finished, as it may with a worn battery well below 100%."""
+        return now - self._full_since >= _FULL_TIME
 
     def known(self, now: float) -> bool:
         return abs(now - self._read_at) <= self.settings.timeout
@@ -90,6 +139,25 @@ class Battery:
 
     def recall(self, memo: dict[str, Any]) -> None:
         self._episodes, self._trips, self._scale = memo["episodes"], memo["trips"], memo["scale"]
+
+    @property
+    def _mostly_full(self) -> bool:
+        return self._mostly([full for _, full in self._statuses])
+
+    @staticmethod
+    def _mostly(votes: list[bool]) -> bool:
+        return sum(votes) > _WINDOW / 2
+
+    def _take_level(self, reading: float, now: float) -> None:
+        scale = 100.0 if reading > _PER_CENT else self._scale
+        if reading <= _PER_CENT and abs(reading - self.level) < abs(reading / scale - self.level):
+            scale = 1.0
+        level = min(reading / scale, 1.0)
+        if abs(level - self.level) > _LEAP:
+            self._leapt_at = now if self._leapt_at is None else min(self._leapt_at, now)
+            if now - self._leapt_at < _LEAP_TIME:
+                return
+        self.level, self._scale, self._read_at, self._leapt_at = level, scale, now, None
 
     def _dearest(self, horizon: int) -> float:
         return max(self._episodes, default=self.settings.first_guess / horizon)

@@ -7,7 +7,9 @@ import pytest
 from support.small_scenarios import short
 
 from safe_switch import Observation, Simulator
+from safe_switch.robots.stop_conditions import Feed, StopConditions
 from safe_switch.runs.battery import Battery, BatterySettings
+from safe_switch.runs.berth import DockSensor, Stage
 from safe_switch.runs.caretaker import Caretaker, Order
 from safe_switch.runs.session import Session
 from safe_switch.runs.store import Setup
@@ -20,7 +22,10 @@ DOCK, MONDAY = (0, 7), datetime(2024, 1, 1)
 class Shift:
     """The node's loop without ROS, and the robot, battery and dock round it. A step is 10 s."""
 
-    def __init__(self, out=None, drain=0.005, level=1.0, hours=(), scale=1, stubborn=0):
+    def __init__(self, out=None, drain=0.005, level=1.0, hours=(), scale=1, stubborn=0, **dock):
+        self.dock, self.slow, self.last_move = dock, False, None
+        self.refuses = lambda: False  # to undock
+        self.tell = lambda level, charging: (level, charging, False)  # what the base reports
         self.out, self.drain, self.level, self.hours, self.scale = out, drain, level, hours, scale
         self.stubborn, self.charger_works, self.silent = stubborn, True, False
         self.robot = Simulator(short().truth, DOCK)
@@ -35,13 +40,17 @@ class Shift:
         self.session = Session(Setup(short(), 0, simulated=False), self.out)
         self.battery, self.here = Battery(BatterySettings()), None
         hours = WorkingHours(self.hours)
-        self.caretaker = Caretaker(self.session, hours, [DOCK], self, self.battery)
+        self.caretaker = Caretaker(self.session, hours, [DOCK], self, self.battery, **self.dock)
 
     def begin(self, dock):
         assert self.robot.observe().state == DOCK
         self.manoeuvres.append(dock)
 
     def result(self):
+        if self.slow:
+            return None
+        if not self.manoeuvres[-1] and self.refuses():
+            return "refused"
         if self.manoeuvres[-1] and self.stubborn:
             self.stubborn -= 1
             return "no dock in sight"
@@ -57,13 +66,15 @@ class Shift:
         self.level = min(self.level + gain, 1.0)
         self.lowest = min(self.lowest, self.level)
         if not self.silent:
-            level = round(self.level, 2) * self.scale
-            self.battery.read(level, self.now, self.docked and self.charger_works)
+            level, *status = self.tell(round(self.level, 2), self.docked and self.charger_works)
+            self.battery.read(level * self.scale, self.now, *status)
+        for _ in range(3 * ("sensor" in self.dock)):
+            self.dock["sensor"].read(self.docked, self.now)
 
     def move(self, action):
         assert not self.docked
         self.pass_time(moving=True)
-        self.here = self.robot.step(action)
+        self.here, self.last_move = self.robot.step(action), action
         return self.here
 
     def turn(self, free=None):
@@ -214,13 +225,159 @@ def test_the_way_home_goes_round_what_is_forbidden_or_shut():
     ("readings", "level"),
     [
         ([0.8, 2.0, 0.8], 0.8),
-        ([0.8, 255, 255, 255, 0.8], 0.8),
-        ([60, 0.0, 30, 20, 5, 1.2], 0.012),
-        ([42], 0.42),
+        ([0.8, 0.8, 0.8, 255, 255, 255], 0.8),
+        ([0.8, 0.8, 80, 80, 80, 0.8, 0.8], 0.8),
+        ([12, 12, 0.0, 12, 12, 1.2, 1.2], 0.012),
+        ([0.0, 42, 42], 0.42),
+        ([0.5] * 3 + [0.0] * 10, 0.5),
+        ([0.5] * 3 + [1.0] * 10, 0.5),
+        ([0.5] * 3 + [0.1] * 20, 0.1),
+        ([0.5, 0.5, 0.5, 0.4], 0.5),
     ],
 )
-def test_a_stray_reading_does_not_change_the_batterys_scale_for_good(readings, level):
+def test_stray_readings_change_neither_the_level_nor_the_scale(readings, level):
     battery = Battery(BatterySettings())
     for second, reading in enumerate(readings):
         battery.read(reading, second)
     assert battery.level == pytest.approx(level)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "level"), [(10, 1.0), (10, None), (50, 1.0), (50, None), (1e9, None)]
+)
+def test_a_false_full_after_each_contact_does_not_run_the_battery_flat(seconds, level):
+    shift, contact = Shift(level=0.45), [0.0]
+
+    def tell(true_level, docked):
+        contact[0] = contact[0] if docked else shift.now
+        blip = docked and shift.now - contact[0] <= seconds
+        return (level or true_level, None, True) if blip else (true_level, docked, False)
+
+    shift.tell = tell
+    shift.until(lambda: len(shift.outcomes) == 20)
+    assert shift.lowest >= 0.15 and not any(each.interrupted for each in shift.outcomes)
+
+
+def test_a_worn_battery_is_charged_once_its_charger_has_finished():
+    shift = Shift(level=0.3)
+    shift.tell = lambda level, docked: (min(level, 0.8), docked, docked and level >= 0.8)
+    shift.until(lambda: shift.outcomes, turns=200)
+    assert shift.manoeuvres == [True, False] and shift.level > 0.7
+
+
+def test_a_charge_that_never_changes_is_reported():
+    shift = Shift(drain=0)
+    shift.until(lambda: shift.caretaker.trouble, turns=100)
+    assert "does not change" in shift.caretaker.trouble
+
+
+STATUSES = {"charging": (True, False), "full": (None, True), "unknown": (None, False)}
+
+
+@pytest.mark.parametrize("docked", [True, False])
+@pytest.mark.parametrize("status", STATUSES)
+def test_a_robot_that_may_be_on_its_dock_is_undocked_before_it_drives(status, docked):
+    shift = Shift()
+    shift.docked, shift.refuses = docked, lambda: not shift.docked
+    shift.tell = lambda level, on: (level, *STATUSES[status if on else "unknown"])
+    shift.until(lambda: shift.outcomes)  # `move` asserts that it is not docked
+    assert shift.manoeuvres[0] is False
+
+
+@pytest.mark.parametrize("status", [*STATUSES.values(), (False, False)])
+def test_a_robot_that_fails_to_undock_is_not_driven(status):
+    shift = Shift(level=0.3)
+    shift.until(lambda: shift.docked)
+    shift.refuses, shift.tell = lambda: True, lambda level, _: (level, *status)
+    shift.until(lambda: shift.manoeuvres.count(False) > 7)
+    assert not shift.outcomes and shift.docked
+
+
+@pytest.mark.parametrize("status", STATUSES)
+def test_no_status_undocks_a_robot_that_is_far_from_the_dock(status):
+    shift = Shift()
+    shift.robot = Simulator(short().truth, (5, 6))
+    shift.tell = lambda level, _: (level, *STATUSES[status if shift.now < 100 else "unknown"])
+    for _ in range(8):
+        shift.turn()
+    if status == "charging":  # perhaps by a cable
+        assert not shift.outcomes and "away from the dock" in shift.caretaker.trouble
+    shift.until(lambda: shift.outcomes)
+    assert not shift.manoeuvres
+
+
+def test_a_robot_that_was_put_on_its_dock_in_a_pause_is_undocked():
+    shift = Shift()
+    shift.until(lambda: shift.outcomes)
+    shift.robot, shift.here, shift.docked = Simulator(short().truth, DOCK), None, True
+    for _ in range(3):
+        shift.pass_time(moving=False)
+    shift.caretaker.may_have_been_moved()
+    shift.until(lambda: len(shift.outcomes) == 2)
+    assert shift.manoeuvres == [False]
+
+
+@pytest.mark.parametrize("docked", [True, False])
+def test_a_dock_sensor_settles_it_without_asking_where_the_robot_is(docked):
+    shift = Shift(sensor=DockSensor())
+    shift.docked, shift.tell = docked, lambda level, _: (level, None, False)
+    while not shift.outcomes and shift.now < 1000:
+        assert shift.turn(free=True) is not Order.LOCATE or not shift.docked
+    assert shift.outcomes and shift.manoeuvres == [False] * docked
+
+
+def test_a_docked_robot_that_cannot_say_where_it_is_is_undocked():
+    shift = Shift()
+    shift.docked = True
+    for _ in range(8):
+        shift.pass_time(moving=False)
+        shift.caretaker.order(shift.now, MONDAY, None, free=True)
+    assert shift.manoeuvres == [False]
+
+
+@pytest.mark.parametrize(("approach", "last_move"), [((0, 6), "E"), ((1, 7), "N")])
+def test_the_approach_sets_the_heading_at_the_dock(approach, last_move):
+    shift = Shift(level=0.3, approach=[approach])
+    shift.robot = Simulator(short("simulation.slip=0").truth, DOCK)
+    shift.until(lambda: shift.docked)
+    assert shift.last_move == last_move
+
+
+CAUSES = {
+    "stop": lambda conditions: setattr(conditions, "enabled", False),
+    "emergency stop": lambda conditions: setattr(conditions, "emergency_stop", True),
+    "bumper": lambda conditions: conditions.touch("bumper"),
+    "cliff": lambda conditions: conditions.touch("cliff"),
+}
+
+
+@pytest.mark.parametrize("phase", ["docking", "undocking", "finishing"])
+def test_every_stop_cancels_a_manoeuvre_whether_the_run_is_paused_or_not(phase):
+    shift = Shift(level=0.3 if phase == "docking" else 1.0)
+    shift.docked, shift.caretaker.finishing = phase == "undocking", phase == "finishing"
+    shift.slow = True
+    for cause in CAUSES.values():
+        for paused in (False, True):
+            shift.manoeuvres.clear()
+            shift.until(lambda: shift.manoeuvres)
+            conditions = StopConditions(Feed("pose", 1.0), enabled=True)
+            assert not conditions.stopped
+            cause(conditions)
+            for _ in range(3):
+                if paused:
+                    shift.caretaker.watch(shift.now, not conditions.stopped)
+                else:
+                    shift.turn(free=not conditions.stopped)
+            assert shift.manoeuvres == [phase != "undocking", None]
+
+
+def test_a_manoeuvre_that_cannot_be_stopped_is_reported_and_not_begun_twice():
+    shift = Shift(level=0.3)
+    shift.slow, shift.cancel = True, lambda: "nobody serves /dock/cancel"
+    shift.until(lambda: shift.manoeuvres)
+    shift.turn(free=False)
+    assert shift.caretaker.trouble == "docking cannot be stopped, since nobody serves /dock/cancel"
+    shift.turn(free=True)
+    shift.slow = False
+    shift.turn(free=True)
+    assert shift.manoeuvres == [True] and shift.caretaker.berth.stage is Stage.DOCKED

@@ -11,7 +11,7 @@ from safe_switch.model.states import Area
 from safe_switch.reports.summary import Summary
 from safe_switch.ros.keep_out import KEEP_OUT_TOPIC, KeepOutMask
 from safe_switch.ros.nodes import throttled
-from safe_switch.ros.planner.dock import connect_battery, connect_docking, dock_parameter
+from safe_switch.ros.planner.dock import connect_dock
 from safe_switch.ros.planner.session_node import SessionNode
 from safe_switch.ros.planner.task_desk import TaskDesk
 from safe_switch.runs.caretaker import Caretaker
@@ -49,8 +49,9 @@ class PlannerNode(SessionNode):
         hours = WorkingHours(
             self.parameter("working_hours", [""], "Such as 'Mon-Fri 08:00-18:00'; empty for all.")
         )
-        dock = dock_parameter(self, scenario)
-        docking, battery = connect_docking(self, bool(dock)), connect_battery(self, bool(dock))
+        for note in hours.notes:
+            self.get_logger().warning(note)
+        dock = connect_dock(self, scenario)
         mask = KeepOutMask(
             self,
             self.topic_parameter("keepout_topic", KEEP_OUT_TOPIC, "OccupancyGrid: 100 closes."),
@@ -58,8 +59,8 @@ class PlannerNode(SessionNode):
             self._apply_mask,
             self.parameter("keepout_required", False, "Stand until a mask has come."),
         )
-        if dock:  # the episode after a rest begins there
-            starts = (*scenario.problem.other_starts, *dock)
+        if dock.places:  # the episode after a rest begins there
+            starts = (*scenario.problem.other_starts, *dock.places)
             scenario = replace(scenario, problem=replace(scenario.problem, other_starts=starts))
 
         session = Session(Setup(scenario, seed, simulated), out, frozen)
@@ -67,7 +68,7 @@ class PlannerNode(SessionNode):
             self.get_logger().info(note)
         task = Task.of(session.setup)
         self._summary = Summary(task.pr_des, task.formula)
-        caretaker = Caretaker(session, hours, dock, docking, battery)
+        caretaker = Caretaker(session, hours, *dock)
         total = episodes or scenario.settings.episodes
         self.serve(session, total, self._log_outcome, pace, caretaker, mask)
         self._desk = TaskDesk(self, session)
@@ -80,6 +81,9 @@ class PlannerNode(SessionNode):
         task = Task.of(self.session.setup)
         self.get_logger().info(f"from episode {self.session.planner.episodes} the task is {task}")
         self._summary.change_task(task.formula, task.pr_des)
+
+    def episode_begins(self) -> None:
+        self._desk.begun(self.session.planner)
 
     def close(self) -> None:
         try:

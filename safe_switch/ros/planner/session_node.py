@@ -75,7 +75,17 @@ class SessionNode(BaseNode):
     def _planner(self) -> Planner:
         return self.session.planner
 
+    @property
+    def _free(self) -> bool | None:
+        """Whether the robot may be moved; None if it does not say."""
+        if self._mask is not None and self._mask.awaited:
+            return False
+        notice = self._link.notice
+        return None if notice is None else not notice.stopped and notice.lost is None
+
     def tick(self) -> None:
+        if self._caretaker.berth.under_way:
+            self._caretaker.watch(self.now(), self._free)
         request = self._link.request
         if request is not None and not (self._bulletin.paused and request.action):
             self._link.keep_asking()
@@ -92,6 +102,9 @@ class SessionNode(BaseNode):
 
     def task_changed(self) -> None:
         """Called between the last episode of one task and the first of the next."""
+
+    def episode_begins(self) -> None:
+        """Called before an episode's first action is asked for."""
 
     def recover(self, error: SafeSwitchError) -> None:
         """A run that cannot be stored ends, but parks its robot first."""
@@ -137,6 +150,7 @@ class SessionNode(BaseNode):
             begins = self._planner.episode is None
             self._step = _Step(self._here.state, self.session.act())
             if begins:
+                self.episode_begins()
                 self._stopwatch.start()
             self._link.ask(self._here.state, self._step.action, self._planner.episodes)
 
@@ -159,11 +173,10 @@ class SessionNode(BaseNode):
         if self.session.take_up_task():
             self._planner.method.prepare()
             self.task_changed()
-        caretaker, here, notice = self._caretaker, self._here, self._link.notice
+        caretaker, here = self._caretaker, self._here
         caretaker.finishing |= self._planner.episodes >= self._episodes
         today = datetime.fromtimestamp(self.get_clock().now().nanoseconds * 1e-9)
-        free = None if notice is None else not notice.stopped and notice.lost is None
-        order = caretaker.order(self.now(), today, here and here.state, free)
+        order = caretaker.order(self.now(), today, here and here.state, self._free)
         self.done = order is Order.END
         if order is Order.WORK:
             assert here is not None
@@ -220,6 +233,7 @@ class SessionNode(BaseNode):
     def _restarted(self) -> None:
         self.get_logger().warning("the robot was restarted, which ends any episode under way")
         self._end(self._planner.interrupt())
+        self._caretaker.may_have_been_moved()
         self._step_ended(None)
 
     def _lost(self, reason: str) -> None:
@@ -247,13 +261,16 @@ class SessionNode(BaseNode):
     def _pause(self, _request: Any, response: Any) -> Any:
         self._bulletin.paused = True
         response.success, response.message = True, "paused; a move under way is not stopped"
-        if self._planner.episode is not None and self._planner.problem.formula.timed:
+        if self._caretaker.berth.under_way:
+            response.message += f", and neither is {self._caretaker.berth.stage.value}"
+        elif self._planner.episode is not None and self._planner.problem.formula.timed:
             response.message += ", and neither is the episode's clock"
         return response
 
     def _resume(self, _request: Any, response: Any) -> Any:
         if self._bulletin.paused and self._planner.episode is None:
             self._here = None  # between episodes the robot may be carried anywhere
+            self._caretaker.may_have_been_moved()
         self._bulletin.paused = False
         response.success, response.message = True, "resumed"
         return response

@@ -13,6 +13,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from safe_switch.errors import InputError, SafeSwitchError
+from safe_switch.methods.planner import Planner
 from safe_switch.ros.parameter_values import read_value
 from safe_switch.runs.session import Assignment, Session, Task
 
@@ -34,7 +35,10 @@ class TaskDesk(Node):
             use_global_arguments=False,
             enable_rosout=False,
         )
-        self._session = session
+        self._session, self._log = session, planner.get_logger()
+        self._latest: Planner | None = None  # of the task that was accepted last
+        self._running: Planner | None = None
+        self._unused: dict[str, Any] = {}  # the values that were accepted for it
         self._accepted: SimpleQueue[Assignment] = SimpleQueue()
         for name, value in Task.of(session.setup)._asdict().items():
             descriptor = ParameterDescriptor(description=_MEANINGS[name], dynamic_typing=True)
@@ -50,6 +54,10 @@ class TaskDesk(Node):
         with suppress(Empty):
             return self._accepted.get_nowait()
         return None
+
+    def begun(self, planner: Planner) -> None:
+        """An episode has begun, with the task of this planner."""
+        self._running = planner
 
     def close(self) -> None:
         self._open = False
@@ -70,9 +78,19 @@ class TaskDesk(Node):
             return SetParametersResult(successful=False, reason=f"refused: {error}")
         result = super().set_parameters_atomically(list(parameter_list))
         if result.successful:
-            self._accepted.put(assignment)
             result.reason = "accepted, from the next episode"
+            if dropped := self._supersede(assignment, changes):
+                result.reason += f", in place of {dropped}, with which no episode has begun"
+                self._log.warning(f"a new task is {result.reason}")
+            self._accepted.put(assignment)
         return result
+
+    def _supersede(self, assignment: Assignment, changes: dict[str, Any]) -> str:
+        """Make it the latest task, and name the accepted values that it drops."""
+        unused = {} if self._latest is self._running else self._unused
+        self._latest, self._unused = assignment.planner, unused | changes
+        dropped = {name: old for name, old in unused.items() if changes.get(name, old) != old}
+        return " and ".join(f"{name} {old}" for name, old in dropped.items())
 
     def _task(self, changes: dict[str, Any]) -> Task:
         formula, pr_des = (changes.get(name, self.get_parameter(name).value) for name in _MEANINGS)
