@@ -63,6 +63,7 @@ class PlannerNode(SessionNode):
             starts = (*scenario.problem.other_starts, *dock.places)
             scenario = replace(scenario, problem=replace(scenario.problem, other_starts=starts))
 
+        self.check_parameter_names()
         session = Session(Setup(scenario, seed, simulated), out, frozen)
         for note in (*scenario.notes, *session.notes):
             self.get_logger().info(note)

@@ -103,3 +103,4 @@ def test_a_node_ends_with_one_clear_error(graph, tmp_path):
     for words, node in nodes.items():
         assert node.process.wait(90) == 2
         assert node.log.count(words) == 1 and "Traceback" not in node.log, node.log
+    assert not (tmp_path / "run").exists()
