@@ -296,7 +296,7 @@ def _places(prior: Prior, bounds: dict[Move, MoveBound], doors: list[int]) -> li
         epsilon = 1.0 if target in doors else max((assumed | shown).values())
         count = Count.of(Count(bound.steps, bound.slips) for bound in driven)
         facts = epsilon, max(assumed.values()), bool(shown) or target in doors
-        places.append(Place(prior.states[target], *count, *facts))
+        places.append(Place(prior.states[target], count.steps, count.slips, *facts))
     return sorted(places, key=lambda place: (*_worst_first(place), prior.index[place.place]))
 
 
