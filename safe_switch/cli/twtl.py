@@ -46,10 +46,10 @@ def run(arguments: Namespace) -> None:
         return
     ticks = f" ticks of {arguments.tick:g} s" if written.timed else ""
     print(f"{'formula':<12}{written}")
-    print(f"{'in words':<12}{in_words(written)}")
+    print(f"{'in words':<12}{in_words(written, strict)}")
     print(f"{'time bound':<12}{formula.time_bound}{ticks}")
     if not strict and can_relax(written):
-        print(f"{'deadlines':<12}relaxed: a window [ ]^[a,b] may run late, within the time bound")
+        print(f"{'deadlines':<12}relaxed: only the time bound counts; --strict keeps each window's")
     for word, index in zip(arguments.word, done, strict=True):
         print(f"{'not done' if index is None else f'done at {index}':<11} {word}")
 

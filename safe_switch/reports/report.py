@@ -81,7 +81,7 @@ def _task_parts(
         points.append(_point(problem, outcome))
     facts = [
         ("task", f"{problem.formula} ({'strict' if problem.strict else 'relaxed'} deadlines)"),
-        ("in words", in_words(problem.formula)),
+        ("in words", in_words(problem.formula, problem.strict)),
         ("method", f"{scenario.settings.method}, with {words.assumptions(problem.prior)}"),
         ("robot", "the built-in simulator" if period.setup.simulated else "one on ROS topics"),
         *totals.rows(),

@@ -54,11 +54,14 @@ class Formula:
             raise InputError(f"the task {self} counts steps, so it has no length in seconds")
         return float(self.length(timed=True))
 
-    def in_ticks(self, tick: float) -> Formula:
-        """The task over one label per `tick` seconds. One that counts steps is left as it is."""
+    def in_ticks(self, tick: float, slack: int = 0) -> Formula:
+        """The task over one label per `tick` seconds. One that counts steps is left as it is.
+
+        With `slack`, a label may be read that many ticks later than usual.
+        """
         from safe_switch.twtl.ticks import InTicks  # which is itself a Formula
 
-        return InTicks(self, tick) if self.timed else self
+        return InTicks(self, tick, slack) if self.timed else self
 
     def require_steps(self) -> None:
         if self.timed:
@@ -264,3 +267,26 @@ def can_relax(formula: Formula) -> bool:
     if isinstance(formula, Chain | Arrow):
         return any(map(can_relax, formula.children))
     return isinstance(formula, Window)
+
+
+def is_monotone(formula: Formula, strict: bool) -> bool:
+    """Whether more labels can only help: it forbids nothing, and no part starts another's clock."""
+    if isinstance(formula, Atom):
+        return formula.positive
+    if isinstance(formula, Not | Arrow):
+        return False
+    if isinstance(formula, Chain) and formula.operator == "*":
+        later = formula.parts[1:]
+        if strict or not all(can_wait(part, strict) for part in later):
+            return False
+    strict = strict or (isinstance(formula, Bounded) and not isinstance(formula, Window))
+    return all(is_monotone(child, strict) for child in formula.children)
+
+
+def can_wait(formula: Formula, strict: bool) -> bool:
+    """Whether it is done no later for being begun earlier."""
+    if isinstance(formula, Chain):
+        return all(can_wait(part, strict) for part in formula.parts)
+    if isinstance(formula, Hold):
+        return formula.body == Atom(None)
+    return isinstance(formula, Window) and not strict

@@ -24,13 +24,13 @@ from safe_switch.twtl.formula import (
     Finally,
     Formula,
     Globally,
-    Hold,
     Not,
     Until,
     Window,
+    can_wait,
     subformulas,
 )
-from safe_switch.twtl.instants import ANYWHEN, BEGINNING, SAMPLE, Instant
+from safe_switch.twtl.instants import Instant, anywhen, beginning, sample
 from safe_switch.twtl.steps import StepTerms
 from safe_switch.twtl.terms import FAILED, Kind, Terms
 
@@ -66,19 +66,26 @@ class Rounding:
         assert isinstance(formula, Bounded)
         body, (start, end) = formula.body, self._interval(formula)
         if isinstance(formula, Globally):
-            return terms.each(at.first_piece(start), at.last_piece(end), self.surely(body, ANYWHEN))
+            return terms.each(
+                at.first_piece(start), at.last_piece(end), self.surely(body, anywhen(at.slack))
+            )
         first, last = at.first_sample(start), at.last_sample(end)
         if isinstance(formula, Window) and not strict:
-            return terms.delayed(first, terms.eventually(self.surely(body, SAMPLE, False)))
+            return terms.delayed(
+                first, terms.eventually(self.surely(body, sample(at.slack), False))
+            )
         # A window too narrow to choose a sample in can still be met from the moment it opens.
         on_opening = terms.delayed(at.first_piece(start), self.surely(body, at.moved(start)))
         if isinstance(formula, Until):
-            meanwhile, opened = self.surely(formula.meanwhile, ANYWHEN), at.last_piece(start)
+            meanwhile, opened = (
+                self.surely(formula.meanwhile, anywhen(at.slack)),
+                at.last_piece(start),
+            )
             if start:
                 on_opening = terms.all_of((terms.always(opened, meanwhile), on_opening))
-            later = terms.some(opened + 1, last, self.surely(body, BEGINNING), meanwhile)
+            later = terms.some(opened + 1, last, self.surely(body, beginning(at.slack)), meanwhile)
             return terms.any_of((on_opening, later))
-        sampled = self.surely(body, SAMPLE)
+        sampled = self.surely(body, sample(at.slack))
         if isinstance(formula, Finally):
             return terms.some(first, last, sampled) if first <= last else on_opening
         search = terms.delayed(first, terms.deadline(last - first, terms.eventually(sampled)))
@@ -108,14 +115,14 @@ class Rounding:
         assert isinstance(formula, Bounded)
         start, end = self._interval(formula)
         strict = strict or not isinstance(formula, Window)
-        body, lag = self._possibly(formula.body, ANYWHEN, strict, prompt)
+        body, lag = self._possibly(formula.body, anywhen(at.slack), strict, prompt)
         first, last = at.first_piece(start), at.last_piece(end)
         if isinstance(formula, Globally):
             if at.last_piece(start) <= at.first_piece(end):
                 return _Possible(terms.each(at.last_piece(start), at.first_piece(end), body), lag)
             return _Possible(terms.some(first, at.last_piece(start), body), lag)
         if isinstance(formula, Until):
-            meanwhile, its_lag = self._possibly(formula.meanwhile, ANYWHEN, True, prompt)
+            meanwhile, its_lag = self._possibly(formula.meanwhile, anywhen(at.slack), True, prompt)
             begun = at.spread  # the pieces before this one may lie before the instant
             later = terms.some(max(0, first - begun), last - begun, body, meanwhile)
             either = (terms.some(first, begun - 1, body), terms.delayed(begun, later))
@@ -130,11 +137,13 @@ class Rounding:
         terms = self.terms
         # Parts that can only gain by an earlier beginning need no more than `surely` before them.
         count = len(parts)
-        while count > 1 and _can_wait(parts[count - 1], strict):
+        while count > 1 and can_wait(parts[count - 1], strict):
             count -= 1
         instants = self._handovers(parts[:count], at)
         last = self.surely(parts[count - 1], instants[-1], strict)
-        rest = terms.sequence([last, *(self.surely(p, SAMPLE, strict) for p in parts[count:])])
+        rest = terms.sequence(
+            [last, *(self.surely(p, sample(at.slack), strict) for p in parts[count:])]
+        )
         for index in reversed(range(count - 1)):
             soonest, close = self._bracket(parts, instants, index, strict, True)
             rest = terms.all_of((close, terms.overlap(soonest, rest)))
@@ -144,7 +153,9 @@ class Rounding:
         self, parts: tuple[Formula, ...], at: Instant, strict: bool, prompt: bool
     ) -> _Possible:
         terms = self.terms
-        instants = [at, *[ANYWHEN] * (len(parts) - 1)] if prompt else self._handovers(parts, at)
+        instants = (
+            [at, *[anywhen(at.slack)] * (len(parts) - 1)] if prompt else self._handovers(parts, at)
+        )
         rest, lag = self._possibly(parts[-1], instants[-1], strict, prompt)
         for index in reversed(range(len(parts) - 1)):
             if prompt:
@@ -175,8 +186,8 @@ class Rounding:
         instants = [at]
         for index, part in enumerate(parts[:-1]):
             afresh = index and _is_elsewhere(part, parts[index - 1])
-            latest = self._gap(part, SAMPLE if afresh else at) + _runs_over(at)
-            at = Instant(-2, latest, latest + 1)
+            latest = self._gap(part, sample(at.slack) if afresh else at) + _runs_over(at)
+            at = Instant(-2 - at.slack, latest, latest + 1 + at.slack, at.slack)
             instants.append(at)
         return instants
 
@@ -199,8 +210,16 @@ class Rounding:
         assert isinstance(formula, Bounded)
         start, end = self._interval(formula)
         if isinstance(formula, Globally):
-            return at.last_piece(end) - at.first_piece(end) + self._gap(formula.body, ANYWHEN)
-        return at.first_sample(start) - at.first_piece(start) + self._gap(formula.body, BEGINNING)
+            return (
+                at.last_piece(end)
+                - at.first_piece(end)
+                + self._gap(formula.body, anywhen(at.slack))
+            )
+        return (
+            at.first_sample(start)
+            - at.first_piece(start)
+            + self._gap(formula.body, beginning(at.slack))
+        )
 
     def _latest(self, number: int) -> int:
         """The last letter on which a term with strict deadlines can complete."""
@@ -222,15 +241,6 @@ class Rounding:
 def _runs_over(at: Instant) -> int:
     """1 if the instant itself can be later than the letter on which `surely` completes."""
     return int(at.latest > at.spread)
-
-
-def _can_wait(formula: Formula, strict: bool) -> bool:
-    """Whether it is done no later for being begun earlier."""
-    if isinstance(formula, Chain):
-        return all(_can_wait(part, strict) for part in formula.parts)
-    if isinstance(formula, Hold):
-        return formula.body == Atom(None)
-    return isinstance(formula, Window) and not strict
 
 
 def _is_elsewhere(formula: Formula, before: Formula) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from safe_switch.twtl.compiler import Reading
 from safe_switch.twtl.formula import Arrow, Atom, Chain, Formula, Not, Until
 from safe_switch.twtl.ticks import InTicks
-from safe_switch.twtl.words import in_words
+from safe_switch.twtl.words import part_in_words
 
 
 class Stage(NamedTuple):
@@ -19,7 +19,8 @@ class Stage(NamedTuple):
 class Checklist:
     """The parts that `*` puts in turn are `stages`, and what `&` sets beside them `conditions`.
 
-    It is for people. Only `completion` and the automaton judge an episode.
+    A relaxed stage has no deadline of its own, so its words give none. It is for people.
+    Only `completion` and the automaton judge an episode.
     """
 
     def __init__(self, formula: Formula, strict: bool = False) -> None:
@@ -27,12 +28,18 @@ class Checklist:
         sides = _parts(written, "&")
         main = max(sides, key=lambda side: (len(_parts(side, "*")), bool(_regions(side))))
         parts = _parts(main, "*")
-        self.stages = [Stage(in_words(part), _regions(part)) for part in parts]
-        self.conditions = [in_words(side) for side in sides if side is not main]
+        whole = written.length(written.timed)
+        self.stages = [
+            Stage(part_in_words(part, strict, whole if part is main else None), _regions(part))
+            for part in parts
+        ]
+        self.conditions = [part_in_words(side, strict, whole) for side in sides if side is not main]
 
         self._beginnings = [parts[0], *(Chain("*", parts[:n]) for n in range(2, len(parts) + 1))]
         if isinstance(formula, InTicks):
-            self._beginnings = [each.in_ticks(formula.tick) for each in self._beginnings]
+            self._beginnings = [
+                each.in_ticks(formula.tick, formula.slack) for each in self._beginnings
+            ]
         self._strict = strict
         self._word: list[frozenset[str]] = []
         self._readings: list[Reading] = []

@@ -11,7 +11,7 @@ from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
 from safe_switch.twtl.budget import Budget, shallow
 from safe_switch.twtl.formula import Arrow, Chain, Formula, Window, can_relax
-from safe_switch.twtl.instants import ORIGIN
+from safe_switch.twtl.instants import origin
 from safe_switch.twtl.rounding import Rounding
 from safe_switch.twtl.terms import Terms
 
@@ -25,6 +25,7 @@ class InTicks(Formula):
 
     source: Formula
     tick: float
+    slack: int = 0  # the ticks by which a label may be read later than usual
 
     def __post_init__(self) -> None:
         if not 1e-6 <= self.tick < math.inf:
@@ -62,21 +63,21 @@ class InTicks(Formula):
         if isinstance(part, Arrow) and can_relax(part):
             part = part.meaning
         if strict or self.time_bound == self._deadline:
-            return rounding.surely(part, ORIGIN, strict)
+            return rounding.surely(part, origin(self.slack), strict)
         # The episode outlasts the deadline, so relaxed windows can no longer leave that to it.
         if self._watched_until(part, rounding):
-            return rounding.surely(part, ORIGIN, strict=True)
+            return rounding.surely(part, origin(self.slack), strict=True)
         if isinstance(part, Chain) and part.operator != "*":
             join = terms.all_of if part.operator == "&" else terms.any_of
             return join([self._term(side, rounding, strict) for side in part.parts])
-        return terms.deadline(self._deadline, rounding.surely(part, ORIGIN, strict))
+        return terms.deadline(self._deadline, rounding.surely(part, origin(self.slack), strict))
 
     def _watched_until(self, part: Formula, rounding: Rounding) -> int:
         """The last tick that a part needs, if relaxing deadlines cannot change it; else 0."""
         ends_the_task = isinstance(part, Window) and part.end == self.source.length(timed=True)
         if any(map(can_relax, part.children if ends_the_task else [part])):
             return 0
-        return rounding.latest(rounding.surely(part, ORIGIN, strict=True))
+        return rounding.latest(rounding.surely(part, origin(self.slack), strict=True))
 
     @cached_property
     def _exact_tick(self) -> Fraction:

@@ -121,14 +121,14 @@ def test_a_strict_window_counts_from_the_soonest_that_the_last_was_done(first, s
         assert passes(formula, word, strict=True) == (gap == ticks)
 
 
-def stopwatch_signal(rng, word):
+def stopwatch_signal(rng, word, slack):
     """True labels at `FINE` instants a tick, which a robot could have reported as `word`.
 
-    Label k begins after tick k − 2 and by tick k, mostly at one extreme or the other.
+    Label k begins after tick k − 2 − `slack` and by tick k, mostly at one extreme or the other.
     """
     signal = []
     for k in range(1, len(word)):
-        earliest, latest = max(len(signal) + 1, (k - 2) * FINE + 1), k * FINE
+        earliest, latest = max(len(signal) + 1, (k - 2 - slack) * FINE + 1), k * FINE
         if word[k] == word[k - 1]:
             begins = earliest  # which leaves the next change free to come at either extreme
         else:
@@ -165,15 +165,15 @@ def barely_passing(rng, formula, strict):
             word, k = trial, k + way
 
 
-def check_against_the_stopwatch(rng, tree, strict, words):
+def check_against_the_stopwatch(rng, tree, strict, words, slack=0):
     written = parse(direct.text(tree, lambda instants: f"{instants / FINE}s"))
     if not written.timed:
         return 0
     bound = direct.time_bound(tree, handover=0)
     assert math.isclose(written.seconds, bound / FINE)
-    tried = list(islice(barely_passing(rng, written.in_ticks(1), strict), words))
+    tried = list(islice(barely_passing(rng, written.in_ticks(1, slack), strict), words))
     for word in tried * 4:
-        signal = stopwatch_signal(rng, word)[: bound + 1]
+        signal = stopwatch_signal(rng, word, slack)[: bound + 1]
         assert direct.done(tree, signal, strict, handover=0) is not None, (str(written), word)
     return len(tried)
 
@@ -227,3 +227,10 @@ def test_nor_for_chained_nested_and_negated_windows(strict, rounds):
             checked += check_against_the_stopwatch(rng, tree, strict, words=12)
             checked += check_against_the_stopwatch(rng, ("!", tree), strict, words=12)
     assert checked > 100 * rounds
+
+
+@pytest.mark.parametrize("strict", [False, True])
+def test_nor_where_labels_are_read_a_tick_later(strict):
+    rng = random.Random(3)
+    trees = [each for tree in shapes(rng) for each in (tree, ("!", tree))]
+    assert sum(check_against_the_stopwatch(rng, tree, strict, 6, slack=1) for tree in trees) > 40

@@ -37,7 +37,58 @@ from safe_switch.twtl.stages import Checklist
     ],
 )
 def test_in_words(text, words):
+    assert in_words(parse(text), strict=True) == words
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            "[L]^[0,2min] * [H^5s D]^[10s,2min] * [K]^[0,2min]",
+            "reach L; then stay in D for 5 s, at some time after 10 s; then reach K; "
+            "all within 6 min",
+        ),
+        (
+            "[Alarm]^[0,30s] & G[0,5min] !wet",
+            "reach Alarm; and also stay outside wet for 5 min; all within 5 min",
+        ),
+        (
+            "[A]^[2,9] | [B]^[0,9]",
+            "reach A after 2 steps and within 9 steps; or else reach B within 9 steps",
+        ),
+        (
+            "![A]^[0,3] * F[0,4] [B]^[0,2]",
+            "do not (reach A within 3 steps); then "
+            "starting within 4 steps: (reach B within 2 steps)",
+        ),
+        (
+            "[A]^[0,3] <-> [B]^[0,5]",
+            "(if you (reach A within 3 steps), reach B within 5 steps); "
+            "and also (if you (reach B within 5 steps), reach A); all within 5 steps",
+        ),
+    ],
+)
+def test_relaxed_words_give_only_the_deadlines_that_are_enforced(text, words):
     assert in_words(parse(text)) == words
+
+
+def test_words_that_are_the_same_under_both_deadlines_mean_the_same():
+    rng, same = random.Random(2), 0
+    for _ in range(300):
+        tree = direct.random_formula(rng, 2, "ab", direct.MIXED)
+        formula = parse(direct.text(tree))
+        if in_words(formula) == in_words(formula, strict=True):
+            same += "]^" in str(formula)
+            for _ in range(10):
+                word = direct.random_word(rng, formula.time_bound + 1, ["", "a", "b", "ab"])
+                assert direct.done(tree, word) == direct.done(tree, word, strict=True)
+    assert same > 20
+
+
+def test_a_checklist_gives_a_stage_a_deadline_only_if_it_has_one():
+    formula = parse("[a]^[0,9] * [b]^[0,9]")
+    assert [stage.words for stage in Checklist(formula).stages] == ["reach a", "reach b"]
+    assert Checklist(formula, strict=True).stages[1].words == "reach b within 9 steps"
 
 
 def test_the_words_of_any_formula_name_its_regions():
