@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from safe_switch.errors import InputError
-from safe_switch.methods.method import Promise
-from safe_switch.methods.outcome import Outcome
+from safe_switch.methods.method import CONFIDENCE, Promise
+from safe_switch.methods.outcome import UNCHANGING_RATES, Outcome
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import Position
 from safe_switch.twtl import completion
@@ -134,4 +134,5 @@ class Episode:
             times=() if prior.timing is None else tuple(self.times),
             doubts=tuple(doubts or ()),
             news=tuple(self.news),
+            assumes=(UNCHANGING_RATES,) if promise.basis == CONFIDENCE else (),
         )

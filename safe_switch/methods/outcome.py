@@ -22,7 +22,9 @@ VIOLATIONS = {
     "no_way": "pr_des could not be promised, since a passage is in doubt or closed",
     "start": "the episode began where pr_des cannot be promised",
 }
-_OPTIONAL = ("times", "doubts", "news")
+# What a promise whose basis is "confidence" assumes beyond the prior.
+UNCHANGING_RATES = "the slip rates do not change"
+_OPTIONAL = ("times", "doubts", "news", "assumes")
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,11 @@ class Outcome:
     actions: tuple[str, ...]
     rewards: tuple[float, ...]
     step_modes: tuple[str, ...]
-    # These three stand in an episode line only if they hold something.
+    # These stand in an episode line only if they hold something.
     times: tuple[float, ...] = ()  # the seconds at which each of `states` was reached
     doubts: tuple[dict[str, Any], ...] = ()  # what was distrusted or closed when it ended
     news: tuple[str, ...] = ()  # what changed, in plain words
+    assumes: tuple[str, ...] = ()  # what the guarantee needs beyond the prior, in plain words
 
     def to_json(self) -> dict[str, Any]:
         """An episode line, in which the statistics stand beside the other keys."""

@@ -106,15 +106,19 @@ class Planner:
         """With units, how long the step under way must last at least; otherwise 0."""
         return 0.0 if self.episode is None else self.episode.seconds_until(1)
 
-    def least_seconds_to(self, state: State) -> float:
-        """The same, if it ends in `state`. A robot may report an arrival a little early."""
+    def least_seconds_to(self, state: State, arrived_after: float = 0.0) -> float:
+        """The same, if it ends in `state`. A robot may report an arrival a little early.
+
+        Where the verdict depends on when the robot arrived, the wait ends about a tick after
+        `arrived_after`, the seconds that the step has taken so far.
+        """
         timing, episode = self._prior.timing, self.episode
         if timing is None or episode is None or self._chosen is None:
             return self.least_seconds
-        move = episode.state, self._chosen[0]
-        ends_there = self._prior.successors[move] == self._prior.index.get(state)
-        fewest = timing.fewest[move][ends_there].tolist()
-        return episode.seconds_until(min(fewest, default=1))
+        move, began = (episode.state, self._chosen[0]), episode.times[-1]
+        passed = timing.tick_of(began + arrived_after) - timing.tick_of(began)
+        arrived = self._prior.index.get(state, -1)
+        return episode.seconds_until(self.problem.early_arrivals.ticks(move, arrived, passed))
 
     def observe(self, observation: Observation, *, moved: bool = False) -> Outcome | None:
         """Take in the robot's report, and give the episode's outcome if this was its last step.

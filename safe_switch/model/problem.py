@@ -10,6 +10,7 @@ import numpy as np
 
 from safe_switch.errors import InputError, LimitError
 from safe_switch.model.arrays import Ints
+from safe_switch.model.early_arrivals import EarlyArrivals
 from safe_switch.model.prior import Prior, reachable
 from safe_switch.model.product import Product, alphabet_of
 from safe_switch.model.states import State
@@ -68,7 +69,14 @@ class Problem:
     def steps(self) -> Formula:
         """The task, with its numbers in ticks."""
         timing = self.prior.timing
-        return self.formula if timing is None else self.formula.in_ticks(timing.tick)
+        if timing is None:
+            return self.formula
+        return self.formula.in_ticks(timing.tick, self.early_arrivals.slack)
+
+    @cached_property
+    def early_arrivals(self) -> EarlyArrivals:
+        """For a task with units."""
+        return EarlyArrivals(self.prior, self.formula, self.strict)
 
     @cached_property
     def horizon(self) -> int:

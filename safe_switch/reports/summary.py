@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter, deque
 
 from safe_switch.methods.method import CONFIDENCE, GO
-from safe_switch.methods.outcome import VIOLATIONS, Outcome
+from safe_switch.methods.outcome import UNCHANGING_RATES, VIOLATIONS, Outcome
 from safe_switch.planning.confidence import wilson_interval
 from safe_switch.reports import words
 
@@ -71,6 +71,7 @@ class Totals:
         promised = f"{counts['guaranteed']} of {total}"
         if counts[CONFIDENCE]:
             promised += f" ({counts[CONFIDENCE]} with statistical confidence, the rest by proof)"
+            promised += f"; that confidence assumes that {UNCHANGING_RATES}"
         modes = [
             f"{count / total:.1%} {'GO' if mode == GO else mode}"
             for mode, count in self._modes.most_common()
