@@ -5,11 +5,16 @@ from __future__ import annotations
 import json
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from pathlib import Path
 
 from safe_switch.cli import options
 from safe_switch.errors import GuaranteeError, InputError
+from safe_switch.model.problem import Problem
 from safe_switch.reports.verdict import Verdict
+from safe_switch.scenario.load import load_scenario
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.twtl import Formula
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,7 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     try:
         scenario = options.read_scenario(arguments)
-        verdict = Verdict(scenario, arguments.thorough)
+        verdict = Verdict(scenario, arguments.thorough, _posing(arguments, scenario))
     except InputError:
         if arguments.plot:
             _draw_refused(arguments)
@@ -42,6 +47,16 @@ def run(arguments: Namespace) -> int:
     if arguments.plot:
         _draw(arguments, scenario, verdict)
     return 0 if verdict.feasibility.feasible else GuaranteeError.exit_status
+
+
+def _posing(arguments: Namespace, scenario: Scenario) -> Callable[[Formula], Problem] | None:
+    """How the scenario would be read with another task: the tick depends on the task's length."""
+
+    def posed(formula: Formula) -> Problem:
+        change = f"task.formula={formula}"
+        return load_scenario(scenario.name, [*arguments.set, change]).problem
+
+    return posed if scenario.problem.formula.timed and Path(scenario.name).is_file() else None
 
 
 def _draw(arguments: Namespace, scenario: Scenario, verdict: Verdict) -> None:

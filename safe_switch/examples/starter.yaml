@@ -36,7 +36,7 @@ task:
   formula: "[H^1 Pickup]^[0,20] * [H^1 Base]^[0,20]"
   deadlines: relaxed  # only the total time counts; with strict, each window's end does
   pr_des: 0.9         # the probability of finishing the task, in every episode
-  epsilon: 0.2        # a move misses its cell at most this often; the promise rests on it
+  epsilon: 0.2        # each move's chance of a slip is at most this, whatever came before
 
 # Optional.
 learning:

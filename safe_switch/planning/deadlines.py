@@ -6,13 +6,17 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 
 from safe_switch import limits
 from safe_switch.errors import InputError
+from safe_switch.model.problem import Problem
 from safe_switch.planning.bounds import RecursiveBound
 from safe_switch.planning.feasibility import Feasibility
 from safe_switch.planning.go import GoPolicy
-from safe_switch.twtl.formula import Arrow, Bounded, Chain, Formula, Globally, Window
+from safe_switch.twtl import parse
+from safe_switch.twtl.formula import Arrow, Bounded, Chain, Formula, Globally, Window, can_relax
+from safe_switch.twtl.units import Length
 
 _LONGEST_SEARCH = 20_000  # steps
 _MOST_STRETCH = 4  # for a task that must be compiled anew for each try
@@ -20,19 +24,17 @@ _MOST_STRETCH = 4  # for a task that must be compiled anew for each try
 
 def shortest_horizon(feasibility: Feasibility) -> int | None:
     """In ticks, with relaxed deadlines; None if none was found."""
-    given, certified = feasibility.problem, feasibility.certified
-    problem = replace(given, strict=False) if given.strict else given
+    relaxed, certified = _relaxed(feasibility), feasibility.certified
+    problem = relaxed.problem
     if not only_the_horizon_counts(problem.formula):
-        formula = shortest_task(feasibility)
+        formula = shortest_task(relaxed)
         return None if formula is None else replace(problem, formula=formula).horizon
 
     def works(horizon: int) -> bool:
         return Feasibility(problem, certified, horizon).feasible
 
-    relaxed = feasibility if problem is given else Feasibility(problem, certified)
     if relaxed.feasible:
-        # A refusal asks what would do, and then relaxing the deadlines is all that it takes.
-        return least(works, 1, problem.horizon) if feasibility.feasible else problem.horizon
+        return least(works, 1, problem.horizon)
     size = problem.product.size
     if certified or not isinstance(relaxed.go, GoPolicy):
         longest = min(limits.PLAN_STATE_STEPS // size, 16 * problem.horizon + 256)
@@ -48,6 +50,18 @@ def shortest_horizon(feasibility: Feasibility) -> int | None:
             break
         bound.advance(1)
     return None
+
+
+def _relaxed(feasibility: Feasibility) -> Feasibility:
+    if not feasibility.problem.strict:
+        return feasibility
+    return Feasibility(replace(feasibility.problem, strict=False), feasibility.certified)
+
+
+def widening_is_enough(problem: Problem) -> bool:
+    """Whether only the sum of its windows counts, however it is shared out among them."""
+    formula = problem.formula
+    return not (problem.strict and can_relax(formula)) and only_the_horizon_counts(formula)
 
 
 def only_the_horizon_counts(formula: Formula) -> bool:
@@ -68,24 +82,49 @@ def only_the_horizon_counts(formula: Formula) -> bool:
     return relaxed(formula)
 
 
-def shortest_task(feasibility: Feasibility) -> Formula | None:
-    """The task with all its deadlines scaled alike, as short as it can be promised."""
-    problem = replace(feasibility.problem, strict=False)
-    whole = problem.formula.length(problem.formula.timed)
+def shortest_task(
+    feasibility: Feasibility, posed: Callable[[Formula], Problem] | None = None
+) -> Formula | None:
+    """The task with its deadlines scaled alike, as short as it can be promised. It has been tried
+    as it is written, under the problem's own kind of deadlines.
+
+    `posed` gives the problem that another task would be. Its tick may differ from this one's.
+    """
+    problem, certified = feasibility.problem, feasibility.certified
+    task, timing = problem.formula, problem.prior.timing
+    whole = task.length(task.timed)
 
     def scaled(length: int) -> Formula:
-        return _scaled(problem.formula, Fraction(length) / Fraction(whole), whole)
+        if widening_is_enough(problem):
+            return _resized(task, length, task.timed)
+        return _scaled(task, Fraction(length) / Fraction(whole), whole)
+
+    @cache
+    def tried(formula: Formula) -> Problem | None:
+        try:
+            formula = parse(str(formula), formula.propositions)
+            changed = posed(formula) if posed else replace(problem, formula=formula)
+            return changed if Feasibility(changed, certified).feasible else None
+        except InputError:  # too short to be a task, or too large to plan for
+            return None
 
     def works(length: int) -> bool:
-        try:
-            changed = replace(problem, formula=scaled(length))
-            return Feasibility(changed, feasibility.certified).feasible
-        except InputError:  # too short to be a task, or too large to plan for
-            return False
+        return tried(scaled(length)) is not None
 
-    now = math.ceil(whole)
-    low, high = (1, now) if feasibility.feasible else (now, _MOST_STRETCH * now)
-    length = least(works, low, high)
+    guess = math.ceil(whole)
+    if only_the_horizon_counts(task):
+        # With relaxed deadlines one automaton serves for every length, so this search is quick.
+        horizon = shortest_horizon(_relaxed(feasibility))
+        if horizon is None:
+            return None
+        if timing is None:
+            guess = horizon
+        else:
+            guess = math.ceil(round(whole + (horizon - problem.horizon) * timing.tick, 6))
+    if not works(guess):
+        length = least(works, guess + 1, max(_MOST_STRETCH * guess, math.ceil(whole)))
+    else:
+        length = least(works, 1, guess) if works(guess - 1) else guess
     return None if length is None else scaled(length)
 
 
@@ -102,7 +141,30 @@ def least(works: Callable[[int], bool], low: int, high: int) -> int | None:
     return trial
 
 
-def _scaled(formula: Formula, factor: Fraction, whole: int | Fraction) -> Formula:
+def _resized(formula: Formula, length: Length, timed: bool) -> Formula:
+    """With its windows set so that it lasts for `length`, or as near to that as it can."""
+    if isinstance(formula, Window):
+        body = formula.body
+        if body.length(timed) > length - formula.start:
+            body = _resized(body, length - formula.start, timed)
+        return replace(formula, body=body, end=max(length, formula.start + body.length(timed)))
+    if not isinstance(formula, Chain) or not can_relax(formula):
+        return formula
+    if formula.operator != "*":
+        return replace(formula, parts=tuple(_resized(p, length, timed) for p in formula.parts))
+    shortest = replace(formula, parts=tuple(_resized(p, 0, timed) for p in formula.parts))
+    spare = max(length - shortest.length(timed), 0)
+    weights = [(part.length(timed) or 1) * can_relax(part) for part in formula.parts]
+    parts = []
+    for number, (part, weight) in enumerate(zip(shortest.parts, weights, strict=True)):
+        later = sum(weights[number + 1 :])
+        share = spare * weight // (weight + later) if later else spare
+        parts.append(_resized(part, part.length(timed) + share, timed))
+        spare -= share
+    return replace(formula, parts=tuple(parts))
+
+
+def _scaled(formula: Formula, factor: Fraction, whole: Length) -> Formula:
     """Holds keep their length, unless they last for the `whole` episode."""
     if isinstance(formula, Chain):
         return replace(formula, parts=tuple(_scaled(p, factor, whole) for p in formula.parts))
@@ -110,7 +172,8 @@ def _scaled(formula: Formula, factor: Fraction, whole: int | Fraction) -> Formul
         return replace(formula, right=_scaled(formula.right, factor, whole))
     if not isinstance(formula, Bounded):
         return formula
-    end = formula.end
+    body, end = _scaled(formula.body, factor, whole), formula.end
     if not isinstance(formula, Globally) or end >= whole:
-        end = max(math.ceil(end * factor), formula.start)
-    return replace(formula, body=_scaled(formula.body, factor, whole), end=end)
+        room = body.length(formula.in_seconds) if isinstance(formula, Window) else 0
+        end = max(math.ceil(end * factor), formula.start + room)
+    return replace(formula, body=body, end=end)

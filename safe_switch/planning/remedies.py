@@ -8,14 +8,11 @@ from dataclasses import dataclass, replace
 from safe_switch.errors import InputError
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import show_state
-from safe_switch.planning.deadlines import (
-    least,
-    only_the_horizon_counts,
-    shortest_horizon,
-    shortest_task,
-)
+from safe_switch.planning.deadlines import least, shortest_task, widening_is_enough
 from safe_switch.planning.feasibility import Feasibility, round_down
 from safe_switch.planning.layers import Layers
+from safe_switch.twtl import parse
+from safe_switch.twtl.formula import can_relax
 
 _QUICK_STATE_STEPS = 5_000_000  # up to this size, remedies are found by solving again and again
 _QUICK_WORK = 250_000_000  # and up to this much work for one solution
@@ -27,13 +24,14 @@ _STRANDING_RISKS = (1e-6, 1e-4, 1e-3, 0.01, 0.1)
 class Remedies:
     """Single changes, each of which makes the task promisable; None where none was found."""
 
-    horizon: int | None  # the shortest, in ticks, with relaxed deadlines
+    horizon: int | None  # in ticks, of `formula`
     pr_des: float | None
     epsilon: float | None
     certified: bool | None  # whether the method `certified` can promise it as it is
     resets: bool | None = None  # whether it can be promised if every episode begins at the start
     stranding_risk: float | None = None  # with `certified`
-    formula: str | None = None  # with that horizon, where widening the windows is not enough
+    formula: str | None = None  # the task with the shortest deadlines that would do
+    relaxed: bool | None = None  # whether it can be promised as it is with relaxed deadlines
 
 
 def find_remedies(refused: Feasibility) -> Remedies:
@@ -45,14 +43,14 @@ def find_remedies(refused: Feasibility) -> Remedies:
     resets = None
     if not problem.resets:
         resets = Feasibility(replace(problem, resets=True), refused.certified).feasible
-    horizon = formula = None
-    if only_the_horizon_counts(problem.formula):
-        horizon = shortest_horizon(refused)
-    elif quick and (formula := shortest_task(refused)):
-        horizon = replace(problem, formula=formula).horizon
+    relaxed = None
+    if problem.strict and can_relax(problem.formula):
+        relaxed = Feasibility(replace(problem, strict=False), refused.certified).feasible
+    formula = shortest_task(refused) if quick or widening_is_enough(problem) else None
     return Remedies(
-        horizon=horizon,
+        horizon=None if formula is None else replace(problem, formula=formula).horizon,
         formula=None if formula is None else str(formula),
+        relaxed=relaxed,
         pr_des=round_down(refused.bounds[problem.starts].min()) or None,
         epsilon=_largest_epsilon(refused) if quick else None,
         certified=certified,
@@ -65,10 +63,12 @@ def _is_quick(layers: Layers) -> bool:
     return layers.size <= _QUICK_STATE_STEPS and layers.work <= _QUICK_WORK
 
 
-def explain(refused: Feasibility) -> str:
+def explain(refused: Feasibility, remedies: Remedies | None = None) -> str:
+    """Its own remedies were tried at its own tick. Other `remedies` hold with no tick given."""
     problem, failing = refused.problem, refused.failing
     if refused.feasible:
         return f"pr_des {problem.pr_des:g} can be promised."
+    advice = _advice(problem, refused.certified, remedies or refused.remedies, remedies is None)
     worst = [f"{show_state(s)} {round_down(bound):.4f}" for s, bound in failing[:_STATES_NAMED]]
     return "\n".join(
         [
@@ -77,22 +77,20 @@ def explain(refused: Feasibility) -> str:
             f"The lowest bounds, up to {problem.pr_des - failing[0][1]:.4g} short: "
             + ", ".join(worst),
             "What would help:",
-            *(f"  - {advice}" for advice in _advice(refused)),
+            *(f"  - {each}" for each in advice),
             "To run with no guarantee, set learning.allow_unproven: true.",
         ]
     )
 
 
-def _advice(refused: Feasibility) -> list[str]:
-    problem, remedies = refused.problem, refused.remedies
+def _advice(problem: Problem, certified: bool, remedies: Remedies, keep_tick: bool) -> list[str]:
     advice = []
-    if remedies.horizon:
-        changes = ["relaxed deadlines"] if problem.strict else []
-        if remedies.horizon > problem.horizon and remedies.formula:
-            changes.append(f"later deadlines, as in {remedies.formula}")
-        elif remedies.horizon > problem.horizon:
-            changes.append(f"wider windows: {_wider(problem, remedies.horizon)}")
-        advice += [" and ".join(changes)] if changes else []
+    if remedies.formula:
+        timing = problem.prior.timing
+        at_tick = f", with world.tick: {timing.tick:g}s" if timing and keep_tick else ""
+        advice.append(_later(problem, remedies.formula) + at_tick)
+    if remedies.relaxed:
+        advice.append("relaxed deadlines, under which only the time of the whole task counts")
     if remedies.certified:
         advice.append("learning.method: certified, which can promise this task as it is")
     if remedies.pr_des:
@@ -106,27 +104,30 @@ def _advice(refused: Feasibility) -> list[str]:
             "task.resets: true, if something puts the robot back at the start after each episode"
         )
     if remedies.stranding_risk:
-        method = "" if refused.certified else "learning.method: certified with "
+        method = "" if certified else "learning.method: certified with "
         advice.append(
             f"{method}task.stranding_risk: {remedies.stranding_risk:g}, if so many episodes may "
             "end where the next cannot be promised"
         )
     if not advice:
         advice.append(
-            "another task or map: a start is cut off from a region, or a slip can break the task "
-            "for good"
+            "another task or map: a start is cut off from a region, a deadline is far too short, "
+            "or a slip can break the task for good"
         )
     return advice
 
 
-def _wider(problem: Problem, horizon: int) -> str:
-    timing = problem.prior.timing
-    if timing is None:
+def _later(problem: Problem, text: str) -> str:
+    formula = parse(text, problem.formula.propositions)
+    if not widening_is_enough(problem):
+        return f"later deadlines, as in {text}"
+    if not formula.timed:
         return (
-            f"the shortest horizon that would do is {horizon} steps, and this task has "
-            f"{problem.horizon}"
+            f"wider windows: the shortest horizon that would do is {formula.time_bound} steps, "
+            f"and this task has {problem.horizon}"
         )
-    return f"they need {math.ceil((horizon - problem.horizon) * timing.tick)} s more in all"
+    more = math.ceil(formula.seconds - problem.formula.seconds)
+    return f"wider windows: they need {more} s more in all, as in {text}"
 
 
 def _largest_epsilon(refused: Feasibility) -> float | None:

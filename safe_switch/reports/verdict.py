@@ -3,29 +3,44 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import asdict
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
-from safe_switch.model.states import show_state
-from safe_switch.monitor.critical import CriticalPassage, critical_passages
+from safe_switch.errors import InputError
+from safe_switch.model.problem import Problem
+from safe_switch.model.states import State, show_state
+from safe_switch.monitor.critical import CriticalPassage, CutOff, critical_passages, cut_off_starts
+from safe_switch.planning.deadlines import shortest_task, widening_is_enough
 from safe_switch.planning.feasibility import Feasibility, round_down
+from safe_switch.planning.remedies import Remedies, explain
 from safe_switch.reports import words
 from safe_switch.scenario.scenario import Scenario
-from safe_switch.twtl import in_words
+from safe_switch.twtl import in_words, parse
+from safe_switch.twtl.formula import Formula
 
 PASSAGES_NAMED = 8
 # Each of the two searches solves the problem dozens of times. Up to this many pairs of a product
 # state and a tick, they take a few seconds; a move with a range of durations costs more.
 _QUICK_SIZE, _QUICK_TIMED_SIZE = 2_000_000, 500_000
+_QUICK_PASSAGES = 24  # of those that only the routes from other starts pass
 
 
 class Verdict:
     """The searches for the shortest deadline and for the passages on which the promise hangs are
-    left out on a large problem, unless it is to be `thorough`."""
+    left out on a large problem, unless it is to be `thorough`.
 
-    def __init__(self, scenario: Scenario, thorough: bool = False) -> None:
+    `posed` gives the problem that the scenario would be with another task, whose tick may differ.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        thorough: bool = False,
+        posed: Callable[[Formula], Problem] | None = None,
+    ) -> None:
+        self._thorough, self._posed = thorough, posed
         self._scenario, self._problem = scenario, scenario.problem
         self._prior, self._method = scenario.problem.prior, scenario.settings.method
         self.feasibility = Feasibility(self._problem, certified=scenario.settings.certified)
@@ -38,13 +53,52 @@ class Verdict:
         """None if they were not sought."""
         if not self._searches:
             return None
+        return [*self._from_the_start, *(each.passage for each in self._cut_off[0])]
+
+    @cached_property
+    def _from_the_start(self) -> list[CriticalPassage]:
         return sorted(critical_passages(self.feasibility), key=lambda each: each.bound)
 
     @cached_property
-    def shortest_horizon(self) -> int | None:
-        if not self.feasibility.feasible:
-            return self.feasibility.remedies.horizon
-        return self.feasibility.shortest_horizon() if self._searches else None
+    def _cut_off(self) -> tuple[list[CutOff], int]:
+        """The passages that only other starts hang on, and how many were left untried."""
+        if len(self._problem.starts) == 1:
+            return [], 0
+        most = None if self._thorough else _QUICK_PASSAGES
+        return cut_off_starts(self.feasibility, self._from_the_start, most)
+
+    @property
+    def _beginnings(self) -> list[State]:
+        """The start that each of `passages` has its bound from."""
+        starts = [self._problem.start] * len(self._from_the_start)
+        return starts + [each.start for each in self._cut_off[0]]
+
+    @cached_property
+    def shortest(self) -> Formula | None:
+        """The task with the shortest deadlines that can be promised, if it was sought and found."""
+        feasibility, task = self.feasibility, None
+        if self._searches:
+            task = shortest_task(feasibility)
+        elif not feasibility.feasible and (text := feasibility.remedies.formula):
+            task = parse(text, self._problem.formula.propositions)
+        if task is None or self._keeps_the_tick(task):
+            return task
+        return shortest_task(feasibility, self._posed)
+
+    def _keeps_the_tick(self, task: Formula) -> bool:
+        if self._posed is None or self._prior.timing is None:
+            return True
+        try:
+            timing = self._posed(task).prior.timing
+        except InputError:
+            return False
+        return timing is not None and timing.tick == self._prior.timing.tick
+
+    @cached_property
+    def _remedies(self) -> Remedies:
+        """With a task that has been tried at the tick which it would get."""
+        formula = None if self.shortest is None else str(self.shortest)
+        return replace(self.feasibility.remedies, horizon=self._shortest_horizon, formula=formula)
 
     @cached_property
     def facts(self) -> dict[str, Any]:
@@ -61,7 +115,10 @@ class Verdict:
         )
         reaches = go is not None and math.isfinite(go.distance[pair])
         by_epsilon = go is not None and words.uses_epsilon(self._prior)
-        passages = None if self.passages is None else [each._asdict() for each in self.passages]
+        passages, shortest = None, self.shortest
+        if self.passages is not None:
+            found = zip(self.passages, self._beginnings, strict=True)
+            passages = [{**each._asdict(), "start": begins} for each, begins in found]
         return {
             "time_bound": problem.horizon,
             "seconds": None if timing is None else problem.formula.seconds,
@@ -86,9 +143,10 @@ class Verdict:
             "stranding_risk": feasibility.viability.stranding_risk
             if feasibility.certified
             else 0.0,
-            "remedies": None if feasibility.feasible else asdict(feasibility.remedies),
-            "shortest_horizon": self.shortest_horizon,
-            "shortest_seconds": self._shortest_seconds,
+            "remedies": None if feasibility.feasible else asdict(self._remedies),
+            "shortest_horizon": self._shortest_horizon,
+            "shortest_seconds": shortest.seconds if shortest and timing else None,
+            "shortest_formula": shortest and str(shortest),
             "passages": passages,
         }
 
@@ -99,19 +157,17 @@ class Verdict:
         parts = self._promise(), self._idle_epsilon(), self._hangs_on()
         return "\n\n".join(filter(None, map("\n".join, parts)))
 
-    @property
-    def _shortest_seconds(self) -> float | None:
-        """The task's own length, less or more by whole ticks, so that it is rounded as now."""
-        problem, timing, horizon = self._problem, self._prior.timing, self.shortest_horizon
-        if timing is None or horizon is None:
+    @cached_property
+    def _shortest_horizon(self) -> int | None:
+        if self.shortest is None:
             return None
-        return round(problem.formula.seconds + (horizon - problem.horizon) * timing.tick, 6)
+        return replace(self._problem, formula=self.shortest).horizon
 
     def _rows(self) -> Iterator[tuple[str, str]]:
         problem, facts = self._problem, self.facts
         start, worst = facts["start"], facts["worst"]
         yield "task", str(problem.formula)
-        yield "in words", in_words(problem.formula)
+        yield "in words", in_words(problem.formula, problem.strict)
         length = words.counted(problem.horizon, "step")
         if facts["tick"]:
             length = f"{words.duration(facts['seconds'])}, in ticks of {facts['tick']:g} s"
@@ -133,7 +189,7 @@ class Verdict:
     def _promise(self) -> Iterator[str]:
         feasibility, pr_des = self.feasibility, self._problem.pr_des
         if not feasibility.feasible:
-            yield feasibility.explain()
+            yield explain(feasibility, self._remedies if self._posed else None)
             yield from self._deadline() if self._prior.timing else ()
             return
         go = feasibility.paper_go
@@ -144,6 +200,17 @@ class Verdict:
             )
             return
         yield f"pr_des {pr_des:g} can be promised in every episode, if {self._premise()}."
+        if self._method == "switching":
+            yield (
+                "Once 'switching' goes by its measured success rate, the promise is statistical, "
+                "and also needs slip rates that do not change, even below epsilon. 'certified' and "
+                "'shielded' do not need that."
+            )
+        if self._ignores_a_deadline:
+            yield (
+                "Deadlines are relaxed: only the time of the whole task counts, and a window may "
+                "run past its end. To enforce each, set task.deadlines: strict."
+            )
         if feasibility.certified and not Feasibility(self._problem).feasible:
             yield f"That is with '{self._method}': GO alone, and so 'switching', could not."
         if feasibility.failing:
@@ -156,16 +223,27 @@ class Verdict:
             )
         yield from self._deadline()
 
+    @property
+    def _ignores_a_deadline(self) -> bool:
+        formula = self._problem.formula
+        return in_words(formula, self._problem.strict) != in_words(formula, strict=True)
+
     def _premise(self) -> str:
         prior = self._prior
         own = prior.floors is not None or prior.ceilings is not None
         slips = "slips" if prior.timing is None else "slips or is late"
         clauses = ["the map is right"]
         if words.uses_epsilon(prior):
-            clauses.append(f"the robot {slips} at most epsilon = {prior.epsilon:g} of the time")
-            clauses[-1] += " (or as often as a zone, a job or an action says for itself)" * own
+            clauses.append(
+                f"at every step, whatever came before, the robot {slips} with probability at most "
+                f"epsilon = {prior.epsilon:g}"
+            )
+            clauses[-1] += " (or as a zone, a job or an action says for itself)" * own
         elif own:
-            clauses.append("every move keeps to the probabilities that the scenario gives it")
+            clauses.append(
+                "every move, whatever came before, keeps to the probabilities that the scenario "
+                "gives it"
+            )
         elif not (prior.possible_count > 1).any():
             clauses.append("no move ever fails")
         if prior.timing is not None:
@@ -176,18 +254,15 @@ class Verdict:
         return f"{', '.join(most)}{',' * (len(most) > 1)} and {last}" if most else last
 
     def _deadline(self) -> Iterator[str]:
-        if self.shortest_horizon is None:
+        task = self.shortest
+        if task is None:
             return
-        seconds, strict = self._shortest_seconds, self._problem.strict
         length = (
-            words.counted(self.shortest_horizon, "step")
-            if seconds is None
-            else words.duration(seconds)
+            words.duration(task.seconds) if task.timed else words.counted(task.time_bound, "step")
         )
-        yield (
-            f"The shortest deadline that can be promised is {length}, for the whole task"
-            f"{' and with relaxed deadlines' * strict}."
-        )
+        yield f"The shortest deadline that can be promised is {length}, for the whole task."
+        if not widening_is_enough(self._problem):
+            yield f"That is with its deadlines scaled alike, as in {task}."
 
     def _idle_epsilon(self) -> Iterator[str]:
         """Where no move can slip at all, the scenario's own notes have said so."""
@@ -201,15 +276,25 @@ class Verdict:
             if self.feasibility.feasible:
                 yield "Add --thorough for the shortest deadline and the passages it hangs on."
             return
-        if not passages and self._scenario.grid is not None:
+        if passages:
+            yield "The promise hangs on these passages, which --plot marks with their numbers:"
+        elif self._scenario.grid is not None:
             yield "No single doorway that was tried would break the promise if it shut."
-            return
-        if not passages:
-            yield "No single junction, or stretch between two, would break the promise if it shut."
-            return
-        yield "The promise hangs on these passages, which --plot marks with their numbers:"
-        for number, each in enumerate(passages[:PASSAGES_NAMED], 1):
+        elif not self._cut_off[1]:
+            yield (
+                "No single junction, or stretch between two, would break the promise if it shut, "
+                "but for the places where the task begins and ends."
+            )
+        named = zip(passages[:PASSAGES_NAMED], self._beginnings, strict=False)
+        for number, (each, start) in enumerate(named, 1):
             left = round_down(each.bound)
-            yield f"  {number}. If {each.passage} shuts, {pr_des:g} becomes {left:g}."
+            if start != self._problem.start:
+                where = f" for an episode that begins in {show_state(start)}"
+            else:
+                where = ""
+            yield f"  {number}. If {each.passage} shuts, {pr_des:g} becomes {left:g}{where}."
         if len(passages) > PASSAGES_NAMED:
             yield f"  And {len(passages) - PASSAGES_NAMED} more, which --json lists."
+        if self._cut_off[1]:
+            untried = words.counted(self._cut_off[1], "passage")
+            yield f"Add --thorough to try {untried} more, on the ways from other starts."

@@ -159,7 +159,7 @@ PR_DES = _number(
     "The probability of satisfying the task in every episode.", exclusiveMinimum=0, maximum=1
 )
 EPSILON = _number(
-    "An upper bound on how often an action misses its likely successor.",
+    "The most that the chance of a slip can be, at every step, whatever came before.",
     minimum=0,
     exclusiveMaximum=1,
 )
@@ -190,7 +190,10 @@ JOB = _section(
     service=_text("The std_srvs/Trigger service that does it."),
     takes=_time("It succeeds within this, with probability 1 − epsilon."),
     timeout=_time("The robot gives up after this."),
-    epsilon={**EPSILON, "description": "An upper bound on how often it fails or is late."},
+    epsilon={
+        **EPSILON,
+        "description": "The most that any try's chance of failing or being late is.",
+    },
 )
 
 LEARNING = _section(

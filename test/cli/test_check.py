@@ -79,8 +79,25 @@ def test_the_premise_names_what_the_promise_rests_on(tmp_path):
     assert "keeps to the probabilities that the scenario gives it" in ran.out
     assert "epsilon =" not in ran.out and "recursive    0.9375" in ran.out
     zoned = call("check", "--set", "world.zones=[{cells: [[2, 6]], epsilon: 0.5}]").out
-    assert "epsilon = 0.2 of the time (or as often as a zone" in zoned
+    assert "epsilon = 0.2 (or as a zone" in zoned
     assert "zone" not in call("check").out
+
+
+def test_the_premise_is_about_every_step_and_switching_needs_unchanging_rates():
+    said = {
+        m: call("check", "--set", f"learning.method={m}").out for m in ("switching", "shielded")
+    }
+    assert all("at every step, whatever came before" in out for out in said.values())
+    assert ["rates that do not change" in out for out in said.values()] == [True, False]
+
+
+def test_a_stage_is_given_a_deadline_only_if_that_is_enforced():
+    relaxed, strict = (
+        call("check", "--set", f"task.deadlines={d}").out for d in ("relaxed", "strict")
+    )
+    assert "within 20 steps" not in relaxed and "all within 62 steps" in relaxed
+    assert strict.count("within 20 steps") == 4
+    assert "task.deadlines: strict" in relaxed and "task.deadlines: strict" not in strict
 
 
 def test_the_one_door_is_listed_and_marked(tmp_path):
@@ -107,7 +124,7 @@ def test_the_shortest_deadline_can_be_promised_and_a_second_less_cannot(asked):
 
 def test_a_graph_with_two_ways_is_said_to_be_safe_only_from_what_was_tried(tmp_path):
     moves = "Left, Other: Right}\n    Left: {Go: Store}\n    Right: {Go: Store"
-    ran = call("check", graph(tmp_path, moves))
+    ran = call("check", graph(tmp_path, moves), "--set", "task.resets=true")
     assert "No single junction, or stretch between two, would break the promise" in ran.out
 
 
@@ -128,3 +145,62 @@ def test_routes_are_written_so_that_they_read_back(tmp_path):
     assert written.points == pytest.approx(load_scenario("courier").geometry.points)
     assert "exists already" in call("routes", "courier", "--out", path).err
     assert call("routes", "errands").status == 2
+
+
+def check_graph(tmp_path, edges, regions):
+    moves = {}
+    for ends in edges.split():
+        for here, there in (ends.split("-"), ends.split("-")[::-1]):
+            moves.setdefault(here, {"Stay": here})[f"To{there}"] = {
+                "likely": there,
+                "other": [here],
+            }
+    task = {"formula": "[Goal]^[0,12]", "pr_des": 0.9, "epsilon": 0.1}
+    scenario = {"world": {"graph": moves}, "start": "Home", "regions": regions, "task": task}
+    (tmp_path / "graph.yaml").write_text(json.dumps(scenario))
+    return call("check", tmp_path / "graph.yaml").out
+
+
+def test_a_junction_is_listed_whatever_its_label(tmp_path):
+    edges = "Home-A Home-B A-J B-J J-C J-D C-G D-G"
+    said = check_graph(tmp_path, edges, {"Goal": ["G"], "Lobby": ["J"]})
+    assert "1. If the junction J shuts, 0.9 becomes 0.\n" in said and "2. If" not in said
+
+
+def test_the_door_of_a_room_in_which_episodes_can_begin_is_listed(tmp_path):
+    said = check_graph(tmp_path, "Home-A Home-B A-G B-G Home-Lounge", {"Goal": ["G"]})
+    assert "Home and Lounge shuts, 0.9 becomes 0 for an episode that begins in Lounge." in said
+    rows = ["...#.......", "...#.......", "...........", "...#.......", "...#......."]
+    (tmp_path / "rooms.yaml").write_text(
+        f"world: {{grid: {rows}}}\nstart: [0, 6]\nregions: {{Goal: [[4, 10]]}}\n"
+        "task: {formula: '[Goal]^[0,30]', pr_des: 0.9, epsilon: 0.05}"
+    )
+    (facts,) = call("check", tmp_path / "rooms.yaml", "--json").lines
+    (door,) = (each for each in facts["passages"] if each["start"] != [0, 6])
+    assert (door["states"], door["bound"]) == ([[2, 3]], 0) and door["start"][1] < 3
+
+
+@pytest.mark.parametrize(
+    ("task", "deadlines"),
+    [
+        ("[Lab]^[0,9s]", "relaxed"),  # a longer task gets a longer tick
+        ("[Lab]^[0,9] * [H^1 Hall]^[0,4]", "strict"),
+        ("[Lab]^[0,40] * [H^4 Hall]^[0,20]", "strict"),
+        ("[H^9 Hall]^[0,40] | [Lab]^[0,40]", "relaxed"),
+    ],
+)
+def test_the_deadline_that_is_advised_is_accepted(tmp_path, task, deadlines):
+    (tmp_path / "line.yaml").write_text(
+        "world: {grid: ['....'], cell_size: 1.03, speed: 0.5, allowance: 1, patience: 1}\n"
+        "start: [0, 0]\nregions: {Lab: [[0, 3]], Hall: [[0, 0]]}\n"
+        f"task: {{formula: '{task}', deadlines: {deadlines}, pr_des: 0.9, epsilon: 0.2}}"
+    )
+
+    def check(*changes):
+        ran = call("check", tmp_path / "line.yaml", "--json", "--set", "task.resets=true", *changes)
+        return json.loads(ran.out)
+
+    facts = check()
+    again = check("--set", f"task.formula={facts['shortest_formula']}")
+    assert again["feasible"] and again["seconds"] == facts["shortest_seconds"]
+    assert again["tick"] != facts["tick"] or again["time_bound"] == facts["shortest_horizon"]
