@@ -31,7 +31,7 @@ _NOT_READ = {
     "a GeoPackage or another SQLite database": (r"\ASQLite format 3",),
     "a shapefile": (r"\A\0\0'\n",),
 }
-_CONVERT = "Convert it to a GeoJSON graph as Nav2's route server reads it, for world.routes"
+_CONVERT = "Convert it to Nav2's GeoJSON for world.routes, or to GraphML for world.graph"
 
 
 def require_format(key: str, entry: Entry) -> None:

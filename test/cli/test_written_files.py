@@ -10,6 +10,7 @@ from support.command import call
 
 from safe_switch import files
 from safe_switch.errors import InputError
+from safe_switch.reports import html_page
 from safe_switch.reports.figure import Figure
 
 
@@ -38,19 +39,18 @@ def test_a_full_disk_costs_no_earlier_file(tmp_path):
     assert earlier.read_text() == "earlier" and list(earlier.parent.iterdir()) == [earlier]
 
 
-def test_nor_a_report_or_a_picture(tmp_path):
-    line = 'world={grid: [".."]}', "start=[0, 0]", "regions={A: [[0, 1]]}", "simulation={slip: 0}"
-    sets = [word for each in (*line, "task.formula=[A]^[0,9]") for word in ("--set", each)]
-    assert call("run", *sets, "--episodes", 1, "--out", tmp_path).status == 0
-    page, picture = tmp_path / "report.html", tmp_path / "a.png"
-    for path in (page, picture):
-        path.write_text("earlier")
-    with room_for(100):
-        ran = call("report", tmp_path, "--no-optimum")
-        with pytest.raises(InputError, match="the earlier file is kept"):
-            Figure().savefig(picture, dpi=10)
-    assert ran.status == 2 and "the earlier file is kept" in ran.err
-    assert page.read_text() == picture.read_text() == "earlier"
+@pytest.mark.parametrize(
+    ("name", "save"),
+    [
+        ("report.html", lambda path: html_page.write(path, html_page.page("A run", []))),
+        ("a.png", lambda path: Figure().savefig(path, dpi=10)),
+    ],
+)
+def test_nor_a_report_or_a_picture(tmp_path, name, save):
+    (tmp_path / name).write_text("earlier")
+    with pytest.raises(InputError, match="the earlier file is kept"), room_for(20):
+        save(tmp_path / name)
+    assert (tmp_path / name).read_text() == "earlier"
 
 
 def test_an_interrupt_costs_no_earlier_file(tmp_path):

@@ -115,7 +115,7 @@ def test_graphml_as_networkx_writes_it_with_undirected_and_parallel_edges(tmp_pa
         ('<node id="Küche"/>', '<node id="Küche"/><node id="Shed"/>', 7, "offers no action"),
         ('<data key="a">Back</data>', "", 10, "no 'action'"),
         (' target="Küche"', "", 8, "lacks its source or its target"),
-        ("<graphml ", "<gexf ", 2, "this is <gexf>, not GraphML"),
+        ("<graphml ", "<svg ", 2, "this is <svg>, not GraphML"),
         ("</graph>", "<hyperedge/></graph>", 11, "Replace this hyperedge"),
         ('<node id="Küche"/>', '<node id="Küche"><graph/></node>', 7, "no groups"),
         (">true<", ">maybe<", 1, "not valid GraphML"),
