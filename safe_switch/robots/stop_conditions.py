@@ -59,7 +59,7 @@ class StopConditions:
 
         A stale pose or scan is no such cause: a base may rest its scanner on the dock.
         """
-        return self.emergency_stop or not self.enabled or bool(self.contacts or self.touches)
+        return self.emergency_stop or not self.enabled or bool(self.contacts)
 
     def holds(self, now: float) -> dict[str, str]:
         """Each condition that is not met, with what to tell the user, the most urgent first."""

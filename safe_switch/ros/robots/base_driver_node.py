@@ -86,6 +86,11 @@ class BaseDriverNode(BaseNode):
         self._driver.abandon()
 
     def close(self) -> None:
+        self._halt()
+        self._link.set_stopped(True)
+        self._switches.cancel_actions()
+        if self._jobs is not None:
+            self._jobs.cancel()
         for _ in range(_LAST_STOPS):
             self._halt()
             time.sleep(_LAST_STOP_GAP)
@@ -126,8 +131,8 @@ class BaseDriverNode(BaseNode):
                 Listener(self, Float64, wiring.reward_topic, lambda value: sensor.put(value.data))
             ]
         KeepOutMask(self, wiring.keepout_topic, wiring.map_frame, self._driver.keep_out)
-        switches = Switches(self, wiring, self._conditions, self._halt, self._status.holds)
-        listeners |= {name: [listener] for name, listener in switches.listeners.items()}
+        self._switches = Switches(self, wiring, self._conditions, self._halt, self._status.holds)
+        listeners |= {name: [listener] for name, listener in self._switches.listeners.items()}
 
     def _tick(self) -> None:
         driver, conditions = self._driver, self._conditions
@@ -138,7 +143,7 @@ class BaseDriverNode(BaseNode):
             command, driving=conditions.enabled and (driver.needs_base or report is not None)
         )
         self._link.set_lost(conditions.lost)
-        self._link.set_stopped(conditions.emergency_stop or not conditions.enabled)
+        self._link.set_stopped(conditions.stopped)
         if report is not None:
             self._link.finish(report)
         if self._jobs is not None:
