@@ -23,6 +23,7 @@ jobs:
 task:
   formula: "[Loaded]^[0,3min] * [H^5s Desk]^[0,3min] * [Dock]^[0,3min]"
   deadlines: strict  # each window counts, from the end of the stage before it
+  attempt: always    # every episode does the task first
   pr_des: 0.9
   epsilon: 0.05
 

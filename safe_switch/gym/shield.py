@@ -78,7 +78,7 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
                 f"{problem.pr_des}. Give the Problem all other_starts, to check them beforehand"
             )
         self._standing, self._level = standing, problem.pr_des
-        self._task_first = False
+        self._task_first = problem.task_first
         return self._report(standing, observation, info)
 
     def step(self, action: Any) -> tuple[dict[str, Any], Any, bool, bool, dict[str, Any]]:

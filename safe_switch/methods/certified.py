@@ -63,6 +63,8 @@ class Certified(Method):
         self._tours = settings.reward_model == RENEWING and prior.rewards is None
         horizon = self._problem.horizon
         self._lead = min(_LEAD * lag(ground, horizon, self._tours), horizon // 2)
+        if self._problem.task_first:  # it takes over within an episode, at a time not known before
+            self._lead = 0
         if self._lead:
             self._lead += min(ground.sweeps.layers.depth - 1, horizon // 4)  # for a long last move
             self._order(self._basis(self._start(prior.index[self._problem.start])).copy())
@@ -95,6 +97,7 @@ class Certified(Method):
             draft = self._basis(position).draft(self._ground, level)
         if whole:
             self._next_end_values = draft.end_values
+        if whole or self._problem.task_first:
             self._remember_policy(draft)
 
         assert self._ground.shield is not None
@@ -202,7 +205,7 @@ class Certified(Method):
             self._survey.resume(self._estimates.visits)
         self._steering = self._next = None
         self._outdated = False
-        if ordered := part_of(arrays, "next"):
+        if not self._problem.task_first and (ordered := part_of(arrays, "next")):
             basis = self._basis(self._start(int(ordered["start"])))
             self._order(basis.restored(ordered))
             self._outdated = bool(ordered["outdated"])

@@ -25,8 +25,8 @@ class Pilot:
 
     An episode may first *survey*: it sets out to try what is in doubt, under the shield, and then
     hands the level that it still owes to the method. The safest plan drives where the method
-    cannot keep a level, after a passage has failed, and once a job has succeeded, so that no load
-    is gambled with. Steps that owe nothing go to the errand.
+    cannot keep a level, where the task is attempted always, after a passage has failed, and once a
+    job has succeeded, so that no load is gambled with. Steps that owe nothing go to the errand.
     """
 
     def __init__(
@@ -128,6 +128,8 @@ class Pilot:
 
     def _begin(self, start: Position, level: float) -> Promise:
         ground = self.ground
+        if ground.problem.task_first:
+            return self._begin_with_the_task(start)
         sets_out = self._errand.overdue() and self._errand.action(start.state) is not None
         if sets_out and ground.shield is not None:
             best = ground.shield.value(start)
@@ -145,7 +147,10 @@ class Pilot:
             promise.basis == NOTHING or ground.go.bounds[start.state] < pr_des
         ):
             return promise  # `pruning` with no proof, or a start from which nothing does better
-        self._driver, best = _SAFEST, ground.go.safety_at(start)
+        return self._begin_with_the_task(start)
+
+    def _begin_with_the_task(self, start: Position) -> Promise:
+        self._driver, best = _SAFEST, self.ground.go.safety_at(start)
         return Promise(TASK, best, PROOF if best else NOTHING, {})
 
     def _survey(self, position: Position) -> int | None:

@@ -16,6 +16,8 @@ from safe_switch.model.product import Product, alphabet_of
 from safe_switch.model.states import State
 from safe_switch.twtl import Formula, compile_formula, require_known
 
+ATTEMPTS = ("as_needed", "always")
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -23,7 +25,8 @@ class Problem:
 
     An episode starts where the last one ended, unless the environment `resets` to `start` or to
     one of `other_starts`. Without resets, `certified` ends an episode where the next could not be
-    promised with probability `stranding_risk` at most.
+    promised with probability `stranding_risk` at most. Where `attempt` is "always", every episode
+    does the task first, by the safest plan.
     """
 
     prior: Prior
@@ -34,6 +37,7 @@ class Problem:
     resets: bool = False
     stranding_risk: float = 1e-9
     other_starts: Sequence[State] = ()
+    attempt: str = "as_needed"
 
     def __post_init__(self) -> None:
         starts = [self.prior.named(each, "the start") for each in (self.start, *self.other_starts)]
@@ -48,6 +52,8 @@ class Problem:
             raise InputError(
                 f"stranding_risk must be at least 0 and below 1, not {self.stranding_risk}"
             )
+        if self.attempt not in ATTEMPTS:
+            raise InputError(f"attempt must be {' or '.join(ATTEMPTS)}, not {self.attempt!r}")
         require_known(self.formula, frozenset().union(*alphabet_of(self.prior)))
         if self.formula.timed and self.prior.timing is None:
             raise InputError(
@@ -64,6 +70,11 @@ class Problem:
                 f"the task {self.formula} has the time bound 0, so an episode would have no step; "
                 f"give it a window, as in [{self.formula}]^[0,20]"
             )
+
+    @property
+    def task_first(self) -> bool:
+        """Whether the task is attempted always."""
+        return self.attempt == "always"
 
     @cached_property
     def steps(self) -> Formula:

@@ -60,7 +60,8 @@ class Feasibility:
     @cached_property
     def go(self) -> Go:
         """What `switching` follows: the paper's GO in the paper's model, else the safest plan."""
-        if (self.problem.prior.floors is None or not self.can_sweep) and self.paper_go:
+        as_in_the_paper = self.problem.prior.floors is None and not self.problem.task_first
+        if (as_in_the_paper or not self.can_sweep) and self.paper_go:
             return self.paper_go
         return SafestPlan(self.sweeps, self.sweeps.anything, HURRY)
 

@@ -71,7 +71,9 @@ class Ground:
         if self.shut.any() and self._own.can_sweep:
             return SafestPlan(self.sweeps, self.careful, HURRY, self.shut)
         if self.given.certified:
-            return SafestPlan(self.sweeps, self.careful, HURRY * self.changed)
+            return SafestPlan(
+                self.sweeps, self.careful, HURRY * (self.changed or self.problem.task_first)
+            )
         return self._own.go
 
     @cached_property

@@ -12,6 +12,7 @@ from safe_switch.errors import InputError
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import State, show_state
 from safe_switch.monitor.critical import CriticalPassage, CutOff, critical_passages, cut_off_starts
+from safe_switch.monitor.reserve import RESERVE
 from safe_switch.planning.deadlines import shortest_task, widening_is_enough
 from safe_switch.planning.feasibility import Feasibility, round_down
 from safe_switch.planning.remedies import Remedies, explain
@@ -129,6 +130,7 @@ class Verdict:
             "delta_max": go.delta_max if go and by_epsilon else None,
             "method": self._method,
             "pr_des": problem.pr_des,
+            "attempt": problem.attempt,
             "epsilon_applies": words.uses_epsilon(self._prior),
             "feasible": feasibility.feasible,
             "start": {
@@ -192,15 +194,20 @@ class Verdict:
             yield explain(feasibility, self._remedies if self._posed else None)
             yield from self._deadline() if self._prior.timing else ()
             return
-        go = feasibility.paper_go
-        if self._method == "pruning" and not (go and go.slips_cost_one_step):
+        go, always = feasibility.paper_go, self._problem.task_first
+        if self._method == "pruning" and not (always or (go and go.slips_cost_one_step)):
             yield (
                 f"GO meets pr_des {pr_des:g} from every start, but a slip can add more than 1 to "
                 "the distance, so 'pruning' will run with no guarantee. The other methods have one."
             )
             return
         yield f"pr_des {pr_des:g} can be promised in every episode, if {self._premise()}."
-        if self._method == "switching":
+        if always:
+            yield (
+                "Every episode does the task first, and states its own bound, which is at least "
+                f"{self._least_stated():.4f} from wherever an episode can begin."
+            )
+        elif self._method == "switching":
             yield (
                 "Once 'switching' goes by its measured success rate, the promise is statistical, "
                 "and also needs slip rates that do not change, even below epsilon. 'certified' and "
@@ -222,6 +229,14 @@ class Verdict:
                 "most; the next episode then states the lower guarantee that it has."
             )
         yield from self._deadline()
+
+    def _least_stated(self) -> float:
+        """Over the states that episodes may end in, if each states its bound less the reserve."""
+        feasibility, starts = self.feasibility, self._problem.starts
+        if feasibility.certified:
+            starts = starts[feasibility.viability.viable[starts]]
+        least = float(feasibility.bounds[starts].min())
+        return round_down(least if least == 1 else max(least - RESERVE, self._problem.pr_des))
 
     @property
     def _ignores_a_deadline(self) -> bool:

@@ -66,6 +66,7 @@ def _premises(scenario: Scenario) -> dict[str, object]:
     return {
         "task.formula": problem.formula,
         "task.deadlines": "strict" if problem.strict else "relaxed",
+        "task.attempt": problem.attempt,
         "task.epsilon": problem.prior.epsilon,
     }
 

@@ -13,7 +13,7 @@ from safe_switch.errors import InputError
 from safe_switch.methods.settings import Settings, setting_fault
 from safe_switch.model.jobs import job_actions
 from safe_switch.model.prior import Prior
-from safe_switch.model.problem import Problem
+from safe_switch.model.problem import ATTEMPTS, Problem
 from safe_switch.scenario import schema
 from safe_switch.scenario.assembly import Model, read_model
 from safe_switch.scenario.document import parse_file
@@ -156,8 +156,10 @@ def _read_problem(task: Mapping[str, Entry], formula: Formula, model: Model) -> 
     risk = Problem.stranding_risk
     if "stranding_risk" in task:
         risk = task["stranding_risk"].number(schema.STRANDING_RISK)
+    attempt = task["attempt"].choice(ATTEMPTS) if "attempt" in task else Problem.attempt
+    prior, start = model.prior, model.world.start
     with task["formula"].blamed():
-        return Problem(model.prior, model.world.start, formula, pr_des, strict, resets, risk)
+        return Problem(prior, start, formula, pr_des, strict, resets, risk, attempt=attempt)
 
 
 def _slip_notes(prior: Prior, slip: float) -> list[str]:

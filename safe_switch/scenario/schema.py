@@ -8,6 +8,7 @@ from typing import Any
 
 from safe_switch import limits
 from safe_switch.methods.settings import Settings
+from safe_switch.model.problem import ATTEMPTS
 
 Table = dict[str, Any]
 
@@ -176,6 +177,11 @@ TASK = _section(
         "description": "Whether each window's end counts (strict), or only the episode's.",
         "enum": list(DEADLINES),
         "default": "relaxed",
+    },
+    attempt={
+        "description": "Whether every episode does the task first, or only as pr_des needs.",
+        "enum": list(ATTEMPTS),
+        "default": "as_needed",
     },
     pr_des=PR_DES,
     epsilon=EPSILON,

@@ -124,6 +124,17 @@ def test_jobs_keep_the_guarantee(method, monkeypatch):
     assert found["task"] or found["go"], found
 
 
+@pytest.mark.parametrize("method", ["certified", "switching", "shielded", "pruning"])
+def test_attempting_the_task_always_keeps_the_guarantee(method, monkeypatch):
+    settings, found = Settings(method=method, episodes=10), Counter()
+    models = [random_problem, random_table, random_jobs, MODELS["seconds"]]
+    for seed in range(12):
+        problem = replace(models[seed % 4](seed, 1e-6), attempt="always")
+        if method != "pruning" or problem.prior.timing is None:
+            found += examine(problem, settings, seed, monkeypatch)
+    assert found["tight"] >= 10, found
+
+
 @pytest.mark.parametrize("model", ["rare", "renewing"])
 def test_each_reward_model_keeps_the_guarantee(model, monkeypatch):
     settings, found = Settings(method="certified", reward_model=model), Counter()

@@ -45,7 +45,7 @@ def test_no_reported_episode_is_lost_or_doubled_and_no_action_is_done_twice(watc
     assert len({line["episode"] for line in reported}) == len(reported) > 15
     assert all(line == stored[line["episode"]] for line in reported)
     interrupted = [line for line in stored if line["interrupted"]]
-    assert len(interrupted) > 8 and not any(line["satisfied"] for line in interrupted)
+    assert len(interrupted) > 8 and not any(line["guaranteed"] for line in interrupted)
 
     actions = {request["id"] for request in requests if request["action"]}
     carried_out = defaultdict(set)
@@ -62,4 +62,5 @@ def test_no_reported_episode_is_lost_or_doubled_and_no_action_is_done_twice(watc
         by_start[str(line["states"][0])].append(line)
     for before, after in (pair for lines in by_start.values() for pair in pairwise(lines)):
         success = before["mode"] == "go" and before["satisfied"] and not before["violations"]
+        success = success and not before["interrupted"]
         assert after["go_successes"] == before["go_successes"] + success
