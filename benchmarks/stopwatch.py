@@ -22,7 +22,7 @@ from safe_switch.robots.steps import Work
 
 DOCK, MAIL, DESK = (0.75, 0.75), (1.8, 4.4), (4.7, 4.4)
 THERE = 0.1  # metres from a place that the stopwatch accepts
-HOLD, WINDOW = 5.0, 180.0  # seconds
+HOLD, DEADLINE = 5.0, 360.0  # seconds
 PERSON_EVERY = 400.0  # seconds of driving, on average
 JOB_FAILS, JOB_HANGS = 0.03, 0.01
 
@@ -68,17 +68,15 @@ class World:
                 self._leaves, self.people = bench.now + self._luck.uniform(1, 5), self.people + 1
 
     def stopwatch(self, began: float) -> bool:
-        """Loaded, then five seconds at the desk, then at the dock, each within three minutes."""
+        """Loaded, then five seconds at the desk, then at the dock, within six minutes."""
         loaded = min((time for time in self.loads if time >= began), default=math.inf)
-        if loaded > began + WINDOW:
-            return False
-        arrived = shown = math.inf
+        arrived, shown = math.inf, False
         for time, x, y in self.path:
-            if loaded <= time <= loaded + WINDOW and shown == math.inf:
+            if loaded <= time <= began + DEADLINE:
                 arrived = min(arrived, time) if math.dist((x, y), DESK) <= THERE else math.inf
-                shown = time if time - arrived >= HOLD else math.inf
-            if shown <= time <= shown + WINDOW and math.dist((x, y), DOCK) <= THERE:
-                return True
+                shown |= time - arrived >= HOLD
+                if shown and math.dist((x, y), DOCK) <= THERE:
+                    return True
         return False
 
 
@@ -95,7 +93,8 @@ def main(episodes: int = 100, seed: int = 1) -> None:
         while outcome is None:
             asked = bench.now
             report = bench.step(planner.act())
-            while bench.now - asked < planner.least_seconds_to(report.state):
+            least = planner.least_seconds_to(report.state, bench.now - asked)
+            while bench.now - asked < least:
                 bench.tick()
             took = bench.now - asked
             outcome = planner.observe(Observation(*report, took=took, blocked=report.blocked))

@@ -19,6 +19,7 @@ from safe_switch.runs.pace import Pace
 from safe_switch.runs.session import Session, Task
 from safe_switch.runs.store import Setup
 from safe_switch.runs.working_hours import WorkingHours
+from safe_switch.twtl import in_words
 
 
 class PlannerNode(SessionNode):
@@ -67,6 +68,7 @@ class PlannerNode(SessionNode):
         session = Session(Setup(scenario, seed, simulated), out, frozen)
         for note in (*scenario.notes, *session.notes):
             self.get_logger().info(note)
+        self._log_meaning(session)
         task = Task.of(session.setup)
         self._summary = Summary(task.pr_des, task.formula)
         caretaker = Caretaker(session, hours, *dock)
@@ -81,7 +83,12 @@ class PlannerNode(SessionNode):
     def task_changed(self) -> None:
         task = Task.of(self.session.setup)
         self.get_logger().info(f"from episode {self.session.planner.episodes} the task is {task}")
+        self._log_meaning(self.session)
         self._summary.change_task(task.formula, task.pr_des)
+
+    def _log_meaning(self, session: Session) -> None:
+        problem = session.setup.scenario.problem
+        self.get_logger().info(f"the task in words: {in_words(problem.formula, problem.strict)}")
 
     def episode_begins(self) -> None:
         self._desk.begun(self.session.planner)

@@ -215,7 +215,8 @@ class SessionNode(BaseNode):
         elif self._planner.problem.prior.timing is None:
             self._arrived(reply)
         else:
-            self._stopwatch.time(reply, self._planner.least_seconds_to(observation.state))
+            least = self._planner.least_seconds_to(observation.state, self._stopwatch.elapsed)
+            self._stopwatch.time(reply, least)
 
     def _arrived(self, reply: Reply) -> None:
         outcome = self._planner.observe(reply.observation, moved=reply.refused)

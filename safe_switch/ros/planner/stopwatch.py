@@ -21,6 +21,11 @@ class Stopwatch:
     def start(self) -> None:
         self._last = self._node.now()
 
+    @property
+    def elapsed(self) -> float:
+        """The seconds since the last observation."""
+        return max(self._node.now() - self._last, 0.0)
+
     def time(self, reply: Reply, least: float) -> None:
         """Pass on the reply with its `took`, once `least` seconds have passed since the last."""
         self.cancel()

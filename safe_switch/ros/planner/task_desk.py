@@ -18,7 +18,8 @@ from safe_switch.ros.parameter_values import read_value
 from safe_switch.runs.session import Assignment, Session, Task
 
 _MEANINGS = {
-    "formula": "The task, from the next episode on.",
+    "formula": "The task, from the next episode on. Its windows are deadlines of their own only "
+    "if the scenario has task.deadlines: strict.",
     "pr_des": "The probability with which it is promised.",
 }
 
