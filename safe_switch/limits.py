@@ -22,5 +22,6 @@ PRODUCT_STATE_STEPS = 2_000_000_000  # product states x horizon
 PLAN_STATE_STEPS = 50_000_000  # the same, for what keeps a table over time
 LAYER_ENTRIES = 30_000_000  # in the tables of one tick: transitions, and their durations
 STAGE_ENTRIES = 80_000_000  # over the ticks whose tables differ: automaton states x durations
+TOUR_ENTRIES = 500_000_000  # in the search for a tour of rewards that renew
 MESSAGE_BYTES = 65_536
 REWARD = 1e30  # in size: sums and squares of rewards must stay finite

@@ -29,6 +29,7 @@ from safe_switch.model.states import Position
 from safe_switch.planning.ground import Ground
 from safe_switch.planning.plans import FreePlan
 from safe_switch.planning.prices import LOW_PRICE, Plan, frontier_at
+from safe_switch.planning.tours import require_room_for_tours
 
 _LEAD = 4  # the next episode's plans are begun this many lags before the end of this one
 
@@ -61,6 +62,8 @@ class Certified(Method):
         self._outdated = False  # whether there has been a surprise since `_next` was ordered
         self._advice: tuple[float, str | None] = 0.0, None  # and the time at which it was given
         self._tours = settings.reward_model == RENEWING and prior.rewards is None
+        if self._tours:
+            require_room_for_tours(ground.sweeps.layers)
         horizon = self._problem.horizon
         self._lead = min(_LEAD * lag(ground, horizon, self._tours), horizon // 2)
         if self._problem.task_first:  # it takes over within an episode, at a time not known before

@@ -38,7 +38,10 @@ class Pruning(Method):
                 "Use 'certified' or 'switching'"
             )
         require_size(
-            product.size * problem.horizon, limits.PLAN_STATE_STEPS, "the method 'pruning'"
+            product.size * problem.horizon,
+            limits.PLAN_STATE_STEPS,
+            "the method 'pruning'",
+            product.remedy(),
         )
         self._go = go = ground.given.paper_go or GoPolicy(problem)
         self._problem, self._offered = problem, usable_actions(product)

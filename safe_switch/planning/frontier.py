@@ -8,6 +8,8 @@ import numpy as np
 
 from safe_switch.model.arrays import Floats
 
+_MIXTURES_AT_ONCE = 1_000_000  # pairs of plans × starts
+
 
 class Mixture(NamedTuple):
     """Follow plan number `safer` with probability `share`, and number `bolder` otherwise."""
@@ -41,7 +43,9 @@ class Frontier:
 
     def values(self) -> Floats:
         """The reward of `mixture` from every start."""
-        return self._mixtures(slice(None))[1].max(axis=(0, 1))
+        step = max(_MIXTURES_AT_ONCE // len(self.reward) ** 2, 1)
+        parts = (slice(first, first + step) for first in range(0, len(self.reward[0]), step))
+        return np.concatenate([self._mixtures(part)[1].max(axis=(0, 1)) for part in parts])
 
     def next_price(self, start: int) -> float | None:
         """The price at which the two plans of the best mixture tie, or None if it has one plan.

@@ -65,7 +65,12 @@ class GoPolicy(Go):
         self.problem = problem
         self.horizon = horizon or problem.horizon
         product, prior = problem.product, problem.prior
-        require_size(product.size * problem.horizon, limits.PRODUCT_STATE_STEPS, "the bounds")
+        require_size(
+            product.size * problem.horizon,
+            limits.PRODUCT_STATE_STEPS,
+            "the bounds",
+            product.remedy(),
+        )
         self.distance = distance_to_accepting(product)
 
         usable, relied_on = usable_actions(product), prior.low > 0

@@ -12,8 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from safe_switch import limits
+from safe_switch.errors import LimitError
 from safe_switch.model.arrays import Floats, Ints
 from safe_switch.model.states import Position
+from safe_switch.planning.layers import Layers
 from safe_switch.planning.shield import Shield
 from safe_switch.planning.sweeps import Sweeps
 
@@ -37,6 +40,20 @@ class Leg(NamedTuple):
     action: int
     arrived: int
     ticks: int
+
+
+def require_room_for_tours(layers: Layers) -> None:
+    """Refuse a problem whose `_Search` and `_Memory` would be too large."""
+    ticks = layers.horizon + layers.horizon // _BEYOND + layers.depth + 1
+    slots = min(_OWN_SLOTS + _SHARED_SLOTS, len(layers.by_letter)) + 1
+    entries = layers.width * (5 * ticks + 2 * slots * (layers.depth + 1))
+    if entries > limits.TOUR_ENTRIES:
+        tick = "a longer world.tick, or " * (layers.product.prior.timing is not None)
+        raise LimitError(
+            f"a tour of rewards that renew needs tables of {entries:,} entries, and the limit is "
+            f"{limits.TOUR_ENTRIES:,}. {layers.product.remedy()}, or {tick}another "
+            "learning.reward_model"
+        )
 
 
 def plan_tour(

@@ -3,13 +3,15 @@
 import re
 import tracemalloc
 
+import numpy as np
 import pytest
 from support.scenario_files import GRID, load
 
-from safe_switch import limits
+from safe_switch import Planner, limits
 from safe_switch.errors import LimitError
 from safe_switch.planning import layers
 from safe_switch.planning.feasibility import Feasibility
+from safe_switch.planning.frontier import Frontier
 from safe_switch.planning.layers import Layers
 from safe_switch.scenario.load import load_scenario
 
@@ -25,6 +27,14 @@ STRICT = "task.deadlines=strict"
 
 def tick(scenario):
     return scenario.problem.prior.timing.tick
+
+
+def with_peak(work):
+    tracemalloc.start()
+    try:
+        return work(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def refusal(folder, text, *changes):
@@ -91,16 +101,26 @@ def test_the_plan_without_the_task_counts_too(tmp_path):
     assert "planning over time" in refusal(tmp_path, GRID, wide, *task)
 
 
+def test_a_tour_that_is_too_large_is_refused_before_the_first_episode(monkeypatch):
+    monkeypatch.setattr(limits, "TOUR_ENTRIES", 10_000)
+    scenario = load_scenario("patrol")
+    with pytest.raises(LimitError, match=r"a tour .* shorter episode.* another learning"):
+        Planner(scenario.problem, scenario.settings)
+
+
+def test_mixtures_of_many_plans_from_many_starts_take_little_memory():
+    frontier, starts = Frontier(0.5), np.arange(20_000.0)
+    for safety in np.linspace(0, 1, 20):
+        frontier.add(starts - safety, np.full(len(starts), safety))
+    values, peak = with_peak(frontier.values)
+    assert np.allclose(values, starts - 0.5, rtol=0, atol=1e-6) and peak < 100 * 2**20
+
+
 def test_strict_deadlines_keep_no_tables_for_each_tick():
-    """Those would take 500 MB, and an episode with a tick of 1 s has 360 of them."""
+    """Those of these 360 ticks would take 500 MB."""
     task = "task.formula=[Loaded]^[0,2min] * [H^5s Desk]^[0,2min] * [Dock]^[0,2min]"
     problem = load_scenario("courier", [task, STRICT, "world.tick=1s"]).problem
-    tracemalloc.start()
-    try:
-        Layers(problem.product, problem.horizon).stage(1)
-        assert tracemalloc.get_traced_memory()[1] < 50 * 2**20
-    finally:
-        tracemalloc.stop()
+    assert with_peak(lambda: Layers(problem.product, problem.horizon).stage(1))[1] < 50 * 2**20
 
 
 @pytest.mark.parametrize("name", ["errands", "courier"])
