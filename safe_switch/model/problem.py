@@ -124,7 +124,7 @@ class Problem:
         return changed
 
 
-def require_size(pairs: int, limit: int, purpose: str, remedy: str = "Use a smaller task") -> None:
+def require_size(pairs: int, limit: int, purpose: str, remedy: str) -> None:
     """Refuse a dynamic program over more (product state, time) pairs than `limit`."""
     if pairs > limit:
         raise LimitError(
