@@ -109,9 +109,10 @@ class PlannerNode(SessionNode):
     def _log_outcome(self, outcome: Outcome) -> None:
         self._summary.add(outcome)
         verdict = "satisfied" if outcome.satisfied else "not satisfied"
+        if outcome.interrupted:
+            verdict = "satisfied, then interrupted" if outcome.satisfied else "interrupted"
         self.get_logger().info(
-            f"episode {outcome.episode} ({outcome.mode}): "
-            f"{'interrupted' if outcome.interrupted else verdict}, reward {outcome.reward:.4g}",
+            f"episode {outcome.episode} ({outcome.mode}): {verdict}, reward {outcome.reward:.4g}",
             **throttled(1.0),
         )
 

@@ -219,7 +219,7 @@ class SessionNode(BaseNode):
             self._stopwatch.time(reply, least)
 
     def _arrived(self, reply: Reply) -> None:
-        outcome = self._planner.observe(reply.observation, moved=reply.refused)
+        outcome = self.session.observe(reply.observation, moved=reply.refused)
         self._end(outcome)
         if outcome is not None:
             self._caretaker.episode_ended(self._planner.problem.horizon)
