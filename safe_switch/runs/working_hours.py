@@ -60,7 +60,7 @@ class WorkingHours:
             for span in _SPAN.findall(match["spans"]):
                 if listed:
                     days, listed, night_ends = listed, [], None
-                start, end = _minutes(*span[:3], text), _minutes(*span[3:], text)
+                start, end = _minutes(span[:3], text), _minutes(span[3:], text)
                 if start == end or start >= _DAY:
                     raise _refusal(text)
                 if night_ends is not None and 0 < len(set(days)) < 7 and start >= night_ends:
@@ -91,7 +91,7 @@ class WorkingHours:
 
 def _days(word: str, text: str) -> list[int]:
     """A day, or a range of days."""
-    ends = []
+    ends: list[int] = []
     for name in word.split("-"):
         found = [n for n, day in enumerate(_DAYS) if len(name) > 2 and f"{day}s".startswith(name)]
         if not found or len(ends) == 2:
@@ -100,8 +100,9 @@ def _days(word: str, text: str) -> list[int]:
     return [(ends[0] + later) % 7 for later in range((ends[-1] - ends[0]) % 7 + 1)]
 
 
-def _minutes(hour: str, minute: str, half: str, text: str) -> int:
+def _minutes(time: Sequence[str], text: str) -> int:
     """A bare hour is refused, since `9-5` does not say which 5."""
+    hour, minute, half = time
     hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
     minutes = 60 * hours + int(minute or 0)
     if not (minute or half) or minutes > _DAY or (half and int(hour) > 12):
