@@ -34,7 +34,7 @@ task:
   # Stay at Pickup for 1 step within 20 steps, and then (*) at Base for 1 step within 20 more.
   # Also: f | g (or), f & g (and), !f (not).
   formula: "[H^1 Pickup]^[0,20] * [H^1 Base]^[0,20]"
-  deadlines: relaxed  # only the total time counts; with strict, each window's end does
+  deadlines: strict   # each window counts; with relaxed, the default, only their sum does
   pr_des: 0.9         # the probability of finishing the task, in every episode
   epsilon: 0.2        # each move's chance of a slip is at most this, whatever came before
 

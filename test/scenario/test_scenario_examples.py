@@ -35,7 +35,7 @@ def test_an_example_can_be_promised_from_every_state(name):
     assert Feasibility(scenario.problem, scenario.settings.certified).failing == []
 
 
-@pytest.mark.parametrize("name", sorted({*NAMES} - {"pickup_delivery", "starter"}))
+@pytest.mark.parametrize("name", sorted({*NAMES} - {"pickup_delivery"}))
 def test_an_example_with_several_windows_enforces_each(name):
     task = yaml.safe_load(example(name))["task"]
     assert task["formula"].count("]^[") == 1 or task["deadlines"] == "strict"
