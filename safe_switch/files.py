@@ -56,11 +56,11 @@ def refuse_placeholder(path: Path, start: bytes) -> None:
     """Refuse what a clone or a download left in a file's place. `start` is how it begins."""
     if start.startswith(_LFS_POINTER):
         raise InputError(
-            f"{path} is a Git LFS pointer, and not the file that it stands for. "
+            f"{path}:1: this is a Git LFS pointer, and not the file that it stands for. "
             "Install Git LFS, and run 'git lfs pull' in its repository"
         )
     if start.lstrip().lower().startswith((b"<!doctype html", b"<html")):
-        raise InputError(f"{path} is a web page. Download the raw file, not the page that shows it")
+        raise InputError(f"{path}:1: this is a web page. Download the raw file in its place")
 
 
 def _remedy(error: OSError) -> str:

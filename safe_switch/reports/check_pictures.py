@@ -121,7 +121,7 @@ def _fitted(
     legend = 0.1 + 0.22 * math.ceil(keys / columns)
     scale = 0.0 if tiles is None else 0.7
     page = np.array([max(width + 0.9, 3.4), height + 1.2 + scale + legend])
-    figure.set_size_inches(page)
+    figure.set_size_inches(*page)
 
     left = max((page[0] - width) / 2, 0.75)
     axes.set_position(_part(page, left, legend + scale + 0.6, width, height))

@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.text import Annotation, Text
-from matplotlib.transforms import Bbox
+from matplotlib.transforms import BboxBase
 
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 _LINE = 13.0  # points from one line of text to the next
@@ -65,12 +65,13 @@ class Labels(Artist):
         self._labels.append((label, offset, needed))
 
     def draw(self, renderer: RendererBase) -> None:
-        point, sheet = renderer.points_to_pixels(1.0), self._on.figure.bbox
-        taken = [self._on.title.get_window_extent(renderer)]
+        point, sheet = self._on.figure.dpi / 72, self._on.figure.bbox
+        taken: list[BboxBase] = [self._on.title.get_window_extent(renderer)]
+        taken += [axes.bbox for axes in self._on.figure.axes if axes is not self._on]
         for label, offset, needed in sorted(self._labels, key=lambda each: not each[2]):
             label.set(position=offset, visible=True)
             label.update_positions(renderer)
-            box = Text.get_window_extent(label, renderer)  # without its line
+            box: BboxBase = Text.get_window_extent(label, renderer)  # without its line
             box = box.padded(point * (_PAD if needed else 0.5))
             inwards = (max(sheet.x0 - box.x0, 0) + min(sheet.x1 - box.x1, 0)) / point
             for x, y in _shifts(inwards, box.width / point) if needed else [(0.0, 0.0)]:
@@ -93,5 +94,5 @@ def _shifts(inwards: float, width: float) -> Iterator[tuple[float, float]]:
             yield x, -lines * _LINE
 
 
-def _within(box: Bbox, sheet: Bbox) -> bool:
+def _within(box: BboxBase, sheet: BboxBase) -> bool:
     return sheet.padded(0.5).contains(*box.min) and sheet.padded(0.5).contains(*box.max)

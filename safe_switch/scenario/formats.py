@@ -64,12 +64,12 @@ def refuse_other_formats(path: Path, text: str) -> None:
     """Name the format of another tool's file, if `text` is the beginning of one."""
     if re.search(r"(?m)^ +ros__parameters:", text):
         raise InputError(
-            f"{path} holds a ROS node's parameters, and is no scenario, map or graph. "
+            f"{path}:1: these are a ROS node's parameters, and no scenario, map or graph. "
             "Check that it is the right file"
         )
     for name, patterns in _NOT_READ.items():
         if _has_all(patterns, text):
-            raise InputError(f"{path} is {name}, a format that is not read. {_CONVERT}")
+            raise InputError(f"{path}:1: this is {name}, a format that is not read. {_CONVERT}")
 
 
 def _has_all(patterns: tuple[str, ...], text: str) -> bool:

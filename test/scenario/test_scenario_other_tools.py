@@ -145,7 +145,7 @@ def test_what_the_mask_closes_is_blamed_on_the_mask(tmp_path, world, start, goal
 def test_a_git_lfs_pointer_is_named(tmp_path, scenario, name):
     write_map(tmp_path, np.full((9, 9), 254))
     write(tmp_path / name, POINTER)
-    assert f"{name} is a Git LFS pointer" in refusal(tmp_path, scenario)
+    assert f"{name}:1: this is a Git LFS pointer" in refusal(tmp_path, scenario)
 
 
 def test_a_stored_run_may_be_a_git_lfs_pointer(tmp_path):

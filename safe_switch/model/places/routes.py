@@ -72,7 +72,7 @@ class RouteGraph:
 
     def among(self, nodes: Bools) -> RouteGraph:
         """The graph of only some of its nodes, and the edges between those."""
-        kept = self.keeping(nodes[self.edges].all(axis=1))
+        kept = self.keeping(nodes[self.edges[:, 0]] & nodes[self.edges[:, 1]])
         names, numbers = tuple(compress(self.names, nodes)), np.cumsum(nodes) - 1
         return RouteGraph(names, self.points[nodes], numbers[kept.edges], kept.speed_limits)
 
