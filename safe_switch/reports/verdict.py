@@ -249,11 +249,12 @@ class Verdict:
         slips = "slips" if prior.timing is None else "slips or is late"
         clauses = ["the map is right"]
         if words.uses_epsilon(prior):
+            bound = f"epsilon = {prior.epsilon:g}"
+            bound += " (or as a zone, a job or an action says for itself)" * own
             clauses.append(
-                f"at every step, whatever came before, the robot {slips} with probability at most "
-                f"epsilon = {prior.epsilon:g}"
+                f"the robot {slips} with probability at most {bound} at every step, whatever came "
+                "before"
             )
-            clauses[-1] += " (or as a zone, a job or an action says for itself)" * own
         elif own:
             clauses.append(
                 "every move, whatever came before, keeps to the probabilities that the scenario "
@@ -266,7 +267,7 @@ class Verdict:
         if self._problem.resets:
             clauses.append("the robot is put back at the start after each episode")
         *most, last = clauses
-        return f"{', '.join(most)}{',' * (len(most) > 1)} and {last}" if most else last
+        return f"{'; '.join(most)}{';' * (len(most) > 1)} and {last}" if most else last
 
     def _deadline(self) -> Iterator[str]:
         task = self.shortest
