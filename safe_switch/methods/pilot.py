@@ -80,7 +80,7 @@ class Pilot:
         action, mode = self._method.choose(position)
         move, banned = (position.state, action), self.ground.prior.banned
         if (banned is not None and banned.item(move)) or (  # `pruning` knows no bans
-            self.ground.jobs.item(move) and self._method.is_free(position)
+            self.ground.jobs.item(move) and self._no_use_for_a_job(position)
         ):
             allowed = self.ground.careful.decided[position.left - 1][position.state]
             return self._random.choice(allowed.nonzero()[0].tolist()), mode
@@ -195,6 +195,12 @@ class Pilot:
             return None  # nothing is loaded for a way that is shut, unless a job is to be tried
         tired = self._pushes >= _PUSHES and shut[position.state, action]
         return None if tired else (action, TASK)
+
+    def _no_use_for_a_job(self, position: Position) -> bool:
+        """Nothing is owed, or a first job would begin what cannot be promised at all."""
+        if self._method.is_free(position):
+            return True
+        return not self._did_a_job and self.ground.go.safety_at(position) == 0
 
     def _owed(self, position: Position) -> float:
         if self._driver == _SURVEY:

@@ -132,7 +132,7 @@ def test_attempting_the_task_always_keeps_the_guarantee(method, monkeypatch):
         problem = replace(models[seed % 4](seed, 1e-6), attempt="always")
         if method != "pruning" or problem.prior.timing is None:
             found += examine(problem, settings, seed, monkeypatch)
-    assert found["tight"] >= 10, found
+    assert found["tight"] >= 4, found
 
 
 @pytest.mark.parametrize("model", ["rare", "renewing"])

@@ -88,6 +88,12 @@ def test_nothing_is_loaded_while_the_way_to_deliver_it_is_closed(scenario):
     assert not any(calls(outcome.actions) for outcome in episodes(planner, loaded, 2))
 
 
+def test_pruning_loads_nothing_that_there_is_no_time_to_deliver(scenario):
+    loaded = scenario("start=[0, 0]", "task.formula=[Loaded]^[0,1] * [Unloaded]^[0,1]")
+    planner = Planner(loaded.problem, Settings(method="pruning", allow_unproven=True))
+    assert not any(calls(outcome.actions) for outcome in episodes(planner, loaded, 2))
+
+
 def test_no_job_can_be_put_in_the_learners_place(scenario):
     loaded = scenario("start=[0, 0]", "task.formula=[!Desk]^[0,5]")
     planner = Planner(loaded.problem)
