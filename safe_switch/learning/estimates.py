@@ -98,8 +98,6 @@ class Estimates:
         return {name: array.copy() for name, array in self._arrays().items()}
 
     def restore(self, arrays: Arrays) -> None:
-        if "outcome_means" not in arrays:
-            arrays = self._from_format_1(arrays)
         for name, array in self._arrays().items():
             array[...] = self._fitted(arrays[name]) if array.ndim == 3 else arrays[name]
 
@@ -120,22 +118,6 @@ class Estimates:
             "cubes": self.cubes,
             "noise": self._noise,
             **nest(renewal=self.renewal.arrays()),
-        }
-
-    def _from_format_1(self, arrays: Arrays) -> Arrays:
-        """It has each state's visits and mean reward, and one noise for all."""
-        visits, means = arrays["visits"], arrays["means"]
-        variance = arrays["noise"][0] / max(arrays["noise"][1], 1)
-        counts = self._fitted(arrays["transitions"])
-        squares = variance * np.maximum(visits - 1, 0)
-        return {
-            **arrays,
-            "transitions": counts,
-            "outcome_means": means[self.prior.successors] * (counts > 0),
-            "scatter": variance * np.maximum(counts - 1, 0),
-            "squares": squares,
-            "cubes": 0 * squares,
-            **nest(renewal=Renewal.of_constants(visits, means, squares).arrays()),
         }
 
 

@@ -39,14 +39,6 @@ class Renewal:
         """The ticks since each place was last visited."""
         return self.now - self.last
 
-    @classmethod
-    def of_constants(cls, visits: Floats, means: Floats, squares: Floats) -> Renewal:
-        """From rewards with no word of when they came, and their squared deviations."""
-        renewal = cls(len(visits))
-        renewal._gg[:], renewal._gr[:] = visits[:, None], (visits * means)[:, None]
-        renewal._rr[:] = visits * means**2 + squares
-        return renewal
-
     def age(self, place: int) -> float:
         return self.now.item() - self.last.item(place)
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from safe_switch.model.arrays import Arrays, Bools, Floats
+from safe_switch.model.arrays import Arrays, Bools
 
 _SMALL = 200  # places; a world of no more is seen whole at once
 # What is found pays for the rest of the run, so in a larger one the first round speeds up. It has
@@ -60,12 +60,6 @@ class Survey:
         """Allow more looks than the ration."""
         self._credit += looks
 
-    def resume(self, visits: Floats) -> None:
-        """Go on with a run that kept no survey, after so many `visits` to each state."""
-        self._steps, self._credit, self.under_way = round(visits.sum()), 0.0, False
-        self.due = self.places & (visits == 0)
-        self._remaining = int(self.due.sum())
-
     def snapshot(self) -> Arrays:
         counts = [self.under_way, self._steps, self._rounds, self._found]
         return {
@@ -75,6 +69,6 @@ class Survey:
         }
 
     def restore(self, arrays: Arrays) -> None:
-        self.due, self._credit = arrays["due"].copy(), float(arrays["credit"])
+        self.due, self._credit = arrays["due"] & self.places, float(arrays["credit"])
         under_way, self._steps, self._rounds, self._found = arrays["counts"].tolist()
         self.under_way, self._remaining = bool(under_way), int(self.due.sum())

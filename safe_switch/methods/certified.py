@@ -200,12 +200,9 @@ class Certified(Method):
 
     def restore(self, arrays: Arrays) -> None:
         self._end_values = self._next_end_values = arrays["end_values"]
-        self._policy, self._tie = arrays["policy"], float(arrays.get("tie", 0.0))
+        self._policy, self._tie = arrays["policy"], float(arrays["tie"])
         self._estimates.restore(part_of(arrays, "estimates"))
-        if survey := part_of(arrays, "survey"):
-            self._survey.restore(survey)
-        else:  # format 1
-            self._survey.resume(self._estimates.visits)
+        self._survey.restore(part_of(arrays, "survey"))
         self._steering = self._next = None
         self._outdated = False
         if not self._problem.task_first and (ordered := part_of(arrays, "next")):

@@ -25,6 +25,7 @@ from safe_switch.monitor.keep_out import Part, trespassing
 from safe_switch.monitor.monitor import ROBOT, Monitor
 from safe_switch.planning.feasibility import Feasibility, round_down
 from safe_switch.planning.ground import Ground
+from safe_switch.store.migrations.snapshot import upgrade_snapshot
 
 _ROUTE_STEPS = 500
 
@@ -234,13 +235,11 @@ class Planner:
 
     def restore(self, arrays: Arrays) -> None:
         """Go on from the `snapshot` of a planner with the same states, actions and method."""
+        arrays = upgrade_snapshot(arrays, self.feasibility)
         self.episodes, self.satisfied = arrays["counts"].tolist()
         self.visits, self.reward_sums = arrays["visits"].tolist(), arrays["reward_sums"].tolist()
         self.episode = self._pilot = self._chosen = self._here = None
-        if "slip_test.counts" in arrays:
-            self.monitor.restore_slip_test(part_of(arrays, "slip_test"), self.episodes)
-        else:
-            self.monitor.restore(part_of(arrays, "monitor"))
+        self.monitor.restore(part_of(arrays, "monitor"))
         self._follow_the_monitor()
         self.method.restore(part_of(arrays, "method"))
 

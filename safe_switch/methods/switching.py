@@ -113,11 +113,9 @@ class Switching(Method):
 
     def restore(self, arrays: Arrays) -> None:
         self._trials[:], self._successes[:] = arrays["trials"], arrays["successes"]
-        self._has_changed = bool(arrays.get("has_changed", False))
-        self._recounts = int(arrays.get("recounts", 0))
+        self._has_changed = bool(arrays["has_changed"])
+        self._recounts = int(arrays["recounts"])
         self._seeker.restore(arrays)
-        if "has_changed" not in arrays and self._learner_can_rescue():
-            self.distrust()  # format 1 counted the episodes that the learner rescued as GO's
 
     def _go_action(self, position: Position) -> int | None:
         return self._ground.go.action_at(position) if self._promise.mode == GO else None
@@ -137,11 +135,3 @@ class Switching(Method):
         if self._has_changed:  # a robot at work cannot afford a second warm-up
             return max(pr_low * warm, proved), True
         return pr_low, warm
-
-    def _learner_can_rescue(self) -> bool:
-        """Whether some action can lead on towards acceptance from where GO sees no way."""
-        go = self._ground.given.go
-        if not isinstance(go, GoPolicy):
-            return True
-        hopeful = go.undecided | self._problem.product.accepting
-        return bool(hopeful[self._problem.product.successors[~hopeful]].any())

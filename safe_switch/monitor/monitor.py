@@ -238,13 +238,6 @@ class Monitor:
         self.news, self._has_blamed = record["news"], record["has_blamed"]
         self.version += 1
 
-    def restore_slip_test(self, arrays: Arrays, episode: int) -> None:
-        """Go on from format 1, which kept one test over all moves."""
-        self.steps, self.slips, failing = arrays["counts"].tolist()
-        self._robot_alarm = Alarm((arrays["bets"] * 1e-3).tolist())  # that one rang at 1,000
-        if failing:
-            self._doubt_the_robot(self._robot_alarm.rival_rate(1 - self.given.epsilon), episode)
-
     @property
     def _blind(self) -> bool:
         """While nothing is known of the robot's own failures, none can be laid at a passage."""

@@ -16,9 +16,10 @@ from safe_switch.model.arrays import nest
 from safe_switch.model.states import Area, Observation
 from safe_switch.monitor.keep_out import in_words
 from safe_switch.robots.simulator import Simulator
-from safe_switch.runs import changes, regrid
+from safe_switch.runs import changes
 from safe_switch.runs.loop import drive
 from safe_switch.runs.store import RunWriter, Setup, StoredRun, StoreError
+from safe_switch.store.migrations import regrid
 from safe_switch.twtl import parse
 
 _BATCH_SECONDS = 0.5

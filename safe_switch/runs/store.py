@@ -15,10 +15,10 @@ from safe_switch.files import refuse_placeholder
 from safe_switch.methods.outcome import Outcome
 from safe_switch.model.arrays import Arrays
 from safe_switch.model.states import State
-from safe_switch.runs import format_1
 from safe_switch.runs.disk import FolderLock, StoreError, explained, pack, unpack, verified
-from safe_switch.runs.record import from_record, to_record
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.store.codec import encode
+from safe_switch.store.migrations.scenario import read_scenario
 
 FILE_NAME = "run.sqlite"
 FORMAT = 2
@@ -169,8 +169,7 @@ class StoredRun:
     def _setup(self, suffix: str) -> Setup:
         parts = self._parts(f"setup{suffix}", f"scenario_arrays{suffix}")
         facts = json.loads(parts[f"setup{suffix}"])
-        read = from_record if "format" in facts else format_1.read_scenario
-        scenario = read(facts["scenario"], unpack(parts[f"scenario_arrays{suffix}"]))
+        scenario = read_scenario(facts, unpack(parts[f"scenario_arrays{suffix}"]))
         return Setup(scenario, facts["seed"], facts["simulated"])
 
     def _arrays(self, name: str) -> Arrays | None:
@@ -219,10 +218,10 @@ class RunWriter(StoredRun):
         """Record what the run goes on with, after storing the episodes that have `ended`.
 
         With `anew`, the task or the model has changed, so the setup of the stored episodes is kept.
-        A file in format 1 becomes one in format 2. All this happens whole or not at all.
+        An older file takes the newest format. All this happens whole or not at all.
         """
-        record, arrays = to_record(setup.scenario)
-        facts = {"scenario": record, "seed": setup.seed, "simulated": setup.simulated}
+        document, arrays = encode(setup.scenario)
+        facts = {"scenario": document, "seed": setup.seed, "simulated": setup.simulated}
         with self._transaction():
             if self.empty:
                 self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")

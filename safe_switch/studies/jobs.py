@@ -15,8 +15,8 @@ from tqdm import tqdm
 
 from safe_switch import __version__
 from safe_switch.model.arrays import Arrays
-from safe_switch.runs.record import from_record, to_record
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.store.codec import decode, encode
 
 _JOBS_PER_WORKER = 3  # in one round; an interruption loses no more than a round
 
@@ -75,7 +75,7 @@ class Workshop:
 
 def _record(scenario: Scenario) -> tuple[dict[str, Any], Arrays]:
     """Without what bears on no result: the file's name and text, and the map's image."""
-    return to_record(replace(scenario, name="", text="", notes=(), occupancy=None))
+    return encode(replace(scenario, name="", text="", notes=(), occupancy=None))
 
 
 def _key(
@@ -90,4 +90,4 @@ def _key(
 def _work(
     function: Callable[..., Any], facts: dict[str, Any], arrays: Arrays, arguments: tuple[int, ...]
 ) -> str:
-    return json.dumps(function(from_record(facts, arrays), *arguments))
+    return json.dumps(function(decode(facts, arrays), *arguments))

@@ -71,7 +71,7 @@ def test_an_episode_that_the_learner_rescued_is_no_success_of_go():
 def test_format_1_counts_are_dropped_where_they_may_hold_rescues(problem, kept):
     planner = Planner(problem)
     learned = planner.snapshot()
-    del learned["method.has_changed"]
+    learned |= {"slip_test.counts": np.zeros(3, int), "slip_test.bets": np.zeros(4)}  # format 1
     learned["method.trials"][:] = learned["method.successes"][:] = 50
     planner.restore(learned)
     assert promise(planner, problem.start).statistics["go_successes"] == kept

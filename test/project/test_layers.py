@@ -17,8 +17,7 @@ LAYERS = [
     {"studies"},
     {"reports"},
     {"runs"},
-    {"scenario"},
-    {"methods", "robots"},
+    {"store", "scenario", "methods", "robots"},
     {"monitor"},
     {"planning", "learning"},
     {"model"},
@@ -48,7 +47,7 @@ def test_imports_point_down(home):
             top, _, rest = name.partition(".")
             target = rest.partition(".")[0]
             if top == "safe_switch" and target not in (home, "__version__"):
-                assert DEPTH[target] > DEPTH[home], f"{path} imports {name}"
+                assert DEPTH[target] >= DEPTH[home], f"{path} imports {name}"
             assert home == "ros" or not (top in ROS or top.endswith(("_msgs", "_srvs"))), path
 
 

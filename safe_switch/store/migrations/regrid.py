@@ -1,6 +1,6 @@
 """Carry a format-1 run on a map over to the grid that the same map gives now.
 
-The first release had only waypoints at cell centres and straight moves, and turned its grid with
+Format 1 had only waypoints at cell centres and straight moves, and turned its grid with
 the origin's yaw. All of its cells still exist under their names, but they have other numbers.
 """
 
@@ -16,6 +16,7 @@ from safe_switch.model.prior import Prior
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import Position
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.store.migrations.snapshot import is_format_1
 
 CAUSE = "the map's grid now has more cells or moves, or no longer turns with the origin's yaw"
 
@@ -42,7 +43,7 @@ def regridded(stored: Scenario, new: Scenario, learned: Arrays) -> tuple[Scenari
     The truth stays as it was, on the old grid. None unless the run is in format 1, and the way
     of laying a grid explains all that differs.
     """
-    if "slip_test.counts" not in learned or not _laid_anew(stored, new):
+    if not is_format_1(learned) or not _laid_anew(stored, new):
         return None
     assert new.grid is not None
     regions = {name: new.regions.get(name, []) for name in stored.regions}

@@ -1,22 +1,22 @@
-"""A scenario comes back from its record whole, whatever it holds."""
+"""A scenario comes back from the store whole, whatever it holds."""
 
 import json
 from dataclasses import dataclass, fields, is_dataclass
 
 import numpy as np
 import pytest
+from safe_switch.store.codec import STORED_TYPES, decode, encode
 
 from safe_switch import load_scenario, simulate
 from safe_switch.runs.disk import pack, unpack
-from safe_switch.runs.record import from_record, to_record
 from safe_switch.scenario.load import EXAMPLES
 
 SHIPPED = [path.stem for path in sorted(EXAMPLES.glob("*.yaml")) if "task:" in path.read_text()]
 
 
 def stored_and_read(value):
-    record, arrays = to_record(value)
-    return from_record(json.loads(json.dumps(record)), unpack(pack(arrays)))
+    record, arrays = encode(value)
+    return decode(json.loads(json.dumps(record)), unpack(pack(arrays)))
 
 
 def assert_alike(one, other, where):
@@ -51,12 +51,18 @@ def test_a_region_named_like_a_constant_stays_a_region():
     assert list(simulate(read, 2)) == list(simulate(scenario, 2))
 
 
-def test_a_record_makes_nothing_but_the_models_own_objects():
+@pytest.mark.parametrize("name", STORED_TYPES)
+def test_no_field_is_left_out_of_the_format(name):
+    cls, attributes = STORED_TYPES[name]
+    assert sorted(attributes.values()) == sorted(each.name for each in fields(cls) if each.init)
+
+
+def test_nothing_but_the_listed_types_is_stored_or_made():
     @dataclass
     class Prior:
         states: int
 
     with pytest.raises(TypeError, match="cannot be stored"):
-        to_record(Prior(1))
+        encode(Prior(1))
     with pytest.raises(KeyError):
-        from_record({"Popen": {"args": "true"}}, {})
+        decode({"Popen": {"args": "true"}}, {})

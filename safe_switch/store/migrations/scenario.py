@@ -1,4 +1,4 @@
-"""Reads the scenario of a run in format 1, which the first release wrote."""
+"""Read the scenario of a stored run, in whichever format it is."""
 
 from __future__ import annotations
 
@@ -13,10 +13,19 @@ from safe_switch.model.problem import Problem
 from safe_switch.model.states import state_from_json
 from safe_switch.model.truth import Truth
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.store.codec import decode
 from safe_switch.twtl import parse
 
 
-def read_scenario(facts: dict[str, Any], arrays: Arrays) -> Scenario:
+def read_scenario(setup: dict[str, Any], arrays: Arrays) -> Scenario:
+    """From the parts `setup` and `scenario_arrays`."""
+    if "format" in setup:
+        return decode(setup["scenario"], arrays)
+    return _read_format_1(setup["scenario"], arrays)
+
+
+def _read_format_1(facts: dict[str, Any], arrays: Arrays) -> Scenario:
+    """It has a fixed set of keys."""
     prior = Prior(
         states=tuple(map(state_from_json, facts["states"])),
         actions=tuple(facts["actions"]),
