@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
+from safe_switch.model.extended_tuple import ExtraFields
+
 State: TypeAlias = tuple[int, int] | str  # a grid's (row, column), or the name of a place
 
 
@@ -24,13 +26,14 @@ class _Report(NamedTuple):
     reward: float
 
 
-class Observation(_Report):
+class Observation(ExtraFields, _Report):  # type: ignore[misc]
     """What a robot reports on arriving in a state. It unpacks into the first three.
 
     `took` is the seconds since the previous observation, which a task with units needs. `blocked`
     is the robot's word that the move which it has just tried is shut.
     """
 
+    _extras = "took", "blocked"
     took: float | None = None
     blocked: bool = False
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
+from safe_switch.model.extended_tuple import ExtraFields
 from safe_switch.model.states import State, show_state
 from safe_switch.model.timing import Timing
 
@@ -18,12 +19,13 @@ class _Lists(NamedTuple):
     other: Sequence[State]
 
 
-class Successors(_Lists):
+class Successors(ExtraFields, _Lists):  # type: ignore[misc]
     """Where an action leads: each of `likely` with probability ≥ 1 − ε, else to any listed.
 
     `epsilon` replaces the prior's for this action. It unpacks into the two lists.
     """
 
+    _extras = ("epsilon",)
     epsilon: float | None = None
 
     def __new__(
