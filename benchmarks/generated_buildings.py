@@ -63,7 +63,7 @@ def _way(problem: Problem) -> float:
     prior, size = problem.prior, len(problem.prior.states)
     moves = np.nonzero(prior.offered)
     lengths = np.ones(len(moves[0]))
-    if prior.timing is not None:
+    if prior.timing.in_seconds:
         lengths = (prior.timing.shortest + prior.timing.longest)[..., 0][moves] / 2
     graph = csr_matrix((lengths, (moves[0], prior.successors[..., 0][moves])), (size, size))
     pickup = next(state for state, labels in enumerate(prior.labels) if "P" in labels)

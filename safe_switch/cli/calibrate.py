@@ -96,12 +96,12 @@ def _premises(setup: Setup) -> Iterator[str]:
     )
     if setup.simulated:
         yield "The run was simulated, so they say nothing of a real robot."
-    if setup.scenario.problem.prior.timing is None:
+    if not setup.scenario.problem.prior.timing.in_seconds:
         yield "The run counted steps, so they do not cover being late in a task with units."
 
 
 def _overall(result: Calibration, prior: Prior) -> Iterator[str]:
-    slips = "slips" if prior.timing is None else "slips or late arrivals"
+    slips = "slips" if not prior.timing.in_seconds else "slips or late arrivals"
     yield (
         f"{result.slips} {slips} in {result.steps} steps that could slip "
         f"({result.slips / result.steps:.2%}); the run assumed epsilon {prior.epsilon:g}."
@@ -123,7 +123,7 @@ def _overall(result: Calibration, prior: Prior) -> Iterator[str]:
 def _moves(result: Calibration, prior: Prior, least_steps: int) -> Iterator[str]:
     measured = [move for move in result.moves if move.measured]
     if measured:
-        covered = "all" if prior.timing is None else "all bounds and times"
+        covered = "all" if not prior.timing.in_seconds else "all bounds and times"
         yield f"Each move, with confidence {result.confidence:g} for {covered} together:"
         rows = [
             (

@@ -42,7 +42,7 @@ class Binding:
             _require_discrete(env.observation_space, "observation", self._observations, remedy)
         _require_discrete(env.action_space, "action", len(problem.prior.actions), "")
         limit = env.spec and env.spec.max_episode_steps
-        if limit and limit < problem.horizon and problem.prior.timing is None:
+        if limit and limit < problem.horizon and not problem.prior.timing.in_seconds:
             raise InputError(
                 f"the environment ends an episode after {limit} steps, but the task has "
                 f"{problem.horizon}; raise max_episode_steps"
@@ -70,7 +70,7 @@ class Binding:
         if prior.slot(state, action, arrived) is None:
             listed = dict.fromkeys(prior.successors[state, action].tolist())
             fault = f"the table lists only {', '.join(map(self._name, listed))}"
-        elif prior.timing and prior.slot(state, action, arrived, ticks) is None:
+        elif prior.timing.in_seconds and prior.slot(state, action, arrived, ticks) is None:
             fault = f"it took {ticks} ticks, which the table does not allow"
         elif terminated != prior.terminal.item(arrived):
             said = "ended the episode" if terminated else "went on"

@@ -67,7 +67,7 @@ class Bridge:
 
     def _report(self, reward: float) -> Observation:
         prior, state = self._prior, self.state
-        took = None if prior.timing is None else self.info.get("took")
+        took = None if not prior.timing.in_seconds else self.info.get("took")
         return Observation(prior.states[state], prior.labels[state], reward, took=took)
 
 

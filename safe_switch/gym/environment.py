@@ -84,7 +84,7 @@ class ScenarioEnv(gymnasium.Env[Any, Any]):
         state, _, left = self._standing.position
         labels = "".join(f", in {name}" for name in sorted(self._prior.labels[state]))
         timing = self._prior.timing
-        time = f"{left} steps" if timing is None else f"{left * timing.tick:g} s"
+        time = f"{left} steps" if not timing.in_seconds else f"{left * timing.tick:g} s"
         task = "done" if self._standing.satisfied else "not done"
         status = f"At {show_state(self._prior.states[state])}{labels}. Task {task}, {time} left"
         return status if self.render_mode == "ansi" else self._frames.draw(state, status)

@@ -22,7 +22,7 @@ class Standing:
     def advance(self, action: int, arrived: int, took: float | None) -> int:
         """Take in a step of `took` seconds, and give the ticks that it counts as."""
         timing, ticks = self._timing, 1
-        if timing is not None:
+        if timing.in_seconds:
             if took is None or not 0 <= took < math.inf:
                 raise InputError(
                     "the task counts time, so the environment must give the seconds of each step "

@@ -174,7 +174,7 @@ def _kinds(prior: Prior, outcomes: Ints) -> Floats:
     """What may set a step's cost, as [outcome, kind]: whether it moves, its length, its action."""
     state, action, _ = np.unravel_index(outcomes, prior.successors.shape)
     columns = [prior.successors.take(outcomes) != state]
-    if prior.timing is not None:
+    if prior.timing.in_seconds:
         columns.append(prior.timing.shortest.take(outcomes) / prior.timing.tick)
     if len(prior.actions) <= _MOST_NAMED_ACTIONS:
         columns += [action == each for each in range(len(prior.actions))]

@@ -32,7 +32,7 @@ class Terrain:
         meant &= prior.successors != here
         tails, heads = np.nonzero(meant)[0], prior.successors[meant]
         lengths = np.ones(len(tails))
-        if prior.timing is not None and len(tails):
+        if prior.timing.in_seconds and len(tails):
             seconds = np.maximum(prior.timing.shortest[meant], prior.timing.tick / 2)
             lengths = seconds / np.median(seconds)
         self._graph = _shortest_edges(tails, heads, lengths, self.size)

@@ -141,7 +141,7 @@ class Basis:
         assert rewards is not None
         least, most = (each(rewards[prior.possible]) for each in (np.min, np.max))
         rewards = np.where(prior.possible, rewards, least)
-        if prior.timing is not None or prior.terminal.any():  # the number of steps can be chosen
+        if prior.timing.in_seconds or prior.terminal.any():  # the number of steps can be chosen
             rewards = rewards / (max(most, -least) or 1.0) - _HASTE * prior.terminal.any()
         else:
             rewards = (rewards - least) / (most - least or 1.0)

@@ -56,7 +56,7 @@ class Episode:
     def seconds_until(self, ticks: int) -> float:
         """The least that the step under way must take in order to count as so many ticks."""
         timing = self._prior.timing
-        if timing is None:
+        if not timing.in_seconds:
             return 0.0
         tick = timing.tick_of(self.times[-1]) + ticks - 1 + _JUST_AFTER
         return max(tick * timing.tick - self.times[-1], 0.0)
@@ -64,7 +64,6 @@ class Episode:
     def ticks_in(self, took: float | None) -> int:
         """How many ticks the step under way counts as, if it took so many seconds."""
         timing = self._prior.timing
-        assert timing is not None
         if took is None or not 0 <= took < math.inf:
             raise InputError(
                 "the task counts time, so an observation needs took=, the seconds since the one "
@@ -97,7 +96,7 @@ class Episode:
         if step_mode != self.promise.mode and before.progress != product.automaton.accepting:
             self.helped = True
         read = before.left - self.position.left
-        if took is not None and self._prior.timing is not None:
+        if took is not None and self._prior.timing.in_seconds:
             self.times.append(self.times[-1] + took)
             on_the_way = min(ticks - 1, read)
             way = product.way(before.state, action, arrived)
@@ -131,7 +130,7 @@ class Episode:
             actions=tuple([prior.actions[action] for action in self.actions]),
             rewards=tuple(self.rewards),
             step_modes=tuple(self.step_modes),
-            times=() if prior.timing is None else tuple(self.times),
+            times=() if not prior.timing.in_seconds else tuple(self.times),
             doubts=tuple(doubts or ()),
             news=tuple(self.news),
             assumes=(UNCHANGING_RATES,) if promise.basis == CONFIDENCE else (),

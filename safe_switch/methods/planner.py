@@ -114,7 +114,7 @@ class Planner:
         `arrived_after`, the seconds that the step has taken so far.
         """
         timing, episode = self._prior.timing, self.episode
-        if timing is None or episode is None or self._chosen is None:
+        if not timing.in_seconds or episode is None or self._chosen is None:
             return self.least_seconds
         move, began = (episode.state, self._chosen[0]), episode.times[-1]
         passed = timing.tick_of(began + arrived_after) - timing.tick_of(began)
@@ -135,7 +135,7 @@ class Planner:
         if self._chosen is None:
             raise InputError("observe() was called twice in an episode with no act() in between")
         (action, step_mode), before = self._chosen, episode.position
-        ticks = 1 if self._prior.timing is None else episode.ticks_in(observation.took)
+        ticks = 1 if not self._prior.timing.in_seconds else episode.ticks_in(observation.took)
         self._here, self._chosen = (arrived, labels), None
         episode.add(action, step_mode, arrived, labels, reward, ticks, observation.took)
         self.visits[arrived] += 1
@@ -211,7 +211,9 @@ class Planner:
         action = self._pilot.expects(position) if self._chosen is None else self._chosen[0]
         while action is not None and len(states) < most:
             outcome = position.state, action, 0
-            ticks = 1 if timing is None else (timing.fewest[outcome] + timing.most[outcome]) // 2
+            ticks = (
+                1 if not timing.in_seconds else (timing.fewest[outcome] + timing.most[outcome]) // 2
+            )
             arrived = self._prior.successors.item(outcome)
             position = self.problem.product.step(position, action, arrived, int(ticks))
             states.append(self._prior.states[arrived])

@@ -32,7 +32,7 @@ class Pruning(Method):
 
     def __init__(self, ground: Ground, settings: Settings) -> None:
         problem, product = ground.problem, ground.problem.product
-        if problem.prior.timing is not None:
+        if problem.prior.timing.in_seconds:
             raise InputError(
                 "the method 'pruning' counts steps, so it does not apply to a task with units. "
                 "Use 'certified' or 'switching'"

@@ -75,6 +75,6 @@ def _fault(prior: Prior, move: Move, arrived: int, ticks: int) -> str | None:
     if prior.slot(*move, arrived, ticks) is not None:
         return None
     slot = prior.slot(*move, arrived)
-    if slot is None or prior.timing is None:
+    if slot is None or not prior.timing.in_seconds:
         return "transition"
     return "early" if ticks < prior.timing.fewest[move][slot] else "late"

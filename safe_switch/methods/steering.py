@@ -77,7 +77,11 @@ class Steering:
         while position.left > until:
             move = position.state, self.course.guide.action(position)
             outcome = *move, int(self.draft.probabilities[move].argmax())
-            took = 1 if timing is None else int(timing.fewest[outcome] + timing.most[outcome]) // 2
+            took = (
+                1
+                if not timing.in_seconds
+                else int(timing.fewest[outcome] + timing.most[outcome]) // 2
+            )
             position = product.step(position, move[1], prior.successors.item(outcome), took)
             coming.append((position.state, took))
         return position, coming

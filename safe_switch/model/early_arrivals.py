@@ -17,7 +17,6 @@ class EarlyArrivals:
     """For a prior whose moves take seconds."""
 
     def __init__(self, prior: Prior, formula: Formula, strict: bool) -> None:
-        assert prior.timing is not None
         self._prior, self._timing = prior, prior.timing
         numbers = {each: n for n, each in enumerate(dict.fromkeys(prior.labels))}
         own = np.array([numbers[labels] for labels in prior.labels])

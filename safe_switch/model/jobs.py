@@ -57,7 +57,7 @@ def with_jobs(prior: Prior, jobs: Sequence[Job]) -> Prior:
     timing, (size, actions, outcomes) = prior.timing, prior.successors.shape
     done = [(job, place) for job in jobs for place in job.places]
     hosts = np.array([*range(size), *(prior.index[place] for _, place in done)])
-    width = max(outcomes, 2 if timing is None else 3)
+    width = max(outcomes, 2 if not timing.in_seconds else 3)
     require_table_size(len(hosts), actions + len(jobs), width)
 
     def grown(table: np.ndarray, blank: Any) -> np.ndarray:
@@ -68,7 +68,7 @@ def with_jobs(prior: Prior, jobs: Sequence[Job]) -> Prior:
         return wider
 
     def row(success: Any, late: Any, failure: Any) -> list[Any]:
-        listed = [success, failure] if timing is None else [success, late, failure]
+        listed = [success, failure] if not timing.in_seconds else [success, late, failure]
         return listed + [success] * (width - len(listed))
 
     floors = np.full(prior.successors.shape, np.nan) if prior.floors is None else prior.floors
@@ -81,7 +81,7 @@ def with_jobs(prior: Prior, jobs: Sequence[Job]) -> Prior:
     if prior.ceilings is not None:
         tables["ceilings"] = grown(prior.ceilings, 1.0)
     times, ways = {}, {}
-    if timing is not None:
+    if timing.in_seconds:
         ways = {labels: number for number, labels in enumerate(timing.ways)}
         times = {
             name: grown(getattr(timing, name), timing.tick) for name in ("shortest", "longest")
@@ -91,16 +91,16 @@ def with_jobs(prior: Prior, jobs: Sequence[Job]) -> Prior:
     for number, (job, place) in enumerate(done, size):
         pair = here, _ = prior.index[place], actions + jobs.index(job)
         tables["successors"][pair] = row(number, number, here)
-        tables["possible_count"][pair] = 2 if timing is None else 3
+        tables["possible_count"][pair] = 2 if not timing.in_seconds else 3
         tables["likely_count"][pair] = 1
         tables["floors"][pair] = row(1 - job.epsilon, 0.0, 0.0)
-        if timing is not None:
+        if timing.in_seconds:
             within, timeout = job.takes + SETTLING, job.timeout + SETTLING
             times["shortest"][pair] = row(0.0, within, 0.0)
             times["longest"][pair] = row(within, timeout, timeout)
             times["passing"][pair] = ways.setdefault(prior.labels[here], len(ways))
 
-    if timing is not None:
+    if timing.in_seconds:
         timing = replace(timing, ways=tuple(ways), **{n: t[hosts] for n, t in times.items()})
     return replace(
         prior,

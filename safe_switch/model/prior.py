@@ -14,7 +14,7 @@ from safe_switch.errors import InputError
 from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.states import State, show_state
 from safe_switch.model.table import Action, tabulate
-from safe_switch.model.timing import Timing
+from safe_switch.model.timing import ONE_TICK_EACH, StepTiming, Timing
 
 ROUNDING = 1e-12  # by which the probabilities of an action may miss 1
 
@@ -42,7 +42,7 @@ class Prior:
     epsilon: float
     floors: Floats | None = None  # stated values of `low`; NaN where it is 1 − epsilon
     ceilings: Floats | None = None  # stated values of `high`
-    timing: Timing | None = None  # None where every outcome takes one step
+    timing: Timing = ONE_TICK_EACH
     rewards: Floats | None = None  # of each outcome, if they are known beforehand
     ends: Bools | None = None  # see `terminal`
     hosts: Ints | None = None  # see `sites`
@@ -61,8 +61,11 @@ class Prior:
             self._require_room_for_the_likely()
         else:
             self._require_a_distribution()
-        if self.timing is not None:
-            object.__setattr__(self, "timing", self._with_a_tick_on_each_way(self.timing))
+        if self.timing.in_seconds:
+            timing = self._with_a_tick_on_each_way(self.timing)
+        else:
+            timing = StepTiming.of(self.successors.shape, self.labels[0])
+        object.__setattr__(self, "timing", timing)
 
     @classmethod
     def from_transitions(
@@ -159,7 +162,7 @@ class Prior:
     def slot(self, state: int, action: int, arrived: int, ticks: int | None = None) -> int | None:
         """The first outcome that ends in `arrived`, after `ticks` if given; None if none does."""
         row = self.successors[state, action].tolist()
-        if self.timing is None or ticks is None:
+        if not self.timing.in_seconds or ticks is None:
             return row.index(arrived) if arrived in row else None
         fewest, most = self.timing.fewest[state, action], self.timing.most[state, action]
         for slot, successor in enumerate(row):
@@ -254,12 +257,14 @@ class Prior:
 
         floors = self._stated_floors().copy()
         floors[lacking & (self.possible_count == 1), 0] = 1.0
-        timing = self.timing and replace(
-            self.timing,
-            shortest=grown(self.timing.shortest, self.timing.tick),
-            longest=grown(self.timing.longest, self._slowest(lacking)),
-            passing=grown(self.timing.passing, self.timing.passing[state, action, 0]),
-        )
+        timing = self.timing
+        if timing.in_seconds:
+            timing = replace(
+                self.timing,
+                shortest=grown(self.timing.shortest, self.timing.tick),
+                longest=grown(self.timing.longest, self._slowest(lacking)),
+                passing=grown(self.timing.passing, self.timing.passing[state, action, 0]),
+            )
         return replace(
             self,
             successors=grown(self.successors, self.sites[state]),
@@ -271,7 +276,6 @@ class Prior:
         )
 
     def _slowest(self, actions: Bools) -> Floats:
-        assert self.timing is not None
         return np.maximum(self.timing.longest[actions].max(axis=1), self.timing.tick)
 
     def _with_a_tick_on_each_way(self, timing: Timing) -> Timing:

@@ -55,12 +55,12 @@ class Problem:
         if self.attempt not in ATTEMPTS:
             raise InputError(f"attempt must be {' or '.join(ATTEMPTS)}, not {self.attempt!r}")
         require_known(self.formula, frozenset().union(*alphabet_of(self.prior)))
-        if self.formula.timed and self.prior.timing is None:
+        if self.formula.timed and not self.prior.timing.in_seconds:
             raise InputError(
                 f"the task {self.formula} counts time, but the model does not say how long a move "
                 "takes. Give world.speed, or in Python a prior with a tick"
             )
-        if self.prior.timing is not None and not self.formula.timed:
+        if self.prior.timing.in_seconds and not self.formula.timed:
             raise InputError(
                 f"the model's moves take seconds, but the task {self.formula} counts steps. "
                 "Give its numbers a unit, as in [Dock]^[0,6min]"
@@ -80,7 +80,7 @@ class Problem:
     def steps(self) -> Formula:
         """The task, with its numbers in ticks."""
         timing = self.prior.timing
-        if timing is None:
+        if not timing.in_seconds:
             return self.formula
         return self.formula.in_ticks(timing.tick, self.early_arrivals.slack)
 

@@ -19,7 +19,7 @@ _FEW_STATES = 10  # of a prior or an automaton: making that one smaller is then 
 
 def alphabet_of(prior: Prior) -> list[frozenset[str]]:
     """The label sets that a robot can read: those of the states, and then those of the ways."""
-    ways = () if prior.timing is None else (*prior.timing.ways, frozenset())
+    ways = () if not prior.timing.in_seconds else (*prior.timing.ways, frozenset())
     return list(dict.fromkeys([*prior.labels, *ways]))
 
 
@@ -48,8 +48,7 @@ class Product:
         letter_of = dict(zip(distinct, letters.ravel().tolist(), strict=True))
         self._letters = dict(zip(alphabet, map(letter_of.__getitem__, named), strict=True))
         self.letter: Ints = np.array([self._letters[labels] for labels in prior.labels])
-        ways = prior.timing.ways if prior.timing else prior.labels[:1]
-        self.way_letter: Ints = np.array([self._letters[way] for way in ways])
+        self.way_letter: Ints = np.array([self._letters[way] for way in prior.timing.ways])
 
         # A state's pairs are adjacent and in the order of their progress, so a pair's number is
         # its state's offset plus a rank that depends on the letter alone.
@@ -134,7 +133,7 @@ class Product:
     def way(self, state: int, action: int, arrived: int) -> frozenset[str]:
         """The labels on the way; none, if the action cannot end there."""
         timing, slot = self.prior.timing, self.prior.slot(state, action, arrived)
-        if timing is None or slot is None:
+        if not timing.in_seconds or slot is None:
             return frozenset()
         return timing.ways[timing.passing.item(state, action, slot)]
 

@@ -1,10 +1,11 @@
-"""How long outcomes take, in a model whose task counts seconds."""
+"""How long outcomes take. In a model that counts steps, each takes one tick."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Timing:
     passing: Ints
     ways: tuple[frozenset[str], ...]
 
+    in_seconds: ClassVar[bool] = True  # whether the task has units
+
     def __post_init__(self) -> None:
         if not 0 < self.tick < math.inf:
             raise InputError(f"a tick must be a number of seconds above 0, not {self.tick}")
@@ -50,3 +53,28 @@ class Timing:
         """The most."""
         ticks = np.ceil(self.longest / self.tick - _NUDGE).astype(np.int32)
         return np.maximum(ticks, self.fewest)
+
+
+class StepTiming(Timing):
+    """Every outcome takes one tick, so no label is read on a way. Its tables take no memory."""
+
+    in_seconds = False
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], any_labels: frozenset[str]) -> StepTiming:
+        ones = np.broadcast_to(1.0, shape)
+        return cls(1.0, ones, ones, np.broadcast_to(np.int32(0), shape), (any_labels,))
+
+    def __post_init__(self) -> None:
+        """There is nothing to check."""
+
+    @cached_property
+    def fewest(self) -> Ints:
+        return np.broadcast_to(np.int32(1), self.shortest.shape)
+
+    @cached_property
+    def most(self) -> Ints:
+        return self.fewest
+
+
+ONE_TICK_EACH = StepTiming.of((0, 0, 0), frozenset())  # a prior fits it to its own table

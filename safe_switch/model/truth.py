@@ -58,7 +58,7 @@ class Truth:
         if (self.probabilities < 0).any() or not np.allclose(total[prior.offered], 1):
             raise InputError("each action's probabilities must be at least 0 and add up to 1")
         self._check_rewards()
-        if prior.timing is None and (self.seconds is not None or self.renews_by_clock):
+        if not prior.timing.in_seconds and (self.seconds is not None or self.renews_by_clock):
             raise InputError("the prior counts steps, so the truth cannot count seconds")
         for table in self.seconds or ():
             if not _fills(table, prior.successors.shape) or (table < 0).any():
@@ -81,7 +81,7 @@ class Truth:
         None where the prior counts steps.
         """
         timing = self.prior.timing
-        return None if timing is None else self.seconds or (timing.shortest, timing.longest)
+        return None if not timing.in_seconds else self.seconds or (timing.shortest, timing.longest)
 
     @property
     def within_prior(self) -> bool:
@@ -92,7 +92,7 @@ class Truth:
     def mistimed(self) -> Bools:
         """The outcomes that can take longer, or less long, than the prior says."""
         timing = self.prior.timing
-        if timing is None or self.seconds is None:
+        if not timing.in_seconds or self.seconds is None:
             return np.zeros(self.probabilities.shape, bool)
         early = self.seconds[0] < timing.shortest - ROUNDING
         return (early | (self.seconds[1] > timing.longest + ROUNDING)) & (self.probabilities > 0)

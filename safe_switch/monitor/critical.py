@@ -159,7 +159,7 @@ class _Search:
         while position.left and (action := self._go.action_at(position)) is not None:
             yield position.state, action
             outcome = position.state, action, 0
-            ticks = 1 if prior.timing is None else prior.timing.most.item(outcome)
+            ticks = 1 if not prior.timing.in_seconds else prior.timing.most.item(outcome)
             position = problem.product.step(position, action, prior.successors.item(outcome), ticks)
 
 

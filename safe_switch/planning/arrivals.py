@@ -67,7 +67,7 @@ class Arrivals:
         self, product: Product, ticks: tuple[Ints, Ints] | None, average: bool = False
     ) -> None:
         prior, self._average = product.prior, average
-        if prior.timing is None or ticks is None:
+        if not prior.timing.in_seconds or ticks is None:
             self._kind, self._state = prior.successors, np.arange(len(prior.states))
             self._way = np.zeros_like(self._state)
             self._fewest = self._most = np.ones_like(self._state)

@@ -117,7 +117,7 @@ def shortest_task(
         horizon = shortest_horizon(_relaxed(feasibility))
         if horizon is None:
             return None
-        if timing is None:
+        if not timing.in_seconds:
             guess = horizon
         else:
             guess = math.ceil(round(whole + (horizon - problem.horizon) * timing.tick, 6))

@@ -53,7 +53,7 @@ class Feasibility:
     @cached_property
     def paper_go(self) -> GoPolicy | None:
         """The paper's GO, with its distance and closed form; None where it does not apply."""
-        if self.problem.prior.timing is not None or self._mostly_clock:
+        if self.problem.prior.timing.in_seconds or self._mostly_clock:
             return None
         return GoPolicy(self.problem, self.horizon)
 

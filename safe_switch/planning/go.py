@@ -60,7 +60,7 @@ class GoPolicy(Go):
     """
 
     def __init__(self, problem: Problem, horizon: int | None = None) -> None:
-        if problem.prior.timing is not None:
+        if problem.prior.timing.in_seconds:
             raise InputError("the paper's GO counts steps, so it does not apply to a timed task")
         self.problem = problem
         self.horizon = horizon or problem.horizon

@@ -62,7 +62,7 @@ class Layers:
         self.product, self.horizon = product, horizon
         automaton, timing = product.automaton, product.prior.timing
         # The longest outcome. All that outlast a whole episode are alike.
-        self.depth = 1 if timing is None else min(int(timing.most.max()), horizon + 1)
+        self.depth = 1 if not timing.in_seconds else min(int(timing.most.max()), horizon + 1)
         self.by_letter: Ints = np.argsort(product.letter, kind="stable")
         self._counts = np.bincount(product.letter, minlength=product.after.shape[1])
         self._letter_starts = np.cumsum(self._counts) - self._counts
@@ -70,7 +70,7 @@ class Layers:
         self.decided = 2 * len(product.letter)  # the column at which the undecided pairs begin
         self._ends = [q for q in (automaton.accepting, automaton.rejecting) if q is not None]
         ticks = None
-        if timing is not None:
+        if timing.in_seconds:
             ticks = np.minimum(timing.fewest, self.depth), np.minimum(timing.most, self.depth)
         self._arrivals = Arrivals(product, ticks)
 

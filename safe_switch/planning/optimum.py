@@ -156,6 +156,6 @@ def _known_prior(truth: Truth) -> Prior:
     prior, timing = truth.prior, truth.prior.timing
     chances = truth.probabilities * prior.possible
     chances /= np.maximum(chances.sum(axis=2, keepdims=True), 1e-300)
-    if timing is not None and truth.seconds is not None:
+    if timing.in_seconds and truth.seconds is not None:
         timing = replace(timing, shortest=truth.seconds[0], longest=truth.seconds[1])
     return replace(prior, floors=chances, ceilings=chances, timing=timing)

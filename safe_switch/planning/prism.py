@@ -62,7 +62,7 @@ def prism_lines(go: Go) -> Iterator[str]:
             updates = (f"{chance:.15f}:(p'={number[to]})" for to, chance in choice.items())
             commands.append(f"  [] p={number[node]} -> {' + '.join(updates)};")
     done = [number[node] for node in nodes if isinstance(node, Position) and product.done(node)]
-    steps = problem.horizon * (1 if prior.timing is None else 2)
+    steps = problem.horizon * (1 if not prior.timing.in_seconds else 2)
     yield from (
         f"// Task {_comment(problem.formula)}, {'strict' if problem.strict else 'relaxed'} "
         f"deadlines, epsilon {prior.epsilon}.",
@@ -110,7 +110,7 @@ def _outcome(go: Go, position: Position, action: int, slot: int) -> _Node:
     if isinstance(go, GoPolicy):  # it does not look at the time, so the query counts the steps
         progress = product.after.item(position.progress, product.letter.item(arrived))
         return Position(arrived, progress, position.left)
-    if prior.timing is None:
+    if not prior.timing.in_seconds:
         return product.step(position, action, arrived)
     ticks = range(prior.timing.fewest[entry], prior.timing.most[entry] + 1)
     return _Outcome(tuple(dict.fromkeys(product.step(position, action, arrived, d) for d in ticks)))

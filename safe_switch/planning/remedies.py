@@ -87,7 +87,7 @@ def _advice(problem: Problem, certified: bool, remedies: Remedies, keep_tick: bo
     advice = []
     if remedies.formula:
         timing = problem.prior.timing
-        at_tick = f", with world.tick: {timing.tick:g}s" if timing and keep_tick else ""
+        at_tick = f", with world.tick: {timing.tick:g}s" if timing.in_seconds and keep_tick else ""
         advice.append(_later(problem, remedies.formula) + at_tick)
     if remedies.relaxed:
         advice.append("relaxed deadlines, under which only the time of the whole task counts")

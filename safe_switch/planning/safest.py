@@ -35,7 +35,7 @@ class SafestPlan(Go):
         probabilities = intended / np.maximum(intended.sum(axis=2, keepdims=True), 1)
         nothing = np.zeros(len(prior.states))
         resting = sweeps.free_plan(allowed, probabilities, stays.astype(float), nothing, horizon)
-        ticks = 1 if prior.timing is None else prior.timing.most[..., 0]
+        ticks = 1 if not prior.timing.in_seconds else prior.timing.most[..., 0]
         hurrying = replace(
             resting, gains=-ticks * np.ones(prior.offered.shape), values=0 * resting.values
         )

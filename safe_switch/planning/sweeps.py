@@ -33,7 +33,7 @@ class Sweeps:
         self.anything = Allowed.usable(self._prior, layers.horizon)
         self.job_rule = JobRule(product)
         timing = self._prior.timing
-        if timing is None:
+        if not timing.in_seconds:
             self._all_ticks = self._usual_ticks = Arrivals(product, None)
         else:
             ticks = timing.fewest, (timing.fewest + timing.most) // 2, timing.most
@@ -203,7 +203,7 @@ class Sweeps:
 
     def _tabulate(self, stage: Stage, rank: Ints) -> Tables:
         safety = reward = self._all_ticks.lookup(stage.states, stage.blocks, stage.where_safe, rank)
-        if self._prior.timing is not None:
+        if self._prior.timing.in_seconds:
             reward = self._usual_ticks.lookup(stage.states, stage.blocks, stage.where, rank)
         return Tables(stage.states, safety, self._worst_case(safety, stage.states), reward)
 

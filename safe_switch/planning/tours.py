@@ -48,7 +48,7 @@ def require_room_for_tours(layers: Layers) -> None:
     slots = min(_OWN_SLOTS + _SHARED_SLOTS, len(layers.by_letter)) + 1
     entries = layers.width * (5 * ticks + 2 * slots * (layers.depth + 1))
     if entries > limits.TOUR_ENTRIES:
-        tick = "a longer world.tick, or " * (layers.product.prior.timing is not None)
+        tick = "a longer world.tick, or " * (layers.product.prior.timing.in_seconds)
         raise LimitError(
             f"a tour of rewards that renew needs tables of {entries:,} entries, and the limit is "
             f"{limits.TOUR_ENTRIES:,}. {layers.product.remedy()}, or {tick}another "

@@ -46,7 +46,7 @@ def require_same_world(run: Scenario, path: Path) -> None:
     elif not same_moves(run, scenario):
         fault = "has other moves or speeds than the run"
     elif not keeps_timeouts(run, scenario):
-        untimed = run.problem.prior.timing is None
+        untimed = not run.problem.prior.timing.in_seconds
         fault = (
             "counts time, and the run did not" if untimed else "has shorter time-outs than the run"
         )
@@ -107,7 +107,7 @@ def _measured(
             ways = _ways(prior, origin, prior.index[door])
             zones |= {move: 1.0 for move in ways if prior.reliability[move]}
     times: dict[Move, float] = {}
-    if prior.timing is not None:
+    if prior.timing.in_seconds:
         for time in calibration.times:
             move = _ways(prior, prior.index[time.origin], prior.index[time.target])[0]
             if move in zones or time.within > prior.timing.longest[move][0]:
@@ -137,7 +137,6 @@ def _edited(text: str, calibration: Calibration, scenario: Scenario) -> str:
         stated |= {move} if "timeout" in keys else set()
     items = {}
     for move, within in times.items():
-        assert prior.timing is not None
         # A time-out that follows from the time may grow with it, but must not shrink.
         grows = move not in stated and within > prior.timing.longest[move][0]
         items[move] = _time(prior, move, within, None if grows else _timeout(prior, move))
@@ -159,7 +158,6 @@ def _ways(prior: Prior, origin: int, target: int) -> list[Move]:
 
 
 def _timeout(prior: Prior, move: Move) -> float:
-    assert prior.timing is not None
     return float(prior.timing.longest[move].max())
 
 

@@ -169,11 +169,13 @@ class _Judge:
         prior, pair = self.prior, (move.origin, move.action)
         assumed, assumed_time = float(1 - prior.reliability[pair]), _assumed_time(prior, move)
         arrivals = np.array(tries.seconds)[~np.array(tries.slipped)]
-        timed = prior.timing is not None and arrivals.size and not _stays(prior, move)
+        timed = prior.timing.in_seconds and arrivals.size and not _stays(prior, move)
         within = self._time_for(move, arrivals) if timed else assumed_time
         failed = _failed(tries, within)
         steps, slips = Count.among(failed)
-        candidates = 1 if prior.timing is None else len(_TIMES) + 2  # with time-out and assumed
+        candidates = (
+            1 if not prior.timing.in_seconds else len(_TIMES) + 2
+        )  # with time-out and assumed
         bound = self._raised(
             _most(Count(steps + lost, slips + lost), self.error / candidates), failed
         )
@@ -197,7 +199,6 @@ class _Judge:
     def _time_for(self, move: Move, arrivals: np.ndarray) -> float:
         """One of `_TIMES`, or else the move's time-out."""
         timing, pair = self.prior.timing, (move.origin, move.action)
-        assert timing is not None
         kept_to = np.sort(arrivals)[math.ceil(_TIME_SHARE * arrivals.size) - 1]
         wanted = max(_TIME_MARGIN * kept_to, timing.shortest[pair][0])
         timeout = float(timing.longest[pair].max())
@@ -234,7 +235,7 @@ def _has_intervals(prior: Prior, move: Move) -> bool:
 
 def _assumed_time(prior: Prior, move: Move) -> float:
     timing = prior.timing
-    return math.inf if timing is None else timing.longest.item(move.origin, move.action, 0)
+    return math.inf if not timing.in_seconds else timing.longest.item(move.origin, move.action, 0)
 
 
 def _failed(tries: Tries, within: float) -> Bools:

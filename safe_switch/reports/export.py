@@ -54,7 +54,7 @@ def step_rows(periods: Sequence[Period]) -> Iterator[Sequence[object]]:
 
 
 def _timed(periods: Sequence[Period]) -> bool:
-    return any(period.setup.scenario.problem.prior.timing is not None for period in periods)
+    return any(period.setup.scenario.problem.prior.timing.in_seconds for period in periods)
 
 
 def _extras(problem: Problem, outcome: Outcome) -> dict[str, object]:

@@ -59,8 +59,8 @@ def same_moves(one: Scenario, other: Scenario) -> bool:
 def keeps_timeouts(before: Scenario, after: Scenario) -> bool:
     """Whether no move is given up sooner than before. Without units, none is given up at all."""
     old, new = before.problem.prior, after.problem.prior
-    if old.timing is None or new.timing is None:
-        return new.timing is None
+    if not old.timing.in_seconds or not new.timing.in_seconds:
+        return not new.timing.in_seconds
     shorter = new.timing.longest.max(axis=2) < old.timing.longest.max(axis=2) - _ROUNDING
     return not (shorter & old.can_slip).any()
 

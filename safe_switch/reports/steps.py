@@ -19,7 +19,7 @@ def slips(prior: Prior, states: Sequence[int], actions: Sequence[int]) -> list[b
 def done_after(problem: Problem, outcome: Outcome) -> float | None:
     """With units, the seconds from an episode's start to the arrival by which its task was done."""
     prior, product, timing = problem.prior, problem.product, problem.prior.timing
-    if timing is None or not (outcome.satisfied and outcome.times):
+    if not timing.in_seconds or not (outcome.satisfied and outcome.times):
         return None
     position = product.start(prior.index[outcome.states[0]], problem.horizon)
     steps = zip(outcome.actions, outcome.states[1:], pairwise(outcome.times), strict=True)

@@ -54,7 +54,7 @@ class Tally:
         for step, name in enumerate(outcome.actions):
             state, action, end = states[step], self._actions[name], states[step + 1]
             ticks, seconds = None, 0.0
-            if times and prior.timing is not None:
+            if times and prior.timing.in_seconds:
                 ticks = prior.timing.tick_of(times[step + 1]) - prior.timing.tick_of(times[step])
                 seconds = times[step + 1] - times[step]
             self.outside_prior += prior.slot(state, action, end, ticks) is None

@@ -45,7 +45,7 @@ class Verdict:
         self._scenario, self._problem = scenario, scenario.problem
         self._prior, self._method = scenario.problem.prior, scenario.settings.method
         self.feasibility = Feasibility(self._problem, certified=scenario.settings.certified)
-        most = _QUICK_SIZE if self._prior.timing is None else _QUICK_TIMED_SIZE
+        most = _QUICK_SIZE if not self._prior.timing.in_seconds else _QUICK_TIMED_SIZE
         quick = self._problem.product.size * self._problem.horizon <= most
         self._searches = self.feasibility.feasible and (thorough or quick)
 
@@ -87,13 +87,13 @@ class Verdict:
         return shortest_task(feasibility, self._posed)
 
     def _keeps_the_tick(self, task: Formula) -> bool:
-        if self._posed is None or self._prior.timing is None:
+        if self._posed is None or not self._prior.timing.in_seconds:
             return True
         try:
             timing = self._posed(task).prior.timing
         except InputError:
             return False
-        return timing is not None and timing.tick == self._prior.timing.tick
+        return timing.in_seconds and timing.tick == self._prior.timing.tick
 
     @cached_property
     def _remedies(self) -> Remedies:
@@ -122,8 +122,8 @@ class Verdict:
             passages = [{**each._asdict(), "start": begins} for each, begins in found]
         return {
             "time_bound": problem.horizon,
-            "seconds": None if timing is None else problem.formula.seconds,
-            "tick": None if timing is None else timing.tick,
+            "seconds": None if not timing.in_seconds else problem.formula.seconds,
+            "tick": None if not timing.in_seconds else timing.tick,
             "states": len(self._prior.states),
             "automaton_states": problem.product.automaton.size,
             "product_states": problem.product.size,
@@ -147,7 +147,7 @@ class Verdict:
             else 0.0,
             "remedies": None if feasibility.feasible else asdict(self._remedies),
             "shortest_horizon": self._shortest_horizon,
-            "shortest_seconds": shortest.seconds if shortest and timing else None,
+            "shortest_seconds": shortest.seconds if shortest and timing.in_seconds else None,
             "shortest_formula": shortest and str(shortest),
             "passages": passages,
         }
@@ -192,7 +192,7 @@ class Verdict:
         feasibility, pr_des = self.feasibility, self._problem.pr_des
         if not feasibility.feasible:
             yield explain(feasibility, self._remedies if self._posed else None)
-            yield from self._deadline() if self._prior.timing else ()
+            yield from self._deadline() if self._prior.timing.in_seconds else ()
             return
         go, always = feasibility.paper_go, self._problem.task_first
         if self._method == "pruning" and not (always or (go and go.slips_cost_one_step)):
@@ -246,7 +246,7 @@ class Verdict:
     def _premise(self) -> str:
         prior = self._prior
         own = prior.floors is not None or prior.ceilings is not None
-        slips = "slips" if prior.timing is None else "slips or is late"
+        slips = "slips" if not prior.timing.in_seconds else "slips or is late"
         clauses = ["the map is right"]
         if words.uses_epsilon(prior):
             bound = f"epsilon = {prior.epsilon:g}"
@@ -262,7 +262,7 @@ class Verdict:
             )
         elif not (prior.possible_count > 1).any():
             clauses.append("no move ever fails")
-        if prior.timing is not None:
+        if prior.timing.in_seconds:
             clauses.append("no move beats world.speed or outlasts its time-out")
         if self._problem.resets:
             clauses.append("the robot is put back at the start after each episode")

@@ -38,7 +38,7 @@ def learned_walk(scenario: Scenario, policy: Sequence[int]) -> Walk:
     problem, prior = scenario.problem, scenario.problem.prior
     robot = Simulator(scenario.require_truth(), problem.start)
     states, actions, reward = [problem.start], list[str](), 0.0
-    left = problem.horizon if prior.timing is None else problem.formula.seconds
+    left = problem.horizon if not prior.timing.in_seconds else problem.formula.seconds
     while left > 0:
         here = prior.index[states[-1]]
         if policy[here] < 0 or prior.terminal[here]:

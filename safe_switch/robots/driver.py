@@ -182,7 +182,7 @@ class Driver:
         # A target whose waypoint cannot be reached is not reached. And the times of the next move
         # allow for no detour by way of its start.
         leave = here == trip.target and (failure in SHUT or failure is Phase.WITHDRAWN)
-        leave |= first and failure in SHUT and self._prior.timing is not None
+        leave |= first and failure in SHUT and self._prior.timing.in_seconds
         if (here is not None and not leave) or not self._places.beside(trip.path, pose.point):
             return self._conclude(pose)
         if trip.withdrawn or failure in SHUT:

@@ -94,7 +94,7 @@ class Places:
     def _changes_labels(self, place: State) -> bool:
         """Whether a timed task can tell the moment at which the robot passes a place."""
         prior = self._geometry.prior
-        if prior.timing is None:
+        if not prior.timing.in_seconds:
             return False
         state = prior.index[place]
         moves = self._geometry.targets >= 0

@@ -152,7 +152,7 @@ class Simulator:
 
     def _result(self, outcome: tuple[int, int, int]) -> _Result:
         truth, timing, seconds = self._truth, self._prior.timing, None
-        if timing is not None and truth.durations is not None:
+        if timing.in_seconds and truth.durations is not None:
             shortest, longest = (max(table.item(outcome), timing.tick) for table in truth.durations)
             seconds = shortest, longest
         reward = 0.0 if truth.step_rewards is None else truth.step_rewards.item(outcome)

@@ -90,7 +90,7 @@ class Steps:
     def _times(self, state: State, action: str) -> tuple[float, float, float] | None:
         """The seconds that success takes at least and at most, and that any outcome takes."""
         timing = self._prior.timing
-        if timing is None:
+        if not timing.in_seconds:
             return None
         pair = self._prior.index[state], self._prior.actions.index(action)
         longest = timing.longest[pair][: self._prior.possible_count[pair]]

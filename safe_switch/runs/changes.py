@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from safe_switch.model.prior import Prior
+from safe_switch.model.timing import StepTiming
 from safe_switch.runs.store import Setup
 from safe_switch.scenario.scenario import Scenario
 
@@ -72,6 +73,8 @@ def _premises(scenario: Scenario) -> dict[str, object]:
 
 
 def _equal(one: Any, other: Any) -> bool:
+    if isinstance(one, StepTiming) or isinstance(other, StepTiming):
+        return type(one) is type(other)
     if is_dataclass(one) and type(one) is type(other):
         return all(_equal(getattr(one, f.name), getattr(other, f.name)) for f in fields(one))
     return np.array_equal(one, other)

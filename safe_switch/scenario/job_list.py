@@ -38,7 +38,7 @@ def read_jobs(entries: JobEntries, prior: Prior, places: Places) -> tuple[Job, .
     """The jobs that can be added to a prior."""
     jobs = []
     for name, (item, keys) in entries.items():
-        if "takes" not in keys and prior.timing is not None:
+        if "takes" not in keys and prior.timing.in_seconds:
             raise item.error("the task counts time, so a job needs 'takes'. Add it, as in 20s")
         takes = keys["takes"].seconds(zero_allowed=True) if "takes" in keys else _TAKES
         timeout = keys["timeout"].seconds() if "timeout" in keys else 2 * takes + PATIENCE

@@ -128,7 +128,7 @@ def _read_model_and_problem(
     """At a tick that can be planned with, and the notes on that tick."""
     model_at = read_model(keys, task, formula)
     usual = model_at(None)
-    if usual.prior.timing is None:
+    if not usual.prior.timing.in_seconds:
         return usual, _read_problem(task, formula, usual), []
     usual_tick = usual.prior.timing.tick
 

@@ -84,7 +84,7 @@ def _renews_in(entry: Entry | None, prior: Prior) -> float:
         return 0.0
     if not entry.has_unit:
         return entry.number({"exclusiveMinimum": 0})
-    if prior.timing is None:
+    if not prior.timing.in_seconds:
         raise entry.error("the task counts steps, so no time passes. Give a number of steps")
     return entry.seconds()
 

@@ -107,10 +107,10 @@ def _seconds(model: Model, speed: Entry | None) -> tuple[Floats, Floats] | None:
     """
     prior, timing, slowness = model.prior, model.prior.timing, 1.0
     if speed is not None:
-        if timing is None or model.pace is None:
+        if not timing.in_seconds or model.pace is None:
             raise speed.error("the task counts steps, so no time passes. Remove it")
         slowness = model.pace.speed / speed.number(schema.SPEED)
-    if timing is None:
+    if not timing.in_seconds:
         return None
     moves = move_targets(prior)[..., None] >= 0
     wrong = prior.possible & ~prior.likely

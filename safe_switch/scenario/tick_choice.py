@@ -82,6 +82,5 @@ def _is_quick(problem: Problem, layers: Layers) -> bool:
     prior = problem.prior
     if layers.work <= _QUICK_WORK or problem.product.automaton.size <= _SMALL_AUTOMATON:
         return True
-    assert prior.timing is not None
     moves = prior.usable & (prior.successors[..., 0] != prior.sites[:, None])
     return not moves.any() or bool(np.median(prior.timing.most[..., 0][moves]) == 1)

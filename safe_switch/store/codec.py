@@ -20,7 +20,7 @@ from safe_switch.model.places.geometry import Geometry
 from safe_switch.model.places.grid import Grid
 from safe_switch.model.prior import Prior
 from safe_switch.model.problem import Problem
-from safe_switch.model.timing import Timing
+from safe_switch.model.timing import StepTiming, Timing
 from safe_switch.model.truth import Event, Truth
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.twtl import Formula, parse
@@ -91,6 +91,8 @@ class _Encoder:
     def write(self, value: Any) -> Any:
         if value is None or isinstance(value, bool | int | float | str):
             return value
+        if isinstance(value, StepTiming):
+            return None
         if type(value) is tuple:
             return [self.write(item) for item in value]
         if isinstance(value, np.generic):
@@ -152,6 +154,7 @@ class _Decoder:
             case "same":
                 return self._objects[content]
         cls, attributes = STORED_TYPES[kind]
-        value = cls(**{attributes[key]: self.read(item) for key, item in content.items()})
+        given = {key: item for key, item in content.items() if (key, item) != ("timing", None)}
+        value = cls(**{attributes[key]: self.read(item) for key, item in given.items()})
         self._objects.append(value)
         return value

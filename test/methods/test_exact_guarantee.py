@@ -119,7 +119,7 @@ def test_jobs_keep_the_guarantee(method, monkeypatch):
     settings, found = Settings(method=method, episodes=10), Counter()
     for seed in range(5 if method == "certified" else 12):
         problem = random_jobs(seed, 1e-6)
-        if method != "pruning" or problem.prior.timing is None:
+        if method != "pruning" or not problem.prior.timing.in_seconds:
             found += examine(problem, settings, seed, monkeypatch, rough=seed % 4 == 0)
     assert found["task"] or found["go"], found
 
@@ -130,7 +130,7 @@ def test_attempting_the_task_always_keeps_the_guarantee(method, monkeypatch):
     models = [random_problem, random_table, random_jobs, MODELS["seconds"]]
     for seed in range(12):
         problem = replace(models[seed % 4](seed, 1e-6), attempt="always")
-        if method != "pruning" or problem.prior.timing is None:
+        if method != "pruning" or not problem.prior.timing.in_seconds:
             found += examine(problem, settings, seed, monkeypatch)
     assert found["tight"] >= 4, found
 

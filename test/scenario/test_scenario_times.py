@@ -62,7 +62,7 @@ def test_a_move_on_a_grid_may_also_veer(tmp_path):
 
 def test_a_task_in_steps_counts_edges(folder):
     problem = load(folder, ON_ROUTES, "task.formula=[Far]^[0,5]").problem
-    assert problem.prior.timing is None and problem.horizon == 5
+    assert not problem.prior.timing.in_seconds and problem.horizon == 5
 
 
 def test_single_moves_can_be_given_their_times(folder):

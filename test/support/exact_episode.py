@@ -121,7 +121,7 @@ class ExactEpisode:
 
     def _arriving(self, planner, state, ticks, progress, left):
         prior, child, done = self._prior, copy_of(planner), self._automaton.accepting
-        took = prior.timing and ticks * prior.timing.tick
+        took = prior.timing.in_seconds and ticks * prior.timing.tick
         report = Observation(prior.states[state], prior.labels[state], self._pay(state), took=took)
         outcome = child.observe(report)
         assert (outcome is None) == (left > 0)

@@ -149,7 +149,7 @@ def endings(problem, automaton, state, action, slot, progress, left):
     """For each duration of an outcome: the ticks, and the progress and ticks left after it."""
     prior, timing, outcome = problem.prior, problem.prior.timing, (state, action, slot)
     arrived, durations, way = prior.successors[outcome], [1], None
-    if timing is not None:
+    if timing.in_seconds:
         shortest, longest = (s[outcome] / timing.tick for s in (timing.shortest, timing.longest))
         durations = range(max(int(shortest), 1), int(np.ceil(longest)) + 1)
         way = timing.ways[timing.passing[outcome]]
@@ -162,7 +162,7 @@ def endings(problem, automaton, state, action, slot, progress, left):
 
 
 def automaton_of(problem):
-    ways = problem.prior.timing.ways if problem.prior.timing else ()
+    ways = problem.prior.timing.ways if problem.prior.timing.in_seconds else ()
     alphabet = dict.fromkeys([*problem.prior.labels, *ways])
     return compile_formula(problem.steps, strict=problem.strict, alphabet=alphabet)
 

@@ -83,7 +83,7 @@ def _seeks_reward(trail: Trail) -> bool:
 
 def _distance(prior: Prior, route: list[int]) -> str:
     """Of a route with no slip, in steps, or in the middle of the times that the prior allows."""
-    if prior.timing is None:
+    if not prior.timing.in_seconds:
         return words.counted(len(route) - 1, "step")
     seconds = 0.0
     for origin, end in pairwise(route):

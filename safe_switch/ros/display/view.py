@@ -47,7 +47,7 @@ def task_view(problem: Problem) -> dict[str, Any]:
         "formula": str(problem.formula),
         "strict": problem.strict,
         "horizon": problem.horizon,
-        "tick": None if timing is None else timing.tick,
+        "tick": None if not timing.in_seconds else timing.tick,
         "pr_des": problem.pr_des,
     }
 

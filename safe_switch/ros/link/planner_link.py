@@ -133,7 +133,12 @@ class PlannerLink:
     def _allowance(self) -> float:
         """The seconds that the model gives the open request's move, if it counts seconds."""
         prior, request = self._prior, self.request
-        if prior.timing is None or not request or request.origin is None or not request.action:
+        if (
+            not prior.timing.in_seconds
+            or not request
+            or request.origin is None
+            or not request.action
+        ):
             return 0.0
         move = prior.index[request.origin], prior.actions.index(request.action)
         return float(prior.timing.longest[move].max())

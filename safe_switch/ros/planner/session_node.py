@@ -212,7 +212,7 @@ class SessionNode(BaseNode):
             self._withdraw_promise()
         if step.withdrawn and observation.state == step.origin:
             self._step_ended(observation)  # the action was not carried out, so it was no step
-        elif self._planner.problem.prior.timing is None:
+        elif not self._planner.problem.prior.timing.in_seconds:
             self._arrived(reply)
         else:
             least = self._planner.least_seconds_to(observation.state, self._stopwatch.elapsed)

@@ -107,7 +107,7 @@ class BaseDriverNode(BaseNode):
                 require_pace(scenario.speed, scenario.allowance, settings)
                 if warning := clearance_warning(geometry, scenario.robot_radius, settings):
                     self.get_logger().warning(warning)
-            elif geometry.prior.timing is not None:
+            elif geometry.prior.timing.in_seconds:
                 require_pace(scenario.speed, None, settings)
         except InputError as error:
             raise InputError(f"{scenario.name}: {error}") from None
