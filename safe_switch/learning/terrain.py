@@ -5,10 +5,11 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csgraph, csr_matrix, diags, vstack
+from scipy.sparse import csr_matrix, diags, vstack
 
 from safe_switch.model.arrays import Floats, Ints
 from safe_switch.model.prior import Prior
+from safe_switch.model.search import Graph
 
 _FEWEST_STATES = 30  # fewer are soon seen one by one
 _MOST_BUMPS = 400  # at one length scale; a fit solves a dense system of this size
@@ -35,11 +36,12 @@ class Terrain:
         if prior.timing.in_seconds and len(tails):
             seconds = np.maximum(prior.timing.shortest[meant], prior.timing.tick / 2)
             lengths = seconds / np.median(seconds)
-        self._graph = _shortest_edges(tails, heads, lengths, self.size)
+        both_ways = np.append(tails, heads), np.append(heads, tails)
+        self._graph = Graph(*both_ways, self.size, np.tile(lengths, 2))
 
     def distances(self, sources: Ints | int, limit: float = np.inf) -> Floats:
         """From each source to every state; inf past `limit`."""
-        return csgraph.dijkstra(self._graph, indices=sources, limit=limit)
+        return self._graph.distances(sources, limit)
 
     @cached_property
     def bumps(self) -> dict[float, csr_matrix]:
@@ -80,11 +82,3 @@ class Terrain:
         heights = vstack(parts).T.tocsr()
         norms = np.sqrt(np.asarray(heights.power(2).sum(axis=1)).ravel())
         return (diags(1 / norms) @ heights).tocsr()
-
-
-def _shortest_edges(tails: Ints, heads: Ints, lengths: Floats, size: int) -> csr_matrix:
-    """The graph with each edge both ways. Of several between two states, the shortest counts."""
-    tails, heads, lengths = np.r_[tails, heads], np.r_[heads, tails], np.r_[lengths, lengths]
-    order = np.argsort(lengths, kind="stable")
-    kept = order[np.unique((tails * size + heads)[order], return_index=True)[1]]
-    return csr_matrix((lengths[kept], (tails[kept], heads[kept])), shape=(size, size))

@@ -23,8 +23,8 @@ from safe_switch.methods.method import PROOF, REWARD, TASK, Method, Promise, Ste
 from safe_switch.methods.settings import Settings
 from safe_switch.methods.steering import Steering, lag
 from safe_switch.model.arrays import Arrays, Bools, Floats, nest, part_of
-from safe_switch.model.prior import reachable
 from safe_switch.model.problem import Problem
+from safe_switch.model.search import reachable
 from safe_switch.model.states import Position
 from safe_switch.planning.ground import Ground
 from safe_switch.planning.plans import FreePlan
@@ -251,5 +251,5 @@ def _worth_a_look(problem: Problem) -> Bools:
     """The states that can be reached, but for those that end an episode with its task lost."""
     prior, product = problem.prior, problem.product
     places = np.zeros(len(prior.states), bool)
-    places[reachable(prior.successors.reshape(len(places), -1), problem.first_starts)] = True
+    places[reachable(prior.successors, problem.first_starts)] = True
     return places & ~(prior.terminal & (product.first_progress == product.automaton.rejecting))

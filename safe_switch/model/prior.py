@@ -12,6 +12,7 @@ import numpy as np
 
 from safe_switch.errors import InputError
 from safe_switch.model.arrays import Bools, Floats, Ints
+from safe_switch.model.search import reachable
 from safe_switch.model.states import State, show_state
 from safe_switch.model.table import Action, tabulate
 from safe_switch.model.timing import ONE_TICK_EACH, StepTiming, Timing
@@ -182,7 +183,7 @@ class Prior:
 
     def reachable_from(self, start: int) -> Ints:
         """The states that some actions can lead to from `start`, itself included, in order."""
-        return reachable(self.successors.reshape(len(self.states), -1), np.array([start]))
+        return reachable(self.successors, np.array([start]))
 
     def entering(self, places: Bools) -> Bools:
         """The outcomes that take the robot from somewhere else to one of `places[state]`."""
@@ -324,20 +325,3 @@ class Prior:
     @cached_property
     def _offers(self) -> dict[int, list[int]]:
         return {}
-
-
-def steps_from(sources: Ints, tails: Ints, heads: Ints, size: int) -> np.ndarray:
-    """The fewest edges `tails[i]` → `heads[i]` from any source to each node; inf if no path."""
-    from scipy.sparse import csgraph, csr_matrix
-
-    if not sources.size:
-        return np.full(size, np.inf)
-    graph = csr_matrix((np.ones(tails.size, bool), (tails, heads)), shape=(size, size))
-    return csgraph.dijkstra(graph, indices=sources, unweighted=True, min_only=True)
-
-
-def reachable(successors: Ints, sources: Ints) -> Ints:
-    """The rows that can be reached from `sources` in a table of each row's successors."""
-    size, width = successors.shape
-    tails = np.repeat(np.arange(size, dtype=np.int32), width)
-    return np.flatnonzero(np.isfinite(steps_from(sources, tails, successors.ravel(), size)))

@@ -11,8 +11,9 @@ import numpy as np
 from safe_switch.errors import InputError, LimitError
 from safe_switch.model.arrays import Ints
 from safe_switch.model.early_arrivals import EarlyArrivals
-from safe_switch.model.prior import Prior, reachable
+from safe_switch.model.prior import Prior
 from safe_switch.model.product import Product, alphabet_of
+from safe_switch.model.search import reachable
 from safe_switch.model.states import State
 from safe_switch.twtl import Formula, compile_formula, require_known
 
@@ -105,7 +106,7 @@ class Problem:
         if self.resets:
             return self.first_starts
         successors = self.prior.successors
-        reached = reachable(successors.reshape(len(successors), -1), self.first_starts)
+        reached = reachable(successors, self.first_starts)
         return np.unique(self.prior.sites[reached])  # a finished job counts for one episode only
 
     @cached_property

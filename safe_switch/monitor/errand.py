@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csgraph, csr_matrix
 
 from safe_switch.model.arrays import Bools, Ints
 from safe_switch.model.jobs import job_actions
+from safe_switch.model.search import Graph
 from safe_switch.monitor.monitor import ROBOT, Monitor
 
 _ROBOT_TRIES = 15  # in each episode while the robot is doubted; about 25 show that it has recovered
@@ -79,10 +79,7 @@ class Errand:
             return np.full(len(tried), -1)
         size, targets = len(tried), prior.successors[..., 0]
         cost = np.where(usable, np.where(self._monitor.shut, _DOUBTED_COST, 1.0), np.inf)
-        origin, action = np.nonzero(usable)
-        edges, first = np.unique(targets[origin, action].astype(np.int64) * size + origin, True)
-        backwards = csr_matrix((cost[origin, action][first], np.divmod(edges, size)), (size, size))
-        sources = np.flatnonzero(tried.any(axis=1))
-        distance = csgraph.dijkstra(backwards, indices=sources, min_only=True, limit=limit)
+        backwards = Graph(targets[usable], np.nonzero(usable)[0], size, cost[usable])
+        distance = backwards.distance(np.flatnonzero(tried.any(axis=1)), limit)
         actions = np.where(tried, -1.0, cost + distance[targets]).argmin(axis=1)
         return np.where(np.isfinite(distance), actions, -1)

@@ -7,7 +7,8 @@ from collections.abc import Collection
 import numpy as np
 
 from safe_switch.model.arrays import Bools
-from safe_switch.model.prior import Prior, steps_from
+from safe_switch.model.prior import Prior
+from safe_switch.model.search import Graph
 from safe_switch.planning.job_rule import restricted_jobs
 
 # A part of a closed area, by state numbers: one place, or the two ends of a way, the lower first.
@@ -62,7 +63,7 @@ def keep_out(prior: Prior, area: Collection[Part]) -> tuple[Bools, Bools]:
     for moves in (open_moves, open_moves & (prior.reliability > 0)):
         origin, action = np.nonzero(moves)
         target = prior.successors[origin, action, 0]
-        depth = steps_from(np.flatnonzero(~avoided), target, origin, len(inside))
+        depth = Graph(target, origin, len(inside)).distance(np.flatnonzero(~avoided))
         outward = moves & (depth[prior.successors[..., 0]] < depth[:, None])
         leaving = inside & outward.any(axis=1)
         banned[leaving] = ~outward[leaving]

@@ -10,9 +10,9 @@ import numpy as np
 from safe_switch import limits
 from safe_switch.errors import InputError
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.prior import reachable, steps_from
 from safe_switch.model.problem import Problem, require_size
 from safe_switch.model.product import Product
+from safe_switch.model.search import Graph, reachable
 from safe_switch.model.states import Position
 from safe_switch.planning.bounds import RecursiveBound, closed_form_bound
 from safe_switch.planning.job_rule import JobRule
@@ -48,7 +48,7 @@ def distance_to_accepting(product: Product) -> Floats:
     relied_on = (product.prior.low > 0)[product.state] & usable_actions(product)[..., None]
     origins = np.repeat(np.arange(product.size), relied_on.sum(axis=(1, 2)))
     accepting = np.flatnonzero(product.accepting)
-    return steps_from(accepting, product.successors[relied_on], origins, product.size)
+    return Graph(product.successors[relied_on], origins, product.size).distance(accepting)
 
 
 class GoPolicy(Go):
@@ -146,7 +146,9 @@ class GoPolicy(Go):
         moves = product.successors.reshape(product.size, -1)
         origins = np.repeat(np.arange(product.size, dtype=np.int32), moves.shape[1])
         costly = np.flatnonzero(self._rises > 1)
-        return np.isinf(steps_from(costly, moves.ravel(), origins, product.size))[product.initial]
+        return np.isinf(Graph(moves.ravel(), origins, product.size).distance(costly))[
+            product.initial
+        ]
 
     @property
     def slips_cost_one_step(self) -> bool:

@@ -8,6 +8,7 @@ from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.jobs import job_actions
 from safe_switch.model.prior import Prior
 from safe_switch.model.product import Product, alphabet_of
+from safe_switch.model.search import Graph
 
 
 def restricted_jobs(prior: Prior) -> Bools:
@@ -72,8 +73,6 @@ def _advances(product: Product, needs: dict[str, Floats], state: int, action: in
 
 def _needs(product: Product) -> dict[str, Floats]:
     """For each label, by progress: how often it must still hold at least; inf if all is lost."""
-    from scipy.sparse import csgraph, csr_matrix
-
     automaton, alphabet = product.automaton, alphabet_of(product.prior)
     table, size = np.array(automaton.table(alphabet), np.int64), automaton.size
     edges, edge = np.unique(table * size + np.arange(size)[:, None], return_inverse=True)
@@ -83,9 +82,9 @@ def _needs(product: Product) -> dict[str, Floats]:
         # A graph has no edge of length 0, so one that can do without the label is just short.
         lengths = np.ones(len(edges))
         lengths[edge[:, [name not in labels for labels in alphabet]]] = 0.5 / size
-        graph = csr_matrix((lengths, np.divmod(edges, size)), (size, size))
+        graph = Graph(edges // size, edges % size, size, lengths)
         if automaton.accepting is None:
             needs[name] = np.full(size, np.inf)
         else:
-            needs[name] = np.floor(csgraph.dijkstra(graph, indices=automaton.accepting))
+            needs[name] = np.floor(graph.distance([automaton.accepting]))
     return needs

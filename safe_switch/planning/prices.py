@@ -9,7 +9,7 @@ import numpy as np
 
 from safe_switch import limits
 from safe_switch.model.arrays import Bools
-from safe_switch.model.prior import reachable
+from safe_switch.model.search import reachable
 from safe_switch.model.states import Position
 from safe_switch.planning.frontier import Frontier
 from safe_switch.planning.ground import Ground

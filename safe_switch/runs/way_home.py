@@ -8,6 +8,7 @@ import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.prior import Prior
+from safe_switch.model.search import Graph
 from safe_switch.model.states import Observation, State
 
 # What a move costs is its ticks times these. Each only has to outweigh an ordinary detour.
@@ -58,13 +59,5 @@ class WayHome:
         return 1.0 if not self.prior.timing.in_seconds else float(self.prior.timing.fewest[pair][0])
 
     def _to_go(self, costs: Floats | Ints) -> Floats:
-        from scipy.sparse import csgraph, csr_matrix
-
-        size = len(self.prior.states)
-        # A sparse matrix would add up parallel moves, so keep the cheapest of them.
-        order = np.argsort(costs, kind="stable")
-        pairs = self._heads[order].astype(np.int64) * size + self._tails[order]
-        kept = order[np.unique(pairs, return_index=True)[1]]
-        backwards = (self._heads[kept], self._tails[kept])
-        graph = csr_matrix((costs[kept].astype(float), backwards), shape=(size, size))
-        return csgraph.dijkstra(graph, indices=self._dock, min_only=True)
+        backwards = Graph(self._heads, self._tails, len(self.prior.states), costs)
+        return backwards.distance(self._dock)
