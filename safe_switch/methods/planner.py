@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import islice
 from random import Random
 
 import numpy as np
@@ -20,7 +21,7 @@ from safe_switch.methods.referee import Referee
 from safe_switch.methods.settings import Settings
 from safe_switch.model.arrays import Arrays, nest, part_of
 from safe_switch.model.problem import Problem
-from safe_switch.model.states import Area, Observation, State, show_state
+from safe_switch.model.states import Area, Observation, Position, State, show_state
 from safe_switch.monitor.keep_out import Part, trespassing
 from safe_switch.monitor.monitor import ROBOT, Monitor
 from safe_switch.planning.feasibility import Feasibility, round_down
@@ -207,18 +208,13 @@ class Planner:
         """The states that the robot will probably reach next, if every move works."""
         if self.episode is None or self._pilot is None:
             return []
-        position, timing, states = self.episode.position, self._prior.timing, list[State]()
-        action = self._pilot.expects(position) if self._chosen is None else self._chosen[0]
-        while action is not None and len(states) < most:
-            outcome = position.state, action, 0
-            ticks = (
-                1 if not timing.in_seconds else (timing.fewest[outcome] + timing.most[outcome]) // 2
-            )
-            arrived = self._prior.successors.item(outcome)
-            position = self.problem.product.step(position, action, arrived, int(ticks))
-            states.append(self._prior.states[arrived])
-            action = self._pilot.expects(position) if position.left else None
-        return states
+        now, expects, chosen = self.episode.position, self._pilot.expects, self._chosen
+
+        def policy(position: Position) -> int | None:
+            return chosen[0] if chosen is not None and position == now else expects(position)
+
+        steps = islice(self.problem.product.rollout(now, policy), most)
+        return [self._prior.states[step.arrival.state] for step in steps]
 
     def distrust(self) -> None:
         """The robot, the task or `epsilon` has changed: let no promise rest on past episodes."""

@@ -72,19 +72,15 @@ class Steering:
 
     def foresee(self, position: Position, ticks: int) -> tuple[Position, Coming]:
         """Where the guide will probably have led after `ticks`, and the arrivals on the way."""
-        prior, product = self._ground.prior, self._ground.problem.product
-        coming, until, timing = [], max(position.left - ticks, 0), prior.timing
-        while position.left > until:
-            move = position.state, self.course.guide.action(position)
-            outcome = *move, int(self.draft.probabilities[move].argmax())
-            took = (
-                1
-                if not timing.in_seconds
-                else int(timing.fewest[outcome] + timing.most[outcome]) // 2
-            )
-            position = product.step(position, move[1], prior.successors.item(outcome), took)
-            coming.append((position.state, took))
-        return position, coming
+        product, guide = self._ground.problem.product, self.course.guide
+        until = position.left - ticks
+
+        def policy(here: Position) -> int | None:
+            return guide.action(here) if here.left > until else None
+
+        steps = list(product.rollout(position, policy, chances=self.draft.probabilities))
+        end = steps[-1].arrival if steps else position
+        return end, [(step.arrival.state, step.ticks) for step in steps]
 
     def _replan(self, position: Position, basis: Callable[[Position, Coming], Basis]) -> None:
         tours = isinstance(self.course.guide, Tour)

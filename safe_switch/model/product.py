@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.model.arrays import Bools, Ints
+from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import Position
 from safe_switch.twtl import Automaton
@@ -21,6 +23,15 @@ def alphabet_of(prior: Prior) -> list[frozenset[str]]:
     """The label sets that a robot can read: those of the states, and then those of the ways."""
     ways = () if not prior.timing.in_seconds else (*prior.timing.ways, frozenset())
     return list(dict.fromkeys([*prior.labels, *ways]))
+
+
+class Foreseen(NamedTuple):
+    """One step of a rollout."""
+
+    origin: int
+    action: int
+    arrival: Position
+    ticks: int
 
 
 class Product:
@@ -129,6 +140,27 @@ class Product:
         if terminal:
             return Position(arrived, self._read(progress, letter, left - ticks + 1), 0)
         return Position(arrived, self.after.item(progress, letter), left - ticks)
+
+    def rollout(
+        self,
+        start: Position,
+        policy: Callable[[Position], int | None],
+        ticks: Ints | None = None,
+        chances: Floats | None = None,
+    ) -> Iterator[Foreseen]:
+        """The steps of a policy if nothing goes wrong, until it has no action or no time is left.
+
+        Each action has its first outcome, or its most probable one by `chances`. That takes its
+        usual duration, unless `ticks` gives another. Both are by [state, action, outcome].
+        """
+        position = start
+        ticks = self.prior.timing.usual if ticks is None else ticks
+        while position.left and (action := policy(position)) is not None:
+            slot = 0 if chances is None else int(chances[position.state, action].argmax())
+            outcome = position.state, action, slot
+            arrived, took = self.prior.successors.item(outcome), ticks.item(outcome)
+            position = self.step(position, action, arrived, took)
+            yield Foreseen(outcome[0], action, position, took)
 
     def way(self, state: int, action: int, arrived: int) -> frozenset[str]:
         """The labels on the way; none, if the action cannot end there."""

@@ -54,6 +54,11 @@ class Timing:
         ticks = np.ceil(self.longest / self.tick - _NUDGE).astype(np.int32)
         return np.maximum(ticks, self.fewest)
 
+    @cached_property
+    def usual(self) -> Ints:
+        """Half-way between, for estimates."""
+        return (self.fewest + self.most) // 2
+
 
 class StepTiming(Timing):
     """Every outcome takes one tick, so no label is read on a way. Its tables take no memory."""
@@ -74,6 +79,10 @@ class StepTiming(Timing):
 
     @cached_property
     def most(self) -> Ints:
+        return self.fewest
+
+    @cached_property
+    def usual(self) -> Ints:
         return self.fewest
 
 

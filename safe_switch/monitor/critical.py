@@ -156,11 +156,8 @@ class _Search:
         """Each (state, action)."""
         problem, prior = self._problem, self._prior
         position = problem.product.start(start, problem.horizon)
-        while position.left and (action := self._go.action_at(position)) is not None:
-            yield position.state, action
-            outcome = position.state, action, 0
-            ticks = 1 if not prior.timing.in_seconds else prior.timing.most.item(outcome)
-            position = problem.product.step(position, action, prior.successors.item(outcome), ticks)
+        for step in problem.product.rollout(position, self._go.action_at, prior.timing.most):
+            yield step.origin, step.action
 
 
 def _distinct(candidates: list[_Candidate]) -> list[_Candidate]:
