@@ -18,7 +18,7 @@ from safe_switch.model.problem import Problem
 from safe_switch.model.states import show_state
 from safe_switch.planning.feasibility import Feasibility
 from safe_switch.planning.ground import Ground
-from safe_switch.planning.shield import Shield
+from safe_switch.planning.shield import RequiredProbability, Shield
 
 _LOST, _DONE, _UNDER_WAY = 0, 1, 2  # values of "progress"; from 2 up, they tell how far it is
 
@@ -50,8 +50,7 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         self._problem, self._shield = problem, _shield_for(problem)
         self._layers = self._shield.plan.layers
         self._standing: Standing | None = None  # None between episodes
-        self._level = problem.pr_des
-        self._options: list[float] = []  # each action's chance of satisfaction
+        self._required = RequiredProbability(self._shield, problem.pr_des)
         self._permitted = [True] * len(problem.prior.actions)
         self._task_first = False  # whether only the safest plan's action is permitted
         self._is_dictionary = isinstance(env.observation_space, Dict)
@@ -77,7 +76,8 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
                 f"from which no policy is sure of more than {best:.4g}, and pr_des is "
                 f"{problem.pr_des}. Give the Problem all other_starts, to check them beforehand"
             )
-        self._standing, self._level = standing, problem.pr_des
+        self._standing = standing
+        self._required = RequiredProbability(self._shield, problem.pr_des)
         self._task_first = problem.task_first
         return self._report(standing, observation, info)
 
@@ -89,6 +89,7 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         replaced = not self._permitted[taken]
         if replaced:
             taken = self._shield.plan.action(before)
+        self._required.take(before, taken)
 
         self._standing = None  # an error ends the episode
         observation, reward, terminated, truncated, info = self.env.step(taken)
@@ -97,9 +98,9 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         self._binding.require_listed(before.state, taken, arrived, terminated, ticks)
         if not (terminated or truncated) and standing.position.left:
             self._standing = standing
-        self._level = self._shield.level_after(self._level, self._options[taken], standing.position)
+        self._required.arrive(standing.position)
         self._task_first |= prior.sites.item(arrived) != arrived  # a job has succeeded
-        if truncated and standing.position.left and self._level and not standing.satisfied:
+        if truncated and standing.position.left and self._still_owes(standing):
             raise InputError(
                 f"the environment cut the episode short, {standing.position.left} steps before the "
                 "task's time was up; raise its time limit, or shorten the task"
@@ -109,13 +110,16 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         info["replaced"], info["action"] = replaced, taken
         return observation, reward, terminated, self._standing is None and not terminated, info
 
+    def _still_owes(self, standing: Standing) -> bool:
+        return self._required.value > 0 and not standing.satisfied
+
     def _finish(self) -> Standing | None:
         """An episode that the agent has begun and left is still owed its task. Gives that one."""
         standing = self._standing
         if standing is None or standing.position.left == self._problem.horizon:
             return None
         while self._standing is not None:
-            if self._problem.resets and (standing.satisfied or not self._level):
+            if self._problem.resets and not self._still_owes(standing):
                 break
             self.step(self._shield.plan.action(standing.position))
         return standing
@@ -124,15 +128,14 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         self, standing: Standing, observation: Any, info: dict[str, Any]
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """Work out what is permitted next, and tell the agent how things stand."""
-        position, level, satisfied = standing.position, self._level, standing.satisfied
+        position, satisfied = standing.position, standing.satisfied
         if self._standing is None:
             self._permitted = [True] * len(self._permitted)
         else:
-            self._options = self._shield.options(position)
-            self._permitted = [option >= level for option in self._options]
+            self._permitted = self._required.permitted(position)
             if self._task_first and not satisfied and self._shield.value(position):
                 safest = self._shield.plan.action(position)
-                self._permitted = [action == safest for action in range(len(self._options))]
+                self._permitted = [action == safest for action in range(len(self._permitted))]
         column = self._layers.column(position) if position.left else None
         if column is None:
             progress = _DONE if satisfied else _LOST
@@ -142,7 +145,7 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         seen = dict(observation) if self._is_dictionary else {"observation": observation}
         seen["progress"] = progress
         seen["time_left"] = np.array([position.left / self._problem.horizon], np.float32)
-        seen["level"] = np.array([level], np.float32)
+        seen["level"] = np.array([self._required.value], np.float32)
         mask = np.array(self._permitted, np.int8)
         return seen, {**info, "action_mask": mask, "satisfied": satisfied}
 

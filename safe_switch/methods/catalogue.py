@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from safe_switch.errors import InputError, import_extra
+from safe_switch.learning.knowledge import RewardKnowledge
 from safe_switch.learning.learner import Learner
 from safe_switch.learning.q_learning import QLearner
 from safe_switch.methods.certified import Certified
@@ -10,29 +11,39 @@ from safe_switch.methods.method import Method
 from safe_switch.methods.settings import Settings
 from safe_switch.methods.shielded import Shielded
 from safe_switch.methods.switching import Switching
+from safe_switch.model.prior import Prior
 from safe_switch.planning.ground import Ground
 
 
-def make_method(
-    ground: Ground, settings: Settings, learner: Learner | None, seed: int, frozen: bool
-) -> Method:
+def make_knowledge(
+    prior: Prior, settings: Settings, learner: Learner | None, seed: int
+) -> RewardKnowledge:
+    """Knowledge with nothing learned yet. `learner` replaces the one that the settings name."""
     if settings.method in ("certified", "pruning") and (learner or settings.learner != "q"):
         raise InputError(
             f"the method '{settings.method}' has its own way of learning; "
             "only 'switching' and 'shielded' take another learner"
         )
-    if settings.method == "certified":
-        return Certified(ground, settings, frozen)
-    if settings.method == "pruning":
-        from safe_switch.methods.pruning import Pruning  # SciPy's statistics are slow to import
-
-        return Pruning(ground, settings)
     if learner is None and settings.learner == "dqn":
         import_extra("torch", "dqn")
         from safe_switch.learning.deep_q_learning import DeepQLearner
 
-        learner = DeepQLearner(ground.prior, settings.gamma, seed)
-    learner = learner or QLearner(ground.prior.offers, settings.alpha, settings.gamma)
+        learner = DeepQLearner(prior, settings.gamma, seed)
+    if learner is None:
+        learner = QLearner(prior.offers, settings.alpha, settings.gamma)
+    return RewardKnowledge(prior, learner, settings.reward_model, settings.forgetting)
+
+
+def make_method(
+    ground: Ground, settings: Settings, knowledge: RewardKnowledge, frozen: bool
+) -> Method:
+    """Call it between episodes, in the thread that uses `knowledge`."""
+    if settings.method == "certified":
+        return Certified(ground, knowledge, frozen)
+    if settings.method == "pruning":
+        from safe_switch.methods.pruning import Pruning  # SciPy's statistics are slow to import
+
+        return Pruning(ground, settings)
     if settings.method == "shielded":
-        return Shielded(ground, learner)
-    return Switching(ground, settings, learner)
+        return Shielded(ground, knowledge)
+    return Switching(ground, settings, knowledge)

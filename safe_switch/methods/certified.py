@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from functools import partial
 from random import Random
@@ -10,17 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safe_switch.learning.advice import advise
-from safe_switch.learning.belief import FORGOTTEN
-from safe_switch.learning.estimates import Estimates
-from safe_switch.learning.outlook import RENEWING, Sighting, look_out
-from safe_switch.learning.survey import Survey
-from safe_switch.learning.terrain import Terrain
+from safe_switch.learning.knowledge import Coming, RewardKnowledge
 from safe_switch.methods.background import Work
 from safe_switch.methods.course import Course, Tour
-from safe_switch.methods.drafts import Basis, Coming, Draft
+from safe_switch.methods.drafts import Basis, Draft
 from safe_switch.methods.method import PROOF, REWARD, TASK, Method, Promise, Step
-from safe_switch.methods.settings import Settings
 from safe_switch.methods.steering import Steering, lag
 from safe_switch.model.arrays import Arrays, Bools, Floats, nest, part_of
 from safe_switch.model.problem import Problem
@@ -47,11 +40,9 @@ class Certified(Method):
     Estimates decide which plans are made. They never enter `L`, and only `L` is promised.
     """
 
-    def __init__(self, ground: Ground, settings: Settings, frozen: bool) -> None:
+    def __init__(self, ground: Ground, knowledge: RewardKnowledge, frozen: bool) -> None:
         self._ground, self._problem, prior = ground, ground.problem, ground.prior
-        self._settings, self._frozen = settings, frozen
-        self._terrain, self._estimates = Terrain(prior), Estimates(prior)
-        self._survey = Survey(_worth_a_look(ground.problem))
+        self._knowledge, self._frozen = knowledge, frozen
         self._end_values: Floats = np.zeros(len(prior.states))
         self._next_end_values: Floats = self._end_values
         self._policy = np.full(len(prior.states), -1)
@@ -60,10 +51,10 @@ class Certified(Method):
         self._mode, self._left = TASK, 0  # how its coin fell, and the ticks left at its last step
         self._next: _Next | None = None
         self._outdated = False  # whether there has been a surprise since `_next` was ordered
-        self._advice: tuple[float, str | None] = 0.0, None  # and the time at which it was given
-        self._tours = settings.reward_model == RENEWING and prior.rewards is None
+        self._tours = knowledge.rewards_renew
         if self._tours:
             require_room_for_tours(ground.sweeps.layers)
+        knowledge.explore(_worth_a_look(ground.problem))
         horizon = self._problem.horizon
         self._lead = min(_LEAD * lag(ground, horizon, self._tours), horizon // 2)
         if self._problem.task_first:  # it takes over within an episode, at a time not known before
@@ -87,7 +78,7 @@ class Certified(Method):
         else:  # a plan that is thrown away, so that the first real one finds its loops compiled
             start = self._start(self._problem.prior.index[self._problem.start])
             self._basis(start).draft(self._ground, self._problem.pr_des)
-        _ = self._terrain.bumps
+        self._knowledge.prepare()
 
     def begin(
         self, position: Position, level: float, exploration: float, random: Random
@@ -107,7 +98,7 @@ class Certified(Method):
         guarantee = owed = min(level, self._ground.shield.value(position))
         guide: Plan | Tour
         if self._tours:
-            guide = Tour(draft.legs, position.left, self._ground.prior, self._terrain)
+            guide = Tour(draft.legs, position.left, self._ground.prior, self._knowledge)
             share, safer = 1.0, True
         else:
             frontier = frontier_at(draft.plans, position, level)
@@ -121,26 +112,29 @@ class Certified(Method):
                 gives_up = draft.plans[mixture.bolder].safety_at(position) == 0
                 tie = frontier.next_price(0)
                 self._tie = max(tie, LOW_PRICE) if tie is not None and gives_up else 0.0
-        course = Course(self._ground, guide, position, owed)
-        self._steering = Steering(self._ground, self._terrain, draft, course)
+        course = Course(self._ground, guide, owed)
+        self._steering = Steering(self._ground, self._knowledge, draft, course)
         self._steering.surprised = surprised
         self._mode, self._left = TASK if safer else REWARD, position.left
         return Promise(self._mode, guarantee, PROOF, {"switch_probability": share})
 
     def choose(self, position: Position) -> tuple[int, str]:
         if self._frozen and self._tours:  # it learns nothing, but must know where it has been
-            self._estimates.renewal.pass_by(position.state, self._left - position.left)
+            self._knowledge.pass_by(position.state, self._left - position.left)
         self._left = position.left
         if self._next is None and position.left <= self._lead:
             self._order_ahead(position)
         action = self._under_way().choose(position, self._basis)
         return action, REWARD if self.is_free(position) else self._mode
 
+    def arrive(self, position: Position) -> None:
+        self._under_way().course.required.arrive(position)
+
     def expects(self, position: Position) -> int:
         return self._under_way().course.guide.action(position)
 
     def owes(self, position: Position) -> float:
-        return self._under_way().course.level(position)
+        return self._under_way().course.required.value
 
     def is_free(self, position: Position) -> bool:
         return self._problem.product.done(position) or self.owes(position) == 0
@@ -148,42 +142,27 @@ class Certified(Method):
     def learn(self, step: Step) -> None:
         if step.doubted or step.slot is None:
             return
-        outcome, arrived = (step.before.state, step.action, step.slot), step.after.state
-        age = self._estimates.renewal.age(arrived) + step.ticks
-        self._estimates.add(*outcome, step.reward, step.ticks)
-        self._survey.visit(arrived)
-        sighting = Sighting(outcome, arrived, step.reward, age)
-        if self._steering is not None and self._steering.notice(sighting, self._survey.under_way):
+        sighting = self._knowledge.add_step(
+            step.before.state, step.action, step.slot, step.reward, step.ticks
+        )
+        if self._steering is not None and self._steering.notice(
+            sighting, self._knowledge.exploring
+        ):
             self._outdated = self._next is not None
 
     def end(self, start: int, mode: str, success: bool) -> None:
         self._end_values, self._steering = self._next_end_values, None
-        if self._settings.forgetting:
-            self._estimates.forget(self._settings.forgetting)
-            lifetime = -math.log(FORGOTTEN) / self._settings.forgetting  # of a visit, in episodes
-            self._survey.grant(len(self._policy) / lifetime)
+        self._knowledge.end_episode()
 
     def policy(self) -> list[int]:
         return self._policy.tolist()
 
     def reward_map(self) -> tuple[Floats, Floats]:
-        prior = self._estimates.prior
-        if prior.rewards is not None:
-            arrived, size = prior.successors[prior.possible], len(prior.states)
-            sums = np.bincount(arrived, prior.rewards[prior.possible], size)
-            return sums / np.maximum(np.bincount(arrived, minlength=size), 1), np.zeros(size)
         earlier = self._steering.draft.outlook if self._steering else None
-        model = self._settings.reward_model
-        belief = look_out(
-            self._terrain, self._estimates, model, self._problem.horizon, earlier=earlier
-        ).belief
-        return belief.estimates, np.clip(belief.unknown, 0, 1)
+        return self._knowledge.reward_map(self._problem.horizon, earlier)
 
     def advice(self) -> str | None:
-        now = float(self._estimates.renewal.now)
-        if now != self._advice[0] and self._estimates.prior.rewards is None:
-            self._advice = now, advise(self._estimates, self._settings.reward_model)
-        return self._advice[1]
+        return self._knowledge.advice()
 
     def snapshot(self) -> Arrays:
         arrays = {
@@ -191,7 +170,7 @@ class Certified(Method):
             "policy": self._policy,
             "tie": np.array(self._tie),
         }
-        arrays |= nest(estimates=self._estimates.snapshot(), survey=self._survey.snapshot())
+        arrays |= self._knowledge.snapshot()
         if self._next is not None:
             arrays |= nest(
                 next={**self._next.basis.snapshot(), "outdated": np.array(self._outdated)}
@@ -201,8 +180,7 @@ class Certified(Method):
     def restore(self, arrays: Arrays) -> None:
         self._end_values = self._next_end_values = arrays["end_values"]
         self._policy, self._tie = arrays["policy"], float(arrays["tie"])
-        self._estimates.restore(part_of(arrays, "estimates"))
-        self._survey.restore(part_of(arrays, "survey"))
+        self._knowledge.restore(arrays)
         self._steering = self._next = None
         self._outdated = False
         if not self._problem.task_first and (ordered := part_of(arrays, "next")):
@@ -220,10 +198,7 @@ class Certified(Method):
         )
 
     def _basis(self, start: Position, coming: Coming = ()) -> Basis:
-        learned = self._settings.reward_model, self._estimates, self._survey
-        return Basis(
-            self._terrain, *learned, not self._frozen, self._end_values, self._tie, start, coming
-        )
+        return Basis(self._knowledge, not self._frozen, self._end_values, self._tie, start, coming)
 
     def _order(self, basis: Basis) -> None:
         work = Work(partial(basis.draft, self._ground, self._problem.pr_des))

@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from safe_switch.learning.estimates import Estimates
-from safe_switch.learning.outlook import RENEWING, Outlook, look_out, widened
-from safe_switch.learning.survey import Survey
-from safe_switch.learning.terrain import Terrain
-from safe_switch.model.arrays import Arrays, Floats, nest, part_of
+from safe_switch.learning.knowledge import Coming, RewardKnowledge
+from safe_switch.learning.outlook import Outlook
+from safe_switch.model.arrays import Arrays, Floats
 from safe_switch.model.states import Position
 from safe_switch.planning.frontier import Frontier
 from safe_switch.planning.ground import Ground
 from safe_switch.planning.plans import FreePlan
 from safe_switch.planning.prices import Plan, replan, search_prices
 from safe_switch.planning.tours import Growth, Leg, plan_tour
-
-Coming: TypeAlias = Sequence[tuple[int, int]]  # arrivals that are foreseen: a state, and its ticks
 
 _PRICES_TRIED, _PRICES_TRIED_IF_KNOWN = 4, 12
 _ROUNDS_IF_KNOWN = 5  # of value iteration over episodes, before the first
@@ -43,10 +38,7 @@ class Draft(NamedTuple):
 class Basis:
     """All that a draft depends on."""
 
-    terrain: Terrain
-    model: str
-    estimates: Estimates
-    survey: Survey
+    knowledge: RewardKnowledge
     explores: bool
     end_values: Floats
     tie: float  # the price of the task in the last episode; 0 if there is none
@@ -55,8 +47,11 @@ class Basis:
 
     def draft(self, ground: Ground, level: float) -> Draft:
         """Plans on either side of `level`."""
-        outlook, chances = self._look_out(ground.problem.horizon, None), self._probabilities(ground)
-        if outlook is not None and self.model == RENEWING:
+        outlook, chances = (
+            self.knowledge.estimate(ground.problem.horizon, self.explores, self.coming, None),
+            self._probabilities(ground),
+        )
+        if outlook is not None and self.knowledge.rewards_renew:
             return self._tour(ground, outlook, chances, level)
         problem, values, start = ground.problem, self.end_values, self.start
         carries_over = start.left == problem.horizon and not problem.resets and level > 0
@@ -76,10 +71,12 @@ class Basis:
     ) -> Draft:
         """One plan for the rest of an episode."""
         outlook, chances = (
-            self._look_out(ground.problem.horizon, earlier.outlook),
+            self.knowledge.estimate(
+                ground.problem.horizon, self.explores, self.coming, earlier.outlook
+            ),
             earlier.probabilities,
         )
-        if outlook is not None and self.model == RENEWING:
+        if outlook is not None and self.knowledge.rewards_renew:
             return self._tour(ground, outlook, chances, level)
         free = self._free_plan(ground, outlook, chances, self.end_values)
         plan = replan(ground, free, now, self.start, level, price)
@@ -96,35 +93,24 @@ class Basis:
             "tie": np.array(self.tie),
             "start": np.array(self.start.state),
             "coming": np.array(self.coming, int).reshape(-1, 2),
-            **nest(estimates=self.estimates.snapshot(), survey=self.survey.snapshot()),
+            **self.knowledge.snapshot(),
         }
 
     def restored(self, arrays: Arrays) -> Basis:
         """One with the same `start`, and all else from a `snapshot`."""
-        estimates, survey = Estimates(self.estimates.prior), Survey(self.survey.places)
-        estimates.restore(part_of(arrays, "estimates"))
-        survey.restore(part_of(arrays, "survey"))
         coming = [(state, ticks) for state, ticks in arrays["coming"].tolist()]
         return replace(
             self,
-            estimates=estimates,
-            survey=survey,
+            knowledge=self.knowledge.with_evidence(arrays),
             end_values=arrays["end_values"],
             tie=float(arrays["tie"]),
             coming=coming,
         )
 
-    def _look_out(self, horizon: int, earlier: Outlook | None) -> Outlook | None:
-        if self.estimates.prior.rewards is not None:
-            return None
-        coming = [state for state, _ in self.coming]
-        survey = self.survey if self.explores else None
-        return look_out(self.terrain, self.estimates, self.model, horizon, survey, coming, earlier)
-
     def _probabilities(self, ground: Ground) -> Floats:
         """The estimates, laid out as the prior in force, in which a shut move stays put."""
         prior = ground.prior
-        chances = widened(self.estimates.probabilities(), prior.successors.shape[2])
+        chances = self.knowledge.probabilities(prior.successors.shape[2])
         if ground.shut.any():
             stays = (
                 prior.possible & ~prior.likely & (prior.successors == prior.sites[:, None, None])
@@ -152,10 +138,7 @@ class Basis:
 
     def _tour(self, ground: Ground, outlook: Outlook, chances: Floats, level: float) -> Draft:
         assert ground.shield is not None and outlook.periods is not None
-        ages = self.estimates.renewal.ages
-        for state, ticks in self.coming:
-            ages += ticks
-            ages[state] = 0
+        ages = self.knowledge.ages(self.coming)
         values = outlook.hopes / (np.abs(outlook.hopes).max() or 1.0)
         growth = Growth(np.round(values / _GRAIN) * _GRAIN, outlook.periods, ages)
         outcomes = chances.argmax(axis=2)

@@ -93,6 +93,9 @@ class Method(ABC):
     def restore(self, arrays: Arrays) -> None:
         """Go on from a `snapshot`."""
 
+    def arrive(self, position: Position) -> None:  # noqa: B027
+        """Follow a step of an episode that it has begun, whoever chose it. Also when frozen."""
+
     def end(self, start: int, mode: str, success: bool) -> None:  # noqa: B027
         """Take in an episode that began in the MDP state `start`.
 

@@ -10,6 +10,7 @@ from safe_switch.monitor.errand import Errand
 from safe_switch.monitor.monitor import Monitor
 from safe_switch.monitor.reserve import RESERVE, Reserve
 from safe_switch.planning.ground import Ground
+from safe_switch.planning.shield import RequiredProbability
 
 _PUSHES = 3  # at shut passages in one episode, where no other way is left
 _PROBING_SHARE = (
@@ -44,7 +45,7 @@ class Pilot:
         self.ground, self._given, self.promised_under = ground, given, ground.prior
         self._exploration, self._random = exploration, random
         self._driver = _METHOD
-        self._level = self._option = 0.0  # what a survey owes, and the Q of its last action
+        self._required: RequiredProbability | None = None  # by a survey
         self._pushes, self._did_a_job = 0, False
         self.own = False  # whether the method chose the last action
 
@@ -59,6 +60,10 @@ class Pilot:
             stated = max(stated - RESERVE, 0.0)
         self.reserve = Reserve(promise.guarantee - stated, start.left)
         self.promise = promise._replace(guarantee=stated)
+
+    @property
+    def _level(self) -> float:
+        return 0.0 if self._required is None else self._required.value
 
     def choose(self, position: Position) -> tuple[int, str]:
         """The next action, and a word for what chose it."""
@@ -98,8 +103,10 @@ class Pilot:
     def arrived(self, step: Step, failed: bool, step_mode: str) -> None:
         """Take in how the last action went."""
         if self._driver == _SURVEY:
-            assert self.ground.shield is not None
-            self._level = self.ground.shield.level_after(self._level, self._option, step.after)
+            assert self._required is not None
+            self._required.arrive(step.after)
+        elif self._driver == _METHOD:
+            self._method.arrive(step.after)
         state, product = step.before.state, self.ground.problem.product
         if self.ground.prior.sites.item(step.after.state) != step.after.state:
             self._did_a_job = True
@@ -134,7 +141,8 @@ class Pilot:
         if sets_out and ground.shield is not None:
             best = ground.shield.value(start)
             reachable = best >= ground.problem.pr_des
-            self._level = min(level, best) if reachable else best * _PROBING_SHARE
+            owed = min(level, best) if reachable else best * _PROBING_SHARE
+            self._required = RequiredProbability(ground.shield, owed)
             # One that turns back at once leaves the method a whole episode, and the word on it.
             if self._survey(start) is not None:
                 self._driver = _SURVEY
@@ -157,11 +165,11 @@ class Pilot:
         action = self._errand.action(position.state)
         if action is None:
             return None
-        assert self.ground.shield is not None
-        self._option = self.ground.shield.options(position)[action]
-        if self._option < self._level:
+        assert self._required is not None
+        if not self._required.permits(position, action):
             self._errand.turn_back()
             return None
+        self._required.take(position, action)
         return action
 
     def _hand_over(self, position: Position, level: float) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from safe_switch import limits
 from safe_switch.errors import GuaranteeError, InputError
 from safe_switch.learning.learner import Learner
-from safe_switch.methods.catalogue import make_method
+from safe_switch.methods.catalogue import make_knowledge, make_method
 from safe_switch.methods.episode import Episode
 from safe_switch.methods.method import LEARN, NOTHING, Step
 from safe_switch.methods.outcome import Outcome
@@ -57,7 +57,8 @@ class Planner:
         self._referee = Referee(self.monitor)
         # The problem as it was given, as the monitor has it now, and as the method has it.
         self._given = self._latest = self._adopted = Ground(self.feasibility)
-        self.method = make_method(self._given, self.settings, learner, seed, frozen)
+        knowledge = make_knowledge(problem.prior, self.settings, learner, seed)
+        self.method = make_method(self._given, self.settings, knowledge, frozen)
         self.episodes = self.satisfied = 0  # how many have ended, and how many of them well
         self.episode: Episode | None = None  # the one under way
         self.visits = [0] * len(problem.prior.states)

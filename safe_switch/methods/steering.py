@@ -7,11 +7,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from safe_switch.learning.knowledge import Coming, RewardKnowledge
 from safe_switch.learning.outlook import Sighting, Watch
-from safe_switch.learning.terrain import Terrain
 from safe_switch.methods.background import Work
 from safe_switch.methods.course import Course, Tour
-from safe_switch.methods.drafts import Basis, Coming, Draft
+from safe_switch.methods.drafts import Basis, Draft
 from safe_switch.model.states import Position
 from safe_switch.planning.ground import Ground
 
@@ -40,8 +40,10 @@ class _Pending(NamedTuple):
 class Steering:
     """Keeps the guide of a `course` up to date. `draft` is what that guide came from."""
 
-    def __init__(self, ground: Ground, terrain: Terrain, draft: Draft, course: Course) -> None:
-        self._ground, self._terrain = ground, terrain
+    def __init__(
+        self, ground: Ground, knowledge: RewardKnowledge, draft: Draft, course: Course
+    ) -> None:
+        self._ground, self._knowledge = ground, knowledge
         self.draft, self.course = draft, course
         self.surprised = False
         self._price = 0.0 if isinstance(course.guide, Tour) else course.guide.price
@@ -89,7 +91,7 @@ class Steering:
         if start.left == 0:
             return
         known = basis(start, coming).copy() if coming else basis(start, coming)
-        level = self.course.level(position)
+        level = self.course.required.value
         work = Work(partial(known.redraft, self._ground, position, level, self._price, self.draft))
         self._pending = _Pending(work, start.left, [])
         if coming:
@@ -101,7 +103,7 @@ class Steering:
         self.draft, self._pending = pending.work.result(), None
         if isinstance(self.course.guide, Tour):
             self.course.guide = Tour(
-                self.draft.legs, pending.left, self._ground.prior, self._terrain
+                self.draft.legs, pending.left, self._ground.prior, self._knowledge
             )
         else:
             self.course.guide = self.draft.plans[0]

@@ -6,9 +6,8 @@ from random import Random
 
 import numpy as np
 
-from safe_switch.learning.learner import Learner
+from safe_switch.learning.knowledge import RewardKnowledge
 from safe_switch.methods.method import CONFIDENCE, GO, LEARN, PROOF, Method, Promise, Step
-from safe_switch.methods.reward_seeker import RewardSeeker
 from safe_switch.methods.settings import Settings
 from safe_switch.model.arrays import Arrays
 from safe_switch.model.states import Position
@@ -23,9 +22,9 @@ class Switching(Method):
     The learner also gets the rest of a GO episode, once the task is done or can no longer be.
     """
 
-    def __init__(self, ground: Ground, settings: Settings, learner: Learner) -> None:
+    def __init__(self, ground: Ground, settings: Settings, knowledge: RewardKnowledge) -> None:
         self._ground, self._settings = ground, settings
-        self._seeker = RewardSeeker(learner, ground.prior)
+        self._learner = knowledge.learner
         self._problem, self._starts = ground.problem, set(ground.problem.starts.tolist())
         self.retries = not isinstance(ground.go, GoPolicy)  # the paper's goes on by itself
         # n(p) and n_S(p): only GO episodes are trials of GO.
@@ -38,7 +37,7 @@ class Switching(Method):
 
     def adopt(self, ground: Ground) -> None:
         self._ground, self._has_changed = ground, True
-        self._seeker.adopt(ground.prior)
+        self._learner.adopt(ground.prior, ground.changed)
         self.distrust()
 
     def begin(
@@ -66,20 +65,19 @@ class Switching(Method):
         return self._promise
 
     def choose(self, position: Position) -> tuple[int, str]:
-        action = self._ground.go.action_at(position) if self._promise.mode == GO else None
+        action = self._go_action(position)
         self._learning = action is None
         if action is not None:
             return action, GO
         permitted = None
         if self._ground.changed:
             permitted = self._ground.allowed.decided[position.left - 1][position.state].tolist()
-        return self._seeker.choose(
-            position.state, self._exploration, self._random, permitted
-        ), LEARN
+        action = self._learner.choose(position.state, self._exploration, self._random, permitted)
+        return action, LEARN
 
     def expects(self, position: Position) -> int | None:
         action = self._go_action(position)
-        action = self._seeker.preferred(position.state) if action is None else action
+        action = self._learner.preferred(position.state) if action is None else action
         return None if action < 0 else action
 
     def owes(self, position: Position) -> float:
@@ -92,30 +90,32 @@ class Switching(Method):
 
     def learn(self, step: Step) -> None:
         if step.own and self._learning:
-            self._seeker.learn(step)
+            self._learner.update(step.before.state, step.action, step.reward, step.after.state)
 
     def end(self, start: int, mode: str, success: bool) -> None:
         if mode == GO:
             self._trials[start] += 1
-            self._successes[start] += success
+            if success:
+                self._successes[start] += 1
 
     def distrust(self) -> None:
-        self._recounts += bool(self._trials.any())
+        if self._trials.any():
+            self._recounts += 1
         self._trials[:] = self._successes[:] = 0
 
     def policy(self) -> list[int]:
-        return [self._seeker.preferred(state) for state in range(len(self._trials))]
+        return [self._learner.preferred(state) for state in range(len(self._trials))]
 
     def snapshot(self) -> Arrays:
         counts = {"trials": self._trials.copy(), "successes": self._successes.copy()}
         changes = {"has_changed": np.array(self._has_changed), "recounts": np.array(self._recounts)}
-        return {**counts, **changes, **self._seeker.snapshot()}
+        return {**counts, **changes, **self._learner.snapshot()}
 
     def restore(self, arrays: Arrays) -> None:
         self._trials[:], self._successes[:] = arrays["trials"], arrays["successes"]
         self._has_changed = bool(arrays["has_changed"])
         self._recounts = int(arrays["recounts"])
-        self._seeker.restore(arrays)
+        self._learner.restore(arrays)
 
     def _go_action(self, position: Position) -> int | None:
         return self._ground.go.action_at(position) if self._promise.mode == GO else None
@@ -133,5 +133,5 @@ class Switching(Method):
         pr_low = wilson_interval(successes, trials, settings.z)[0]
         warm = trials >= settings.n_sample
         if self._has_changed:  # a robot at work cannot afford a second warm-up
-            return max(pr_low * warm, proved), True
+            return (max(pr_low, proved) if warm else proved), True
         return pr_low, warm

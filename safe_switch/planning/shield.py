@@ -11,13 +11,9 @@ _KEPT_OPTIONS = 16_000_000  # 128 MB; past that, a layer's options are worked ou
 
 
 class Shield:
-    """An episode carries a *level*: the chance of satisfaction that it still owes.
+    """Worst-case probabilities of satisfaction, with the safest `plan` as the fallback.
 
-    Let `Q` be the worst-case chance of satisfaction if `plan` takes over after an action, and `V`
-    that if it takes over at once. An action is permitted if its `Q` reaches the level, and on
-    arrival the level becomes `V × level / Q`. The worst-case backup is homogeneous, so the level is
-    a submartingale whatever the agent does. It never passes `V`, so the plan's own action is always
-    permitted, and at the end it is 0 unless the task is done.
+    `V` is that probability if the plan takes over at once, and `Q` if it does after an action.
     """
 
     def __init__(self, sweeps: Sweeps, plan: TaskPlan) -> None:
@@ -26,11 +22,11 @@ class Shield:
         self._kept = 0
 
     def value(self, position: Position) -> float:
-        """`V`: the highest level that can be owed from here."""
+        """`V`: the highest probability that can be required from here."""
         return self.plan.safety_at(position)
 
     def options(self, position: Position) -> list[float]:
-        """`Q` of each action; −inf for one that may never be taken. Permitted: `Q` ≥ the level."""
+        """`Q` of each action; −inf for one that may never be taken."""
         column, left = self.plan.layers.column(position), position.left
         if column is None:
             value = self.value(position)
@@ -47,6 +43,53 @@ class Shield:
                 self._options[left], self._kept = options, self._kept + options.size
         return options
 
-    def level_after(self, level: float, option: float, arrived: Position) -> float:
-        """The level on arrival, after a permitted action whose `Q` was `option`."""
-        return self.value(arrived) * (level / option) if level else 0.0
+
+class RequiredProbability:
+    """The probability of satisfaction that an episode still owes, which is its `value`.
+
+    An action is permitted if its `Q` is at least `value`, and on arrival `value` becomes
+    `V × value / Q`. The robust backup is homogeneous, so `value` is a submartingale whatever the
+    agent does. It never exceeds `V`, so the fallback's own action is always permitted, and at the
+    end it is 0 unless the task is done.
+
+    Call `take` or `follow` before each step, and `arrive` after it.
+    """
+
+    def __init__(self, shield: Shield, value: float) -> None:
+        self._shield, self.value = shield, value
+        self._fallback = shield.plan  # the plan that justified the last action
+        self._fraction = 0.0  # of the fallback's `V`, what will be required on arrival
+
+    def permitted(self, position: Position) -> list[bool]:
+        """For each action, whether it keeps the promise."""
+        return [option >= self.value for option in self._shield.options(position)]
+
+    def permits(self, position: Position, action: int) -> bool:
+        return self._shield.options(position)[action] >= self.value
+
+    def take(self, position: Position, action: int) -> None:
+        """Commit to a permitted action."""
+        if self.value == 0:
+            self.waive()
+            return
+        self._fallback = self._shield.plan
+        self._fraction = min(self.value / self._shield.options(position)[action], 1.0)
+
+    def follow(self, position: Position, plan: TaskPlan) -> None:
+        """Commit to the action of another plan, whose own `V` here is at least `value`."""
+        if self.value == 0:
+            self.waive()
+            return
+        self._fallback = plan
+        self._fraction = self.value / plan.safety_at(position)
+
+    def arrive(self, position: Position) -> None:
+        """Update `value` for the outcome of the step."""
+        if self._fraction > 0:
+            self.value = self._fraction * self._fallback.safety_at(position)
+        else:
+            self.value = 0.0
+
+    def waive(self) -> None:
+        """Require nothing for the rest of the episode."""
+        self.value = self._fraction = 0.0
