@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,31 +34,68 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
-class Lookup:
-    """`columns[pair, action, outcome]` index what `read` makes of a window's values.
+class DurationRanges:
+    """The ranges of ticks that some outcomes may take, as indices of the values ahead.
 
-    Where an outcome has several durations, its values are the `entries` from its `starts` on.
+    Ranges that differ only in their last tick are nested, and follow each other from the shortest
+    on. Each lists only the ticks that it adds to the one before, so every value is read once.
+    """
+
+    entries: Ints  # the index of each tick's value
+    starts: Ints  # [range]: where its entries begin
+    nesting: Ints  # [range]: how many of the ranges right before it lie within it
+
+    def minima(self, values: Floats) -> Floats:
+        """The least value in each range."""
+        if engine.kernels:
+            return engine.kernels.range_minima(values, self.entries, self.starts, self.nesting)
+        return self._reduce(np.minimum, values.take(self.entries, mode="wrap"))
+
+    def means(self, values: Floats) -> Floats:
+        """The mean value in each range."""
+        return self._reduce(np.add, values.take(self.entries, mode="wrap")) / self._lengths
+
+    def _reduce(self, operation: np.ufunc, values: Floats) -> Floats:
+        found = operation.reduceat(values, self.starts)
+        for outer, inner in self._scan:
+            found[outer] = operation(found[outer], found[inner])
+        return found
+
+    @cached_property
+    def _scan(self) -> list[tuple[Ints, Ints]]:
+        """The steps of a prefix scan: each range takes in the one 1, 2, 4, ... places before it."""
+        steps, stride = [], 1
+        while stride <= self.nesting.max(initial=0):
+            outer = np.flatnonzero(self.nesting >= stride)
+            steps.append((outer, outer - stride))
+            stride *= 2
+        return steps
+
+    @cached_property
+    def _lengths(self) -> Floats:
+        return self._reduce(np.add, np.ones(len(self.entries)))
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup:
+    """`columns[pair, action, outcome]` index what `read` makes of the values ahead.
+
+    There are no `ranges` where every outcome has one duration.
     """
 
     columns: Ints
-    entries: Ints | None = None
-    starts: Ints | None = None
+    ranges: DurationRanges | None = None
     average: bool = False
 
     def read(self, values: Floats) -> Floats:
-        """Each outcome's least value over its durations, or the mean."""
-        if self.entries is None or self.starts is None:
+        """Each outcome's least value over its durations, or with `average` the mean."""
+        if self.ranges is None:
             return values
-        if engine.kernels and not self.average:
-            return engine.kernels.least_of_runs(values, self.entries, self.starts)
-        values = values.take(self.entries, mode="wrap")
-        if self.average:
-            return np.add.reduceat(values, self.starts) / np.diff(self.starts, append=len(values))
-        return np.minimum.reduceat(values, self.starts)
+        return self.ranges.means(values) if self.average else self.ranges.minima(values)
 
     @property
     def size(self) -> int:
-        return self.columns.size + (0 if self.entries is None else self.entries.size)
+        return self.columns.size + (0 if self.ranges is None else self.ranges.entries.size)
 
 
 class Arrivals:
@@ -80,7 +118,11 @@ class Arrivals:
             self._state, self._way, self._fewest, self._most = np.unravel_index(kinds, shape)
         self._letter = product.letter[self._state]
         self.kinds = len(self._state)
-        self.durations = int((self._most - self._fewest + 1).sum())  # over all kinds
+        # The kinds are sorted, so those that differ only in their most ticks follow each other.
+        differs = np.diff([self._state, self._way, self._fewest], prepend=-1).any(axis=0)
+        self._group = np.cumsum(differs)
+        longest = np.append(differs[1:], True)
+        self.durations = int((self._most - self._fewest + 1)[longest].sum())  # read for one block
 
     def lookup(self, states: Ints, blocks: Ints, where: Ints, rank: Ints) -> Lookup:
         """For pairs that are laid out as in a `Stage`."""
@@ -93,9 +135,14 @@ class Arrivals:
         needed[blocks[:, None, None], kinds] = True
         number = (np.cumsum(needed) - 1).reshape(needed.shape).astype(np.int32)
         block, kind = np.nonzero(needed)
-        counts = self._most[kind] - self._fewest[kind] + 1
+        first_of_group = np.diff([block, self._group[kind]], prepend=-1).any(axis=0)
+        nesting = np.arange(len(kind)) - np.flatnonzero(first_of_group)[first_of_group.cumsum() - 1]
+        most = self._most[kind]
+        first_tick = np.where(first_of_group, self._fewest[kind], np.roll(most, 1) + 1)
+        counts = most - first_tick + 1
         starts = np.cumsum(counts) - counts
-        block, kind, first = (np.repeat(each, counts) for each in (block, kind, starts))
-        ticks = self._fewest[kind] + np.arange(len(kind)) - first
+        ticks = np.repeat(first_tick - starts, counts) + np.arange(counts.sum())
+        block, kind = np.repeat(block, counts), np.repeat(kind, counts)
         entries = where[block, self._way[kind], ticks - 1, self._letter[kind]] + rank[kind]
-        return Lookup(number[blocks[:, None, None], kinds], entries, starts, self._average)
+        ranges = DurationRanges(entries, starts, nesting)
+        return Lookup(number[blocks[:, None, None], kinds], ranges, self._average)

@@ -27,6 +27,7 @@ class Rows(NamedTuple):
     low: Floats
     room: Floats  # from `low` to `high`; empty if no row has a rest
     rest: Floats  # [row]: the probability that `low` leaves over
+    counts: Ints  # [row]: its outcomes before the padding; 0 for an action that is not offered
 
 
 class WorstCase:
@@ -50,19 +51,24 @@ class WorstCase:
             if (columns[sure] != columns[sure, :1]).any():  # the other outcomes can never happen
                 columns = columns.copy()
                 columns[sure] = columns[sure, :1]
-            self.rows = Rows(columns, low[:, 0].copy(), no_table, no_table, no_rows)
+            no_counts = np.empty(0, np.int64)
+            self.rows = Rows(columns, low[:, 0].copy(), no_table, no_table, no_rows, no_counts)
         else:
             rest[~high.any(axis=1)] = 0.0  # an action that is not offered
             room = np.maximum(high - low, 0) if rest.any() else no_table
-            self.rows = Rows(columns, no_rows, np.ascontiguousarray(low), room, rest)
+            possible = (low > 0) | (high > 0)
+            counts = np.where(possible.any(axis=1), width - possible[:, ::-1].argmax(axis=1), 0)
+            self.rows = Rows(columns, no_rows, np.ascontiguousarray(low), room, rest, counts)
 
     def __call__(self, values: Floats, rows: slice = slice(None)) -> Floats:
         if engine.kernels:
             first, end, _ = rows.indices(len(self.rows.columns))
             outcomes = engine.kernels.outcomes(self.rows.columns.shape[1])
             return engine.kernels.worst_cases(values, self.rows, first, max(first, end), outcomes)
-        if len(self.rows.low):
-            worst, gain = self._poured(values[self.rows.columns[rows]], rows)
+        if len(self.rows.room):
+            worst, gain = self._with_intervals(values, rows)
+        elif len(self.rows.low):
+            worst, gain = _worst_and_gain(values[self.rows.columns[rows]].T, self.rows.low[rows].T)
         else:
             columns = self._by_outcome[:, rows]
             gain = values.take(columns[0], mode="wrap")  # "wrap" skips the bounds check
@@ -79,19 +85,37 @@ class WorstCase:
         """The columns as [outcome, row], which NumPy reads faster."""
         return np.array(self.rows.columns.T, np.intp, order="C")
 
-    def _poured(self, values: Floats, rows: slice) -> tuple[Floats, Floats]:
-        """The least value that can come about, and what the expectation adds to it."""
-        chance = self.rows.low[rows]
-        if len(self.rows.room):
-            order = np.argsort(values, axis=1, kind="stable")
-            values, chance, room = (
-                np.take_along_axis(table, order, axis=1)
-                for table in (values, chance, self.rows.room[rows])
-            )
-            left_over = self.rows.rest[rows, None] - (np.cumsum(room, axis=1) - room)
-            chance = chance + np.clip(left_over, 0, room)
-        worst = np.where(chance > 0, values, 1.0).min(axis=1)
-        return worst, (chance * (values - worst[:, None])).sum(axis=1)
+    def _with_intervals(self, values: Floats, rows: slice) -> tuple[Floats, Floats]:
+        """`_worst_and_gain` under the worst distribution. Only the offered actions are sorted."""
+        columns, _, low, room, rest, counts = self.rows
+        first, end, _ = rows.indices(len(columns))
+        offered = first + np.flatnonzero(counts[rows])
+        order = values.take(columns.take(offered, axis=0), mode="wrap").argsort(kind="stable")
+        # From here on tables are by [outcome, row], since NumPy is slow along a short last axis.
+        cells = np.add(order.T, offered * columns.shape[1], order="C")
+        room = room.take(cells, mode="wrap")
+        poured = room.copy()
+        for place in range(1, len(poured)):
+            poured[place] += poured[place - 1]
+        poured -= room
+        chances = np.subtract(rest[offered], poured, out=poured)
+        np.minimum(np.maximum(chances, 0.0, out=chances), room, out=chances)
+        chances += low.take(cells, mode="wrap")
+        rising = values.take(columns.take(cells, mode="wrap"), mode="wrap")
+        worst, gain = np.ones(max(end - first, 0)), np.zeros(max(end - first, 0))
+        worst[offered - first], gain[offered - first] = _worst_and_gain(rising, chances)
+        return worst, gain
+
+
+def _worst_and_gain(values: Floats, chances: Floats) -> tuple[Floats, Floats]:
+    """Each row's least value that can come about, and what the expectation adds to it.
+
+    Both tables are by [outcome, row].
+    """
+    worst = np.where(chances > 0, values, 1.0).min(axis=0)
+    gains = values - worst
+    gains *= chances
+    return worst, np.ascontiguousarray(gains.T).sum(axis=1)
 
 
 def expectation(successors: Ints, probabilities: Floats, size: int) -> csr_matrix:

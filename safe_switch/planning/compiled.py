@@ -71,28 +71,50 @@ def _known(values: Floats, columns: Ints, row: int, chances: Floats, outcomes: S
 
 
 @_compile
+def _sort(values: Floats, count: int, rising: Floats, order: Ints) -> None:
+    """A stable insertion sort of the first `count` values into `rising`, and their `order`.
+
+    It inserts from the last value on, and equal neighbours together. So it takes linear time if
+    values never rise with the index, as those of outcomes that take ever longer do not.
+    """
+    end = count
+    while end > 0:
+        value, start = values[uint64(end - 1)], end - 1
+        while start > 0 and values[uint64(start - 1)] == value:
+            start -= 1
+        place, equal = count - end, end - start
+        while place > 0 and rising[uint64(place - 1)] >= value:
+            place -= 1
+            rising[uint64(place + equal)] = rising[uint64(place)]
+            order[uint64(place + equal)] = order[uint64(place)]
+        for offset in range(equal):
+            rising[uint64(place + offset)] = value
+            order[uint64(place + offset)] = start + offset
+        end = start
+
+
+@_compile
 def _pour(values: Floats, rows: Rows, first: int, worst_cases: Floats) -> None:
     """The worst cases of rows from `first` on, where the outcomes have intervals."""
-    columns, _, low, room, rest = rows
+    columns, _, low, room, rest, counts = rows
     width = columns.shape[1]
-    rising, chances, rooms = np.empty(width), np.empty(width), np.empty(width)
+    unsorted, rising, chances = np.empty(width), np.empty(width), np.empty(width)
+    order = np.empty(width, np.uint32)
     for number in range(len(worst_cases)):
-        row = first + number
-        for outcome in range(width):
-            value, place = values[uint32(columns[row, outcome])], outcome
-            while place > 0 and rising[place - 1] > value:
-                rising[place], chances[place] = rising[place - 1], chances[place - 1]
-                rooms[place] = rooms[place - 1]
-                place -= 1
-            rooms[place] = room[row, outcome]
-            rising[place], chances[place] = value, low[row, outcome]
+        row = uint64(first + number)
+        count = counts[row]
+        for outcome in range(uint64(count)):
+            unsorted[outcome] = values[uint32(columns[row, outcome])]
+        _sort(unsorted, count, rising, order)
         worst, gain, poured = 1.0, 0.0, 0.0
-        for place in range(width):
-            poured += rooms[place]
-            chances[place] += min(max(rest[row] - (poured - rooms[place]), 0.0), rooms[place])
+        for place in range(uint64(count)):
+            own_room = room[row, order[place]]
+            poured += own_room
+            added = min(max(rest[row] - (poured - own_room), 0.0), own_room)
+            chances[place] = low[row, order[place]] + added
             if chances[place] > 0:
                 worst = min(worst, rising[place])
-        for place in range(width):
+        for place in range(uint64(count)):
             gain += chances[place] * (rising[place] - worst)
         worst_cases[number] = min(gain + worst, max(worst, BELOW_ONE))
 
@@ -114,14 +136,17 @@ def worst_cases(values: Floats, rows: Rows, first: int, end: int, outcomes: Size
 
 
 @_compile
-def least_of_runs(values: Floats, entries: Ints, starts: Ints) -> Floats:
-    """`Lookup.read`, without `average`."""
-    found = np.empty(len(starts))
-    for run in range(len(starts)):
-        least = np.inf
-        for entry in range(starts[run], starts[run + 1] if run + 1 < len(starts) else len(entries)):
-            least = min(least, values[uint32(entries[uint32(entry)])])
-        found[run] = least
+def range_minima(values: Floats, entries: Ints, starts: Ints, nesting: Ints) -> Floats:
+    """`DurationRanges.minima`."""
+    found, least = np.empty(len(starts)), np.inf
+    for number in range(len(starts)):
+        if nesting[number] == 0:
+            least = np.inf
+        end = starts[number + 1] if number + 1 < len(starts) else len(entries)
+        for entry in range(uint64(starts[number]), uint64(end)):
+            value = values[uint32(entries[entry])]
+            least = value if value < least else least
+        found[number] = least
     return found
 
 
