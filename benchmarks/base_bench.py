@@ -21,7 +21,7 @@ from safe_switch.robots.pose import Pose
 from safe_switch.robots.reward_sources import RewardSensor, RewardTable
 from safe_switch.robots.simulated_base import ANGLES, RANGE_MAX, RANGE_MIN, SimulatedBase
 from safe_switch.robots.steering import Velocity
-from safe_switch.robots.steps import Steps, Work
+from safe_switch.robots.steps import JobStep, Steps
 from safe_switch.robots.stop_conditions import Feed, StopConditions
 from safe_switch.robots.surroundings import Surroundings
 
@@ -68,7 +68,7 @@ class Bench:
         self.scanner: Callable[[Floats], Floats] = lambda ranges: ranges
         self.scan_rate = 10.0
         self.range_min, self.beams = RANGE_MIN, np.ones(len(ANGLES), bool)
-        self.serve: Callable[[Work], bool | None] = lambda work: True
+        self.serve: Callable[[JobStep], bool | None] = lambda work: True
         self.watchers: list[Callable[[], object]] = []
         self.now, self.command = 0.0, Command()
         self._noise, self._luck = noise, random.Random(seed)

@@ -18,7 +18,7 @@ from scipy.stats import binom
 from safe_switch import Observation, Planner, load_scenario
 from safe_switch.robots.phases import Phase
 from safe_switch.robots.pose import Pose
-from safe_switch.robots.steps import Work
+from safe_switch.robots.steps import JobStep
 
 DOCK, MAIL, DESK = (0.75, 0.75), (1.8, 4.4), (4.7, 4.4)
 THERE = 0.1  # metres from a place that the stopwatch accepts
@@ -36,11 +36,11 @@ class World:
         self.loads: list[float] = []
         self.people = 0
         self._leaves = self._job_ends = 0.0
-        self._job: Work | None = None
+        self._job: JobStep | None = None
         bench.serve = self._serve
         bench.watchers.append(self._watch)
 
-    def _serve(self, work: Work) -> bool | None:
+    def _serve(self, work: JobStep) -> bool | None:
         now, luck = self._bench.now, self._luck
         if work is not self._job:
             self._job = work

@@ -1,4 +1,4 @@
-"""The numbers that say how a real base is driven. Each is a parameter of `base_driver`."""
+"""The parameters that say how a base is driven, and whether they fit a scenario."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from safe_switch.errors import InputError
+from safe_switch.model.places.geometry import Geometry
 
+_LATENCY = 0.5  # seconds of each move, for messages and for a turn to settle
 _SLOWEST_RATE, _FASTEST_RATE = 10.0, 200.0  # Hz; a stop is noticed within one period
 
 
@@ -62,11 +64,11 @@ class DriveSettings:
         """The seconds that it takes to turn round on the spot."""
         return math.pi / self.max_turn_rate + self.max_turn_rate / self.max_turn_acceleration
 
-    def guard(self, speed: float) -> float:
+    def stopping_room(self, speed: float) -> float:
         """The metres ahead of the body that must be free, to drive at a speed."""
         return self.stop_distance + speed**2 / (2 * self.max_acceleration)
 
-    def doubt(self, position_error: float, heading_error: float) -> str | None:
+    def why_lost(self, position_error: float, heading_error: float) -> str | None:
         """Why a localiser with these standard deviations is lost, if it is."""
         for what, error, unit, limit in (
             ("position", position_error, "m", self.max_position_error),
@@ -78,3 +80,55 @@ class DriveSettings:
                     f"{error:.1f} {unit}, over max_{what}_error ({limit:g}); give it a new pose"
                 )
         return None
+
+
+def require_geometry(geometry: Geometry | None, settings: DriveSettings) -> Geometry:
+    """The geometry, if a robot can drive by it."""
+    if geometry is None or not geometry.to_scale:
+        raise InputError(
+            "base_driver needs a world with 'map', 'grid' or 'routes', or a graph whose places "
+            "have coordinates in metres; this one does not say where its places are"
+        )
+    if geometry.grid is not None and settings.goal_tolerance > geometry.grid.cell_size / 3:
+        raise InputError(
+            f"parameter goal_tolerance ({settings.goal_tolerance:g} m) could end a move outside "
+            f"its cell; set it to at most a third of the cell size of {geometry.grid.cell_size:g} m"
+        )
+    return geometry
+
+
+def require_speed(speed: float | None, allowance: float | None, settings: DriveSettings) -> None:
+    """Refuse a `world.speed` that cannot be kept, with `allowance` seconds to spare in a move."""
+    if speed is None:
+        return
+    if speed > settings.max_speed:
+        raise InputError(
+            f"world.speed ({speed:g} m/s) is above the parameter max_speed "
+            f"({settings.max_speed:g} m/s), so the robot would be late; lower the first, or raise "
+            "the second if the base can go that fast"
+        )
+    needed = settings.half_turn + speed / settings.max_acceleration + _LATENCY
+    if allowance is not None and needed > allowance:
+        raise InputError(
+            f"world.speed ({speed:g} m/s) cannot be kept: turning round, speeding up and braking "
+            f"take {needed:.1f} s, but a move is allowed {allowance:.1f} s for them; raise "
+            "world.allowance, or the parameters max_acceleration, max_turn_rate and "
+            "max_turn_acceleration"
+        )
+
+
+def clearance_warning(
+    geometry: Geometry, robot_radius: float | None, settings: DriveSettings
+) -> str | None:
+    """Why paths that were cleared for this radius (None: for none) may lead into a wall."""
+    if robot_radius is None and geometry.grid is None:
+        return "no map has cleared these routes; give world.map and robot_radius to check them"
+    if robot_radius is None:
+        return "a drawn grid's diagonals pass the corners of obstacles; use a map to avoid them"
+    needed = settings.body_radius + settings.goal_tolerance
+    if robot_radius >= needed - 1e-9:
+        return None
+    return (
+        f"world.robot_radius ({robot_radius:g} m) is less than body_radius plus goal_tolerance "
+        f"({needed:g} m), so the robot may touch walls; raise it"
+    )

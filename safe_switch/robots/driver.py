@@ -14,17 +14,17 @@ from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.robots.mover import Command, Mover
 from safe_switch.robots.navigation import Navigation
 from safe_switch.robots.paths import rest_of
-from safe_switch.robots.phases import SHUT, Phase
-from safe_switch.robots.places import Places, nearer_to_start
+from safe_switch.robots.phases import BLOCKAGES, Phase
+from safe_switch.robots.places import Locator, nearer_to_start
 from safe_switch.robots.pose import Pose
 from safe_switch.robots.reward_sources import RewardSensor, RewardTable
-from safe_switch.robots.steering import Steering
-from safe_switch.robots.steps import Steps, Trip, Wait, Work
+from safe_switch.robots.steering import PathFollower
+from safe_switch.robots.steps import JobStep, Steps, Trip, Wait
 from safe_switch.robots.stop_conditions import StopConditions
 from safe_switch.robots.surroundings import Surroundings
 
 _LONGEST_TICK = 1.0  # seconds: a clock that leaps forward must not use up a step's time
-_STALL = 0.3  # seconds without a tick, after which the watchdog has stopped the base
+_WATCHDOG_TIMEOUT = 0.3  # seconds without a tick, after which the watchdog has stopped the base
 
 
 class Driver:
@@ -48,13 +48,15 @@ class Driver:
         self._steps, self._settings, self._conditions = steps, settings, conditions
         self._rewards, self._surroundings = rewards, surroundings
         self._geometry, self._prior = steps.geometry, steps.geometry.prior
-        self._places = Places(steps.geometry, settings)
-        motion = Navigation(settings, self._places.radius) if delegate else Steering(settings)
+        self._places = Locator(steps.geometry, settings)
+        motion = Navigation(settings, self._places.radius) if delegate else PathFollower(settings)
         self._mover, self._delegate = Mover(settings, motion, surroundings), delegate
         self.failures = self._mover.failures
         self.phase = Phase.HELD
         self._move: tuple[int, int] | None = None  # the state and action that are under way
-        self._step: Trip | Wait | Work | None = None  # a trip with no action only leads to a place
+        self._step: Trip | Wait | JobStep | None = (
+            None  # a trip with no action only leads to a place
+        )
         self._spent = 0.0  # seconds of the step, but for those in which it was held
         self._asked = False  # a planner wants to know where the robot is
         self._now: float | None = None
@@ -75,9 +77,9 @@ class Driver:
         return self._mover.fault
 
     @property
-    def work(self) -> Work | None:
+    def work(self) -> JobStep | None:
         """The job whose service is to be called, once."""
-        return self._step if isinstance(self._step, Work) and self._step.started else None
+        return self._step if isinstance(self._step, JobStep) and self._step.started else None
 
     def observe(self, now: float) -> Observation | None:
         """Where the robot is. None while held, so that no episode begins before it can drive."""
@@ -101,7 +103,7 @@ class Driver:
         self._rewards.expire()
         if isinstance(trip := self._step, Trip):
             self._mover.go(trip.path, trip.speed, pose, trip.timeout)
-        elif isinstance(self._step, Work) and not self._on_waypoint(state, pose, tolerances=2):
+        elif isinstance(self._step, JobStep) and not self._on_waypoint(state, pose, tolerances=2):
             self._mover.go([self._geometry.position(state)], self._steps.speed, pose, None)
 
     def abandon(self) -> None:
@@ -131,10 +133,10 @@ class Driver:
             self._surroundings.update(conditions.pose)
         if elapsed < 0:
             conditions.forget_readings()
-        elif elapsed > _STALL and not self._delegate:
+        elif elapsed > _WATCHDOG_TIMEOUT and not self._delegate:
             self.halt()
         touches, conditions.touches = conditions.touches, 0
-        self._mover.feel(touches, max(elapsed, 0.0) if conditions.contacts else 0.0)
+        self._mover.note_contacts(touches, max(elapsed, 0.0) if conditions.contacts else 0.0)
         pose = conditions.pose.reading
         if pose is None or touches or conditions.holds(now):
             self.phase = Phase.HELD
@@ -148,7 +150,7 @@ class Driver:
         step = self._step
         if isinstance(step, Trip):
             return self._travel(step, pose)
-        if isinstance(step, Work):
+        if isinstance(step, JobStep):
             return self._work(step, pose)
         if isinstance(step, Wait) and self._spent < step.least:
             self.phase = Phase.STAYING
@@ -181,11 +183,12 @@ class Driver:
         here = self._places.at(pose.point)
         # A target whose waypoint cannot be reached is not reached. And the times of the next move
         # allow for no detour by way of its start.
-        leave = here == trip.target and (failure in SHUT or failure is Phase.WITHDRAWN)
-        leave |= first and failure in SHUT and self._prior.timing.in_seconds
+        leave = here == trip.target and (failure in BLOCKAGES or failure is Phase.WITHDRAWN)
+        if first and failure in BLOCKAGES and self._prior.timing.in_seconds:
+            leave = True
         if (here is not None and not leave) or not self._places.beside(trip.path, pose.point):
             return self._conclude(pose)
-        if trip.withdrawn or failure in SHUT:
+        if trip.withdrawn or failure in BLOCKAGES:
             trip.backwards = trip.withdrawn or not trip.backwards
         else:
             trip.backwards = nearer_to_start(trip.path, pose.point)
@@ -206,7 +209,7 @@ class Driver:
     def _enters_the_mask(self, path: list[Point]) -> bool:
         return self._mask is not None and self._mask.is_entered_by(path)
 
-    def _work(self, work: Work, pose: Pose) -> Observation | None:
+    def _work(self, work: JobStep, pose: Pose) -> Observation | None:
         self.phase = Phase.WORKING
         if not work.started and not self._mover.busy:
             if not self._on_waypoint(work.place, pose, tolerances=3):
@@ -256,7 +259,7 @@ class Driver:
                 self.phase = Phase.NO_REWARD
                 return None
             step = self._step
-            blocked = isinstance(step, Trip) and step.failure in SHUT and state != step.target
+            blocked = isinstance(step, Trip) and step.failure in BLOCKAGES and state != step.target
             report = Observation(state, self._prior.labels[number], reward, blocked=blocked)
         self._places.claim(state, point)
         self._mover.arrived = True

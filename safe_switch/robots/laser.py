@@ -1,4 +1,4 @@
-"""What one laser scan says, in the base's frame."""
+"""What one laser scan says, in the base's frame, and what a laser would see of a map."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from safe_switch.errors import InputError
 from safe_switch.model.arrays import Floats
+from safe_switch.model.floors.occupancy import OCCUPIED, OccupancyMap
 from safe_switch.model.places.geometry import Point
 
 _AHEAD = math.cos(math.radians(20))  # some beam must point this nearly forward
@@ -19,7 +20,7 @@ class ScanError(InputError):
     """A scan that cannot guard the robot's front."""
 
 
-class Sweep(NamedTuple):
+class Scan(NamedTuple):
     """A scan's beams as seen from above: from `origin`, by rising `bearings`.
 
     `ranges` keep the meanings of REP 117: +inf is nothing in range, −inf is something too near to
@@ -47,7 +48,7 @@ class Laser:
         self._origin, self._min_range = origin, min_range
         self._from_above = rotation.as_matrix()[:2, :2]
 
-    def sweep(self, ranges: Floats, angles: Floats, range_min: float, range_max: float) -> Sweep:
+    def sweep(self, ranges: Floats, angles: Floats, range_min: float, range_max: float) -> Scan:
         """Scanners write 0 or NaN for too near, too far and failed alike, so those tell nothing."""
         if not range_max > max(range_min, 0):
             raise ScanError(
@@ -72,4 +73,17 @@ class Laser:
             )
         bearings = np.arctan2(left, forward)
         order = np.argsort(bearings)
-        return Sweep(self._origin, bearings[order], known[order], nearest, range_max)
+        return Scan(self._origin, bearings[order], known[order], nearest, range_max)
+
+
+def wall_ranges(occupancy: OccupancyMap, origin: Point, bearings: Floats, reach: float) -> Floats:
+    """The metres to the first occupied pixel on each bearing, to half a pixel; inf past `reach`."""
+    height, width = occupancy.cells.shape
+    pixel = occupancy.resolution
+    steps = np.arange(0.25, min(reach / pixel, math.hypot(height, width)), 0.5)
+    east = (origin[0] - occupancy.origin[0]) / pixel + np.cos(bearings)[:, None] * steps
+    north = (origin[1] - occupancy.origin[1]) / pixel + np.sin(bearings)[:, None] * steps
+    inside = (east >= 0) & (east < width) & (north >= 0) & (north < height)
+    numbers = (height - 1 - north.astype(int)) * width + east.astype(int)
+    hit = inside & (occupancy.cells.take(numbers, mode="clip") == OCCUPIED)
+    return np.where(hit, steps * pixel, math.inf).min(axis=1, initial=math.inf)

@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 from safe_switch.model.places.geometry import Point
 from safe_switch.robots.drive_settings import DriveSettings
-from safe_switch.robots.navigation import Goal, Navigation, Result
+from safe_switch.robots.navigation import Goal, GoalResult, Navigation
 from safe_switch.robots.paths import legs_of, length_of
 from safe_switch.robots.phases import Phase
 from safe_switch.robots.pose import Pose
-from safe_switch.robots.steering import Steering, Velocity
+from safe_switch.robots.steering import PathFollower, Velocity
 from safe_switch.robots.surroundings import Surroundings, free_travel
 
 SETTLE_TIME = 0.5  # seconds for a halted base to come to rest, before its place is read
 _HANDOVER = 0.5  # seconds for a report, the planner's answer and the start of a turn
-_HAIR = 0.02  # metres kept from whatever is straight ahead, and by which an obstacle must retreat
-_RESULTS: dict[Result | None, Phase] = {
-    Result.ABORTED: Phase.ABORTED,
-    Result.CANCELLED: Phase.REFUSED,
+_MARGIN = 0.02  # metres kept from whatever is straight ahead, and by which an obstacle must retreat
+_RESULTS: dict[GoalResult | None, Phase] = {
+    GoalResult.ABORTED: Phase.ABORTED,
+    GoalResult.CANCELLED: Phase.REFUSED,
 }
 
 
@@ -39,7 +39,7 @@ class Mover:
     def __init__(
         self,
         settings: DriveSettings,
-        motion: Steering | Navigation,
+        motion: PathFollower | Navigation,
         surroundings: Surroundings | None,
     ) -> None:
         self._settings, self._motion, self._surroundings = settings, motion, surroundings
@@ -100,12 +100,12 @@ class Mover:
         """Give the path up."""
         self.failures[failure] += 1
         self.failure, self.blocked = failure, False
-        speed = self._motion.velocity.linear if isinstance(self._motion, Steering) else 0.0
+        speed = self._motion.velocity.linear if isinstance(self._motion, PathFollower) else 0.0
         self._settling = max(SETTLE_TIME, speed / self._settings.max_acceleration)
         self._motion.legs = []
         return self.halt()
 
-    def feel(self, touches: int, seconds: float) -> None:
+    def note_contacts(self, touches: int, seconds: float) -> None:
         """Count new contacts, and time in contact. A second contact on a path gives it up."""
         if self._motion.legs:
             self._touches += touches
@@ -125,33 +125,37 @@ class Mover:
             return self.fail(Phase.DISPLACED)
         if self._time_left <= 0:
             return self.fail(Phase.TIMED_OUT)
-        if isinstance(motion, Steering):
+        if isinstance(motion, PathFollower):
             return self._steer(motion, pose, pose_age, elapsed)
         return self._navigate(motion, pose, elapsed)
 
     def _navigate(self, navigation: Navigation, pose: Pose, elapsed: float) -> Command:
         goal, result = navigation.goal, navigation.take_result(pose)
         # After the report, a docking server may take Nav2 over, and its goal is left alone.
-        if result is Result.SUCCEEDED or (result is not None and self.arrived):
+        if result is GoalResult.SUCCEEDED or (result is not None and self.arrived):
             navigation.legs = []
             return Command()
         if result in _RESULTS:
             return self.fail(_RESULTS[result])
-        if goal is not None and result is Result.FAULT:
+        if goal is not None and result is GoalResult.FAULT:
             self._time_left += goal.age  # or a lasting fault would end as a time-out
             return self.halt()
         self._clear_to_end = True
         navigation.advance(pose, elapsed)
         return Command(goal=navigation.goal if navigation.legs else None)
 
-    def _steer(self, steering: Steering, pose: Pose, pose_age: float, elapsed: float) -> Command:
+    def _steer(
+        self, steering: PathFollower, pose: Pose, pose_age: float, elapsed: float
+    ) -> Command:
         on_course, straight_ahead = self._free(steering, pose, pose_age)
         self._clear_to_end = on_course == math.inf
         # At the leg's speed whatever the present one, or a halted robot would creep on in jerks.
-        needed = self._settings.guard(steering.legs[0].speed) + (_HAIR if self.blocked else 0.0)
-        steering.advance(pose, elapsed, straight_ahead - _HAIR)
+        needed = self._settings.stopping_room(steering.legs[0].speed) + (
+            _MARGIN if self.blocked else 0.0
+        )
+        steering.advance(pose, elapsed, straight_ahead - _MARGIN)
         # A disc that turns on the spot can hit nothing, and has to be able to turn away.
-        self.blocked = steering.driving and (on_course < needed or straight_ahead < _HAIR)
+        self.blocked = steering.driving and (on_course < needed or straight_ahead < _MARGIN)
         if not self.blocked:
             return Command(steering.velocity)
         self._blocked_for += elapsed
@@ -159,7 +163,7 @@ class Mover:
             return self.fail(Phase.GAVE_UP)
         return self.halt()
 
-    def _free(self, steering: Steering, pose: Pose, pose_age: float) -> tuple[float, float]:
+    def _free(self, steering: PathFollower, pose: Pose, pose_age: float) -> tuple[float, float]:
         """The free metres along the course, and straight ahead.
 
         The course ends where the robot will stop, so a wall just beyond that is no obstacle.
@@ -169,7 +173,7 @@ class Mover:
         points = self._surroundings.points()
         radius = self._settings.body_radius + self._surroundings.margins
         unseen = steering.velocity.linear * pose_age
-        reach = self._settings.guard(steering.velocity.linear) + unseen
+        reach = self._settings.stopping_room(steering.velocity.linear) + unseen
         heading = [pose.point, pose.compose(Pose(reach, 0.0, 0.0)).point]
         return (
             free_travel(points, steering.course(pose), radius) - unseen,

@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 from safe_switch.model.places.geometry import Point
 from safe_switch.robots.drive_settings import DriveSettings
-from safe_switch.robots.paths import Leg, distance_from, legs_of, length_of
+from safe_switch.robots.paths import Segment, distance_from, legs_of, length_of
 from safe_switch.robots.pose import Pose, wrap
 
 _AT_REST = 1.0  # seconds within half of `goal_tolerance` that show a navigator has finished
@@ -32,7 +32,7 @@ _FAULTS = {
 }
 
 
-class Result(Enum):
+class GoalResult(Enum):
     """How a navigator says that a goal ended."""
 
     SUCCEEDED = auto()
@@ -52,19 +52,19 @@ class Goal:
     speed: float  # m/s at most
     replacing: bool = False  # the goal before it had not ended
     age: float = 0.0  # seconds
-    result: Result | None = None
+    result: GoalResult | None = None
     fault: str | None = None
 
     def reject(self) -> None:
-        self.result = Result.FAULT
+        self.result = GoalResult.FAULT
         self.fault = "Nav2 rejected the goal, as it does while it is not active; activate it"
 
     def abort(self, code: int | None) -> None:
         """`code` is None where the result has no error code, as before Jazzy."""
         if code is None or code in _NO_WAY:
-            self.result = Result.ABORTED
+            self.result = GoalResult.ABORTED
         else:
-            self.result = Result.FAULT
+            self.result = GoalResult.FAULT
             cause = _FAULTS.get(code, "see its log")
             self.fault = f"Nav2 aborted the goal with error code {code}: {cause}"
 
@@ -77,7 +77,7 @@ class Navigation:
 
     def __init__(self, settings: DriveSettings, reach: float) -> None:
         self._tolerance, self._reach = settings.goal_tolerance, reach
-        self.legs: list[Leg] = []
+        self.legs: list[Segment] = []
         self.goal: Goal | None = None
         self.fault: str | None = None
         self._last_sent: Goal | None = None
@@ -100,12 +100,12 @@ class Navigation:
     def course(self, pose: Pose) -> list[Point]:
         return [pose.point, self.legs[-1].end]
 
-    def take_result(self, pose: Pose) -> Result | None:
+    def take_result(self, pose: Pose) -> GoalResult | None:
         """How the goal ended. One whose end says nothing of this path is dropped, to go again."""
         goal = self.goal
         if goal is None or goal.result is None:
             return None
-        if goal.result is Result.FAULT:
+        if goal.result is GoalResult.FAULT:
             self.goal, self.fault, self._retry_in = None, goal.fault, _RETRY
         elif self._may_be_for_the_goal_before(goal, pose):
             self.goal = None
@@ -114,9 +114,9 @@ class Navigation:
 
     def _may_be_for_the_goal_before(self, goal: Goal, pose: Pose) -> bool:
         """Until it replans, Nav2 follows the old path, and its end is the new goal's result."""
-        if goal.result is Result.SUCCEEDED:
+        if goal.result is GoalResult.SUCCEEDED:
             return goal.replacing and math.dist(pose.point, goal.pose.point) > self._tolerance
-        return goal.replacing and goal.result is Result.ABORTED and goal.age < _REPLANNING
+        return goal.replacing and goal.result is GoalResult.ABORTED and goal.age < _REPLANNING
 
     def waits(self, elapsed: float) -> bool:
         """Whether it is too soon after a fault to send the goal again."""

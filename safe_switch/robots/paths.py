@@ -10,7 +10,7 @@ from typing import NamedTuple
 from safe_switch.model.places.geometry import Point
 
 
-class Leg(NamedTuple):
+class Segment(NamedTuple):
     """A straight piece of a path, to be driven at no more than `speed`."""
 
     start: Point
@@ -44,10 +44,12 @@ class Leg(NamedTuple):
         return math.dist(point, self.nearest(point))
 
 
-def legs_of(path: Sequence[Point], speed: float = math.inf) -> list[Leg]:
+def legs_of(path: Sequence[Point], speed: float = math.inf) -> list[Segment]:
     """A path's legs. One that goes nowhere has a single leg of no length."""
-    legs = [Leg(start, end, speed) for start, end in pairwise(path) if math.dist(start, end) > 1e-6]
-    return legs or [Leg(path[-1], path[-1], speed)]
+    legs = [
+        Segment(start, end, speed) for start, end in pairwise(path) if math.dist(start, end) > 1e-6
+    ]
+    return legs or [Segment(path[-1], path[-1], speed)]
 
 
 def length_of(path: Sequence[Point]) -> float:

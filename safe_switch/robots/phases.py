@@ -32,5 +32,5 @@ class Phase(Enum):
     )
 
 
-SHUT = (Phase.GAVE_UP, Phase.ABORTED)  # the failures that say that the way is blocked
-FAILURES = (*SHUT, Phase.TIMED_OUT, Phase.DISPLACED, Phase.REFUSED, Phase.WITHDRAWN)
+BLOCKAGES = (Phase.GAVE_UP, Phase.ABORTED)  # the failures that say that the way is blocked
+FAILURES = (*BLOCKAGES, Phase.TIMED_OUT, Phase.DISPLACED, Phase.REFUSED, Phase.WITHDRAWN)

@@ -14,7 +14,7 @@ from safe_switch.robots.paths import distance_from, length_of, rest_of
 _CANDIDATES = 16  # moves whose paths are searched for a robot that is between places
 
 
-class Places:
+class Locator:
     """On a grid a place is a cell. On routes it is a disc of `place_radius` around a node."""
 
     def __init__(self, geometry: Geometry, settings: DriveSettings) -> None:

@@ -16,7 +16,7 @@ from safe_switch.model.places.geometry import Point
 _FARTHEST = 1e9  # metres: beyond any map, and far short of an overflow
 _HISTORY = 2000  # readings: 20 s at 100 Hz, while a fix or a scan is a fraction of a second late
 _ODOMETRY_JUMP = 0.5  # metres between two readings that mean a restarted base
-_STRIDE = 0.05  # metres: travel is added up in strides, so that jitter at rest adds nothing
+_TRAVEL_STEP = 0.05  # metres: travel is added up in strides, so that jitter at rest adds nothing
 
 
 def wrap(angle: float) -> float:
@@ -60,7 +60,7 @@ class Pose(NamedTuple):
         return points @ np.array([[cos, sin], [-sin, cos]]) + self.point
 
 
-def spread(covariance: Sequence[float]) -> tuple[float, float]:
+def standard_deviations(covariance: Sequence[float]) -> tuple[float, float]:
     """The standard deviations of a ROS pose: of its position, the worst way, and of its heading.
 
     A negative variance is ROS's way to say that none is known. One that is no number is infinite.
@@ -137,7 +137,7 @@ class PoseFusion:
         if jumped:
             self._correction = None
         self._odometry.add(pose, stamp, afresh=jumped)
-        if (stride := math.dist(pose.point, self._stride_start)) >= _STRIDE:
+        if (stride := math.dist(pose.point, self._stride_start)) >= _TRAVEL_STEP:
             self.travel += stride
             self._stride_start = pose.point
         self._anchor()

@@ -10,9 +10,9 @@ import numpy as np
 from safe_switch.model.arrays import Floats
 from safe_switch.model.floors.occupancy import OCCUPIED, OccupancyMap
 from safe_switch.model.places.geometry import Point
+from safe_switch.robots.laser import wall_ranges
 from safe_switch.robots.pose import Pose, wrap
 from safe_switch.robots.steering import Velocity, ramp
-from safe_switch.robots.walls import wall_ranges
 
 ANGLES = np.linspace(-math.pi, math.pi, 120, endpoint=False)  # of the lidar's beams
 RANGE_MIN, RANGE_MAX = 0.05, 2.0
@@ -55,10 +55,12 @@ class SimulatedBase:
             Pose(travel * math.cos(turn / 2), travel * math.sin(turn / 2), turn)
         )
         hit = travel != 0 and self._gap(moved.point) < min(self._gap(self.pose.point), 0.0)
-        self.collisions += hit and not self.touching
+        if hit and not self.touching:
+            self.collisions += 1
         self.touching = hit
         self.pose = Pose(*self.pose.point, wrap(self.pose.yaw + turn)) if hit else moved
-        self.docked &= travel == 0
+        if travel != 0:
+            self.docked = False
         used = (1.0 if travel or turn else _STANDBY) / self.endurance
         rate = 1 / self.charging_time if self.docked else -used
         self.charge = min(max(self.charge + rate * seconds, 0.0), 1.0)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from safe_switch.model.places.geometry import Point
 from safe_switch.robots.drive_settings import DriveSettings
-from safe_switch.robots.paths import Leg, legs_of
+from safe_switch.robots.paths import Segment, legs_of
 from safe_switch.robots.pose import Pose, wrap
 
 _LOOK_AHEAD = 0.2  # metres along the leg to the point that the robot steers for
 _LOOK_AHEAD_TIME = 0.8  # seconds to that point, where that is farther
-_ALIGNED, _ASKEW = 0.3, 0.7  # radians of heading error: to set off, and to stop and turn
+_ALIGNED, _MISALIGNED = 0.3, 0.7  # radians of heading error: to set off, and to stop and turn
 _GAIN = 3.0  # per second: stable with a few tenths of a second between command and pose
 _LAG = 0.15  # seconds between a command and its effect, which braking allows for
 _DRIFT = 0.8  # the share of `goal_tolerance` that rounding a corner may use
@@ -24,7 +24,7 @@ class Velocity(NamedTuple):
     angular: float = 0.0
 
 
-class Steering:
+class PathFollower:
     """Follows legs within the limits of speed and acceleration, and rests at the end of the last.
 
     The map clears the robot's disc only along the legs. So a corner is rounded by less than
@@ -34,7 +34,7 @@ class Steering:
 
     def __init__(self, settings: DriveSettings) -> None:
         self._settings = settings
-        self.legs: list[Leg] = []  # those still to drive
+        self.legs: list[Segment] = []  # those still to drive
         self.velocity = Velocity()
         self.driving = False  # whether it means to go forward, and not only to turn or stop
         self._arriving = False  # at the last leg's end, and coming to rest
@@ -47,7 +47,7 @@ class Steering:
         if leads_there and (self.velocity.linear > 0 or not on_it):
             legs = self.legs + legs
         elif not on_it:
-            legs.insert(0, Leg(pose.point, path[0], speed))
+            legs.insert(0, Segment(pose.point, path[0], speed))
         self.legs, self._arriving = [leg for leg in legs if leg.length] or legs[:1], False
 
     def halt(self) -> None:
@@ -70,11 +70,12 @@ class Steering:
         settings = self._settings
         while len(self.legs) > 1 and self._left(pose) <= self._corner(*self.legs[:2])[0]:
             self.legs.pop(0)
-        self._arriving |= len(self.legs) == 1 and self._left(pose) <= settings.goal_tolerance
+        if len(self.legs) == 1 and self._left(pose) <= settings.goal_tolerance:
+            self._arriving = True
         linear = angular = 0.0
         if not self._arriving:
             bearing = self._bearing(pose)
-            linear = min(self._speed_along(pose), self._speed_askew(bearing))
+            linear = min(self._speed_along(pose), self._speed_while_turning(bearing))
             # Half of the allowed braking ends the turn in time; the rest covers delays.
             turn = math.sqrt(settings.max_turn_acceleration * abs(bearing))
             angular = math.copysign(
@@ -105,9 +106,9 @@ class Steering:
         aim = leg.nearest(pose.point, ahead)
         if len(self.legs) > 1:
             aim = leg.at(leg.along(pose.point) + ahead)
-        return wrap(Leg(pose.point, aim).direction - pose.yaw)
+        return wrap(Segment(pose.point, aim).direction - pose.yaw)
 
-    def _corner(self, leg: Leg, following: Leg) -> tuple[float, float]:
+    def _corner(self, leg: Segment, following: Segment) -> tuple[float, float]:
         """The metres before a corner at which to begin the turn, and the speed to have there."""
         half = max(abs(wrap(following.direction - leg.direction)) / 2, 1e-3)
         drift = _DRIFT * self._settings.goal_tolerance
@@ -126,9 +127,9 @@ class Steering:
             left += following.length
         return min(speed, self._speed_for(left))
 
-    def _speed_askew(self, bearing: float) -> float:
+    def _speed_while_turning(self, bearing: float) -> float:
         """The speed at which the robot drifts aside no more than it may, while it turns."""
-        if abs(bearing) > (_ASKEW if self.velocity.linear > 0 else _ALIGNED):
+        if abs(bearing) > (_MISALIGNED if self.velocity.linear > 0 else _ALIGNED):
             return 0.0
         seconds = (1 - math.cos(bearing)) / self._settings.max_turn_rate
         seconds += _LAG * abs(math.sin(bearing))

@@ -39,7 +39,7 @@ class Wait:
 
 
 @dataclass(eq=False)
-class Work:
+class JobStep:
     """A job. Whoever calls `service` sets `succeeded`."""
 
     place: State
@@ -65,7 +65,7 @@ class Steps:
         self.speed = speed or math.inf
         self._jobs = {job.action: job for job in jobs}
 
-    def of(self, state: State, action: str) -> Trip | Wait | Work:
+    def of(self, state: State, action: str) -> Trip | Wait | JobStep:
         if self.geometry.target(state, action) is not None:
             return self.trip(state, action)
         place, times = self.geometry.place(state), self._times(state, action)
@@ -73,7 +73,7 @@ class Steps:
             return Wait(times[0] if times else self._stay_time())
         # The report must reach the planner before its own time-out.
         least, timeout = (times[0], times[2] - SETTLE_TIME) if times else (0.0, job.timeout)
-        return Work(place, job.done_state(place), job.service, least, timeout)
+        return JobStep(place, job.done_state(place), job.service, least, timeout)
 
     def trip(self, state: State, action: str) -> Trip:
         geometry = self.geometry

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from safe_switch.robots.laser import Sweep
+from safe_switch.robots.laser import Scan
 from safe_switch.robots.pose import Pose
 
 Reading = TypeVar("Reading")
@@ -45,7 +45,7 @@ class StopConditions:
     """The inputs that can hold a step. None of them is a fault of the motion."""
 
     pose: Feed[Pose]
-    scan: Feed[Sweep] | None = None
+    scan: Feed[Scan] | None = None
     enabled: bool = False
     emergency_stop: bool = False
     contacts: set[str] = field(default_factory=set)  # which of "bumper" and "cliff" are on
@@ -77,7 +77,8 @@ class StopConditions:
 
     def touch(self, contact: str) -> None:
         """The bumper or the cliff sensor is on."""
-        self.touches += not self.contacts
+        if not self.contacts:
+            self.touches += 1
         self.contacts.add(contact)
 
     def forget_readings(self) -> None:

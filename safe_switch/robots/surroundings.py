@@ -13,14 +13,13 @@ from safe_switch.model.arrays import Bools, Floats
 from safe_switch.model.floors.occupancy import OccupancyMap
 from safe_switch.model.places.geometry import Point
 from safe_switch.robots.drive_settings import DriveSettings
-from safe_switch.robots.laser import Sweep
+from safe_switch.robots.laser import Scan, wall_ranges
 from safe_switch.robots.pose import Pose, Track, wrap
 from safe_switch.robots.stop_conditions import Feed
-from safe_switch.robots.walls import wall_ranges
 
 _REMEMBERED = 2.0  # metres from the robot beyond which a point is forgotten
-_GRAIN = 0.02  # metres: one remembered point stands for a square of this side
-_BLUR = 0.05  # metres by which a remembered point may be off
+_RESOLUTION = 0.02  # metres: one remembered point stands for a square of this side
+_POINT_ERROR = 0.05  # metres by which a remembered point may be off
 _EDGE = 0.025  # metres that a thing may reach past its remembered points, last seen from afar
 _NOISE, _TURN_NOISE = 0.07, 0.1  # metres and radians between two poses that need be no motion
 _MOST_BLIND = 1.0  # metres: depth cameras see from 0.2 to 0.8 m
@@ -37,11 +36,13 @@ class BlindRange:
 
     def __init__(self, settings: DriveSettings) -> None:
         self._stated = settings.laser_blind_range
-        self._stops_at = settings.body_radius + settings.guard(settings.max_speed) + _BLUR
+        self._stops_at = (
+            settings.body_radius + settings.stopping_room(settings.max_speed) + _POINT_ERROR
+        )
         self._recent: deque[tuple[float, float]] = deque()  # each scan's time and nearest range
         self._proven = math.inf
 
-    def learn(self, sweep: Sweep, stamp: float) -> None:
+    def learn(self, sweep: Scan, stamp: float) -> None:
         ranges = np.where(np.isfinite(sweep.ranges), sweep.ranges, math.inf)
         solid = np.maximum(np.maximum(ranges[:-2], ranges[1:-1]), ranges[2:])  # not a speckle
         if self._recent and stamp < self._recent[-1][0]:
@@ -52,15 +53,15 @@ class BlindRange:
         while stamp - self._recent[0][0] >= _STEADY:
             self._recent.popleft()
 
-    def metres(self, sweep: Sweep) -> float:
+    def metres(self, sweep: Scan) -> float:
         if self._stated:
-            found = self._stated + _BLUR
+            found = self._stated + _POINT_ERROR
         elif self._proven + sweep.origin[0] <= self._stops_at:
             # It sees what the robot stops for, so what vanishes from there has left.
-            found = self._proven - _BLUR
+            found = self._proven - _POINT_ERROR
         else:
-            found = min(self._proven, _MOST_BLIND / _SLANT) * _SLANT + _BLUR
-        return max(found, sweep.range_min * _SLANT + _BLUR)
+            found = min(self._proven, _MOST_BLIND / _SLANT) * _SLANT + _POINT_ERROR
+        return max(found, sweep.range_min * _SLANT + _POINT_ERROR)
 
 
 class Surroundings:
@@ -71,18 +72,18 @@ class Surroundings:
     """
 
     def __init__(
-        self, settings: DriveSettings, feed: Feed[Sweep], occupancy: OccupancyMap | None = None
+        self, settings: DriveSettings, feed: Feed[Scan], occupancy: OccupancyMap | None = None
     ) -> None:
         self._settings, self.feed, self._occupancy = settings, feed, occupancy
         self._blind = BlindRange(settings)
         self._track = Track()
         self._pose: Pose | None = None  # the latest, in the map frame
-        self._waiting: tuple[Sweep, float] | None = None
+        self._waiting: tuple[Scan, float] | None = None
         self._kept = np.empty((0, 2))  # the remembered points, and those of the latest scan
         self._points = self._kept  # the same, with stand-ins for what is too near to measure
         self.margins = np.empty(0)  # metres to keep from each of `points`
 
-    def see(self, sweep: Sweep, stamp: float) -> None:
+    def see(self, sweep: Scan, stamp: float) -> None:
         """Take a scan. It counts from the next `update`, when the pose of its time is known."""
         self._waiting = sweep, stamp
 
@@ -124,7 +125,7 @@ class Surroundings:
         if pose != last or stamp > self._track.stamps[-1]:
             self._track.add(self._track.poses[-1].compose(step), stamp)
 
-    def _take(self, sweep: Sweep, stamp: float) -> None:
+    def _take(self, sweep: Scan, stamp: float) -> None:
         self._blind.learn(sweep, stamp)
         if self._pose is None:
             self.feed.put(sweep, stamp)  # the missing pose holds the robot
@@ -137,17 +138,17 @@ class Surroundings:
         self.feed.put(sweep, stamp)
         hidden = self._kept[self._hidden(sweep, earlier)]
         if len(hidden) > 1:
-            squares = np.round(hidden / _GRAIN) @ (1, 1j)
+            squares = np.round(hidden / _RESOLUTION) @ (1, 1j)
             hidden = hidden[np.unique(squares, return_index=True)[1]]
         self._kept = self._points = np.vstack([hidden, seen_from.to_outer(sweep.returns(math.nan))])
         if (sweep.ranges == -math.inf).any():
             # It could be anywhere up to range_min, so it goes where it stops the robot.
             near = self._settings.body_radius + self._settings.stop_distance - sweep.origin[0]
-            returns = sweep.returns(min(sweep.range_min, max(near, _BLUR)))
+            returns = sweep.returns(min(sweep.range_min, max(near, _POINT_ERROR)))
             self._points = np.vstack([hidden, seen_from.to_outer(returns)])
         self.margins = np.where(np.arange(len(self._points)) < len(hidden), _EDGE, 0.0)
 
-    def _hidden(self, sweep: Sweep, points: Floats) -> Bools:
+    def _hidden(self, sweep: Scan, points: Floats) -> Bools:
         """Which of these points, in the base's frame, the scan could not have seen."""
         distances, bearings = _polar(points, sweep.origin)
         beams = np.concatenate(
@@ -156,7 +157,7 @@ class Surroundings:
         gaps = np.diff(beams)
         spacing = np.sort(gaps)[len(gaps) // 2]
         in_view = gaps[np.searchsorted(beams, bearings).clip(1, len(gaps)) - 1] < 3 * spacing
-        window = spacing + _BLUR / np.maximum(distances, _BLUR)
+        window = spacing + _POINT_ERROR / np.maximum(distances, _POINT_ERROR)
         first, last = (np.searchsorted(beams, bearings + side * window) for side in (-1, 1))
 
         def on_some_beam(marked: Bools) -> Bools:
@@ -165,11 +166,11 @@ class Surroundings:
 
         silent = on_some_beam(~(sweep.ranges > 0)) & (distances < self._blind.metres(sweep))
         # "Nothing in range" is believed, but for what the scanner admits that it cannot see.
-        admitted = max(sweep.range_min, self._settings.laser_blind_range) + _BLUR
+        admitted = max(sweep.range_min, self._settings.laser_blind_range) + _POINT_ERROR
         unreached = on_some_beam(sweep.ranges == math.inf) & (distances < admitted)
         return (distances < _REMEMBERED) & (~in_view | silent | unreached)
 
-    def _explains_silence(self, sweep: Sweep, points: Floats, pose: Pose) -> bool:
+    def _explains_silence(self, sweep: Scan, points: Floats, pose: Pose) -> bool:
         """Whether nearly all that lies before the scanner is too far for it, or too near."""
         bearings, blind = (
             sweep.bearings[:: 1 + len(sweep.bearings) // 64],

@@ -11,7 +11,7 @@ from base_bench import Bench
 from support.driver_worlds import SECONDS, action_to, drawn, hall
 
 from safe_switch.model.places.grid import MOVES
-from safe_switch.robots.navigation import Result
+from safe_switch.robots.navigation import GoalResult
 from safe_switch.robots.paths import distance_from
 from safe_switch.robots.phases import Phase
 from safe_switch.robots.pose import Pose
@@ -309,14 +309,14 @@ def test_a_navigator_that_stops_short_or_never_starts(small):
     assert rig.run(0.4).state == (1, 2) and rig.driver.failures == {Phase.TIMED_OUT: 1}
 
 
-@pytest.mark.parametrize("result", [Result.SUCCEEDED, Result.ABORTED, Result.CANCELLED])
+@pytest.mark.parametrize("result", [GoalResult.SUCCEEDED, GoalResult.ABORTED, GoalResult.CANCELLED])
 def test_a_navigators_result_ends_the_move_where_the_robot_is(small, result):
     rig = Rig(small, delegate=True)
     rig.begin("E")
     rig.tick()
     rig.command.goal.result = result
     report = rig.run(1)
-    assert report.state == (1, 1) and report.blocked == (result is Result.ABORTED)
+    assert report.state == (1, 1) and report.blocked == (result is GoalResult.ABORTED)
 
 
 def test_the_end_of_a_replaced_goal_is_no_failure(small):
@@ -327,7 +327,7 @@ def test_the_end_of_a_replaced_goal_is_no_failure(small):
     rig.put(1.1, 0.75)
     assert rig.tick().state == (1, 2) and rig.command.goal is first
     rig.begin("N")
-    first.result = Result.ABORTED
+    first.result = GoalResult.ABORTED
     assert rig.run(2) is None and not rig.driver.failures
     assert rig.command.goal.pose.point == (1.25, 1.25)
 

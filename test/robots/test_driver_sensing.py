@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.robots.laser import Laser, ScanError
-from safe_switch.robots.pose import Pose, PoseFusion, spread
+from safe_switch.robots.pose import Pose, PoseFusion, standard_deviations
 from safe_switch.robots.stop_conditions import Feed
 from safe_switch.robots.surroundings import free_travel
 
@@ -70,7 +70,7 @@ def test_the_spread_is_that_of_the_covariances_longest_axis():
     for root in np.random.default_rng(3).normal(size=(20, 6, 6)):
         covariance = root @ root.T
         expected = np.linalg.eigvalsh(covariance[:2, :2])[-1] ** 0.5, covariance[5, 5] ** 0.5
-        assert spread(covariance.ravel()) == pytest.approx(expected)
+        assert standard_deviations(covariance.ravel()) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -88,10 +88,10 @@ def test_the_spread_is_that_of_the_covariances_longest_axis():
     ],
 )
 def test_which_covariances_mean_lost(diagonal, lost):
-    errors = spread(np.diag(diagonal).ravel())
-    doubt = DriveSettings().doubt(*errors)
+    errors = standard_deviations(np.diag(diagonal).ravel())
+    doubt = DriveSettings().why_lost(*errors)
     assert doubt is None if lost is None else f"max_{lost}_error" in doubt
-    assert DriveSettings(max_position_error=0, max_heading_error=0).doubt(*errors) is None
+    assert DriveSettings(max_position_error=0, max_heading_error=0).why_lost(*errors) is None
 
 
 def scan(ranges, angles, rotation=None, min_range=0.0, range_max=3.0, origin=(0, 0)):

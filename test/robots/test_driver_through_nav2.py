@@ -6,7 +6,7 @@ import pytest
 from base_bench import Bench
 from support.driver_worlds import drawn
 
-from safe_switch.robots.navigation import Result
+from safe_switch.robots.navigation import GoalResult
 from safe_switch.robots.pose import Pose
 from safe_switch.robots.speed_limits import Limit, SpeedZones, lower_limit
 
@@ -34,7 +34,7 @@ def replace_the_goal(bench):
     return bench.command.goal
 
 
-@pytest.mark.parametrize("result", [Result.SUCCEEDED, Result.ABORTED])
+@pytest.mark.parametrize("result", [GoalResult.SUCCEEDED, GoalResult.ABORTED])
 def test_a_goal_that_ends_on_the_path_of_the_one_before_is_sent_again(bench, result):
     goal = replace_the_goal(bench)
     bench.base.pose, goal.result = Pose(1.2, 0.75, 0), result
@@ -44,13 +44,13 @@ def test_a_goal_that_ends_on_the_path_of_the_one_before_is_sent_again(bench, res
     assert bench.tick().state == (0, 2) and not bench.driver.failures
 
 
-@pytest.mark.parametrize("result", [Result.SUCCEEDED, Result.ABORTED])
+@pytest.mark.parametrize("result", [GoalResult.SUCCEEDED, GoalResult.ABORTED])
 def test_the_result_of_a_goal_that_was_sent_again_is_believed(bench, result):
     replace_the_goal(bench).result = result
     bench.tick()
     bench.command.goal.result = result
     report = bench.run(1)
-    assert (report.state, report.blocked) == ((1, 2), result is Result.ABORTED)
+    assert (report.state, report.blocked) == ((1, 2), result is GoalResult.ABORTED)
 
 
 def test_a_replacing_goal_that_finds_no_way_after_replanning_is_blocked(bench):

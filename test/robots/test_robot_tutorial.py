@@ -11,7 +11,7 @@ from base_bench import Bench
 
 from safe_switch import Observation, Planner, load_scenario
 from safe_switch.cli.main import main
-from safe_switch.robots.fitness import clearance_warning, require_pace
+from safe_switch.robots.drive_settings import clearance_warning, require_speed
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/tutorials/slam_map_to_robot.md").read_text(encoding="utf-8")
@@ -38,7 +38,7 @@ def test_the_round_with_its_job_is_driven_at_the_default_settings(folder):
     (folder / "round.yaml").write_text(yaml.safe_dump(ROUND | JOB | {"task": task}))
     scenario = load_scenario("round.yaml")
     planner, bench = Planner(scenario.problem, scenario.settings), Bench(scenario, control_rate=10)
-    require_pace(scenario.speed, scenario.allowance, bench.settings)
+    require_speed(scenario.speed, scenario.allowance, bench.settings)
     assert clearance_warning(scenario.geometry, scenario.robot_radius, bench.settings) is None
     planner.observe(bench.observe())
     while planner.episode is None or not scenario.problem.product.done(planner.episode.position):

@@ -11,9 +11,13 @@ from std_srvs.srv import Trigger
 
 from safe_switch.errors import InputError
 from safe_switch.model.states import Observation
-from safe_switch.robots.drive_settings import DriveSettings
+from safe_switch.robots.drive_settings import (
+    DriveSettings,
+    clearance_warning,
+    require_geometry,
+    require_speed,
+)
 from safe_switch.robots.driver import Driver
-from safe_switch.robots.fitness import clearance_warning, require_floor, require_pace
 from safe_switch.robots.mover import Command
 from safe_switch.robots.reward_sources import RewardSensor, RewardTable
 from safe_switch.robots.steps import Steps
@@ -66,7 +70,7 @@ class BaseDriverNode(BaseNode):
             else VelocityOutput(self, wiring, one_second)
         )
         self._jobs = JobCaller(self, scenario.jobs) if scenario.jobs else None
-        self._heart = self.create_report_publisher(String, HEARTBEAT_TOPIC, HEARTBEAT_QOS)
+        self._heartbeat = self.create_report_publisher(String, HEARTBEAT_TOPIC, HEARTBEAT_QOS)
         self._view = DriverView(self, wiring.map_frame, settings.body_radius, self._surroundings)
         self._link = RobotLink(self, scenario.problem.prior, self)
         self._announced: tuple[bytes, str] | None = None
@@ -102,13 +106,13 @@ class BaseDriverNode(BaseNode):
 
     def _read_steps(self, scenario: Scenario, wiring: Wiring, settings: DriveSettings) -> Steps:
         try:
-            geometry = require_floor(scenario.geometry, settings)
+            geometry = require_geometry(scenario.geometry, settings)
             if wiring.motion != "nav2":  # which has accelerations and a footprint of its own
-                require_pace(scenario.speed, scenario.allowance, settings)
+                require_speed(scenario.speed, scenario.allowance, settings)
                 if warning := clearance_warning(geometry, scenario.robot_radius, settings):
                     self.get_logger().warning(warning)
             elif geometry.prior.timing.in_seconds:
-                require_pace(scenario.speed, None, settings)
+                require_speed(scenario.speed, None, settings)
         except InputError as error:
             raise InputError(f"{scenario.name}: {error}") from None
         return Steps(geometry, settings, scenario.speed, scenario.jobs)
@@ -154,7 +158,7 @@ class BaseDriverNode(BaseNode):
     def _send(self, command: Command, driving: bool) -> None:
         """The watchdog hears first, so that no command goes unwatched."""
         beat = Heartbeat(self.now(), self._driver.action is not None, driving, self._output.brake)
-        self._heart.publish(String(data=beat.encode()))
+        self._heartbeat.publish(String(data=beat.encode()))
         self._output.send(command, in_charge=driving or self._conditions.emergency_stop)
 
     def _halt(self) -> None:
@@ -193,7 +197,7 @@ class BaseDriverNode(BaseNode):
             "watchdog": (OK, "watched", {}),
             **self._status.inputs(),
         }
-        if not self._heart.get_subscription_count():
+        if not self._heartbeat.get_subscription_count():
             statuses["watchdog"] = WARN, "no base_watchdog runs to stop the base if this dies", {}
         if self._jobs is not None:
             statuses["jobs"] = self._jobs.status()

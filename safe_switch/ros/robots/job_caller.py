@@ -9,7 +9,7 @@ from std_srvs.srv import Trigger
 
 from safe_switch.errors import InputError
 from safe_switch.model.jobs import Job
-from safe_switch.robots.steps import Work
+from safe_switch.robots.steps import JobStep
 from safe_switch.ros.nodes import ERROR, OK, WARN, BaseNode, require_topic
 from safe_switch.ros.stoppable import StoppableService
 
@@ -33,13 +33,13 @@ class JobCaller:
         self._services = {
             name: StoppableService(node, name) for name in {job.service for job in jobs}
         }
-        self._work: Work | None = None  # what was called for
+        self._work: JobStep | None = None  # what was called for
         self._answer: Any = None
         self._cancelled = False
         self._unstoppable: str | None = None  # why a job that should have stopped goes on
         self._failure: str | None = None  # of the last try
 
-    def serve(self, work: Work | None, held: bool) -> None:
+    def serve(self, work: JobStep | None, held: bool) -> None:
         """Call with the driver's `work` at every tick. A robot that is held does no job."""
         if self._work is not None and (self._work is not work or self._answer.done()):
             self._finish(self._work)
@@ -72,7 +72,7 @@ class JobCaller:
             return ERROR, f"nobody serves {', '.join(missing)}, so that job will fail", {}
         return (OK, "ok", {}) if self._failure is None else (WARN, self._failure, {})
 
-    def _finish(self, work: Work) -> None:
+    def _finish(self, work: JobStep) -> None:
         self._failure = None
         if work.succeeded is not None or not self._answer.done():
             if not self._answer.done():

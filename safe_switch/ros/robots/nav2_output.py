@@ -13,7 +13,7 @@ from lifecycle_msgs.srv import GetState
 from rclpy.action import ActionClient
 
 from safe_switch.robots.mover import Command
-from safe_switch.robots.navigation import Goal, Result
+from safe_switch.robots.navigation import Goal, GoalResult
 from safe_switch.robots.pose import Pose
 from safe_switch.robots.stop_conditions import Feed
 from safe_switch.ros.nodes import BaseNode
@@ -23,7 +23,7 @@ from safe_switch.ros.robots.nav2_speed_limit import SpeedLimitOutput
 
 _ACTION = "navigate_to_pose"
 _NAVIGATOR = "bt_navigator"
-_STATE_PATIENCE = 10  # surveys, after which a question about the state is asked anew
+_STATE_DRIVER_TIMEOUT = 10  # surveys, after which a question about the state is asked anew
 
 
 class GoalOutput:
@@ -121,7 +121,7 @@ class _Lifecycle:
     def survey(self) -> None:
         if self._question is not None and not self._question.done():
             self._waited += 1
-            if self._waited < _STATE_PATIENCE:
+            if self._waited < _STATE_DRIVER_TIMEOUT:
                 return
             self._client.remove_pending_request(self._question)
         self._question, self._waited = None, 0
@@ -170,9 +170,9 @@ class _ActionSender:
     def _ended(self, goal: Goal, answer: Any) -> None:
         status = answer.result().status
         if status == GoalStatus.STATUS_SUCCEEDED:
-            goal.result = Result.SUCCEEDED
+            goal.result = GoalResult.SUCCEEDED
         elif status == GoalStatus.STATUS_CANCELED:
-            goal.result = Result.CANCELLED
+            goal.result = GoalResult.CANCELLED
         else:
             goal.abort(getattr(answer.result().result, "error_code", None))
 

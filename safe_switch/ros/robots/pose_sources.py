@@ -9,12 +9,12 @@ from nav_msgs.msg import Odometry
 
 from safe_switch.errors import InputError
 from safe_switch.robots.drive_settings import DriveSettings
-from safe_switch.robots.pose import Pose, PoseFusion, spread
+from safe_switch.robots.pose import Pose, PoseFusion, standard_deviations
 from safe_switch.robots.stop_conditions import StopConditions
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.driver_parameters import Wiring
-from safe_switch.ros.robots.stamps import stamp_of, time_of
+from safe_switch.ros.robots.messages import stamp_of, time_of
 from safe_switch.ros.robots.transforms import Transforms
 
 _MESSAGE_TYPES = {
@@ -49,7 +49,9 @@ class PoseSource:
     def _judge(self, message: Any) -> None:
         """The verdict on a message's covariance stands until the next one."""
         if hasattr(message.pose, "covariance"):
-            self._conditions.lost = self._settings.doubt(*spread(message.pose.covariance))
+            self._conditions.lost = self._settings.why_lost(
+                *standard_deviations(message.pose.covariance)
+            )
 
     def _read(self, message: Any, in_map: bool = True) -> Pose | None:
         """A message's pose. One that cannot be used is refused, which stops the robot."""
@@ -144,7 +146,9 @@ class TfPose(PoseSource):
 
     def poll(self) -> None:
         found = self._transforms.of_base(self._wiring.map_frame)
-        pose = found and planar(found.transform.translation, found.transform.rotation)
+        pose = None
+        if found is not None:
+            pose = planar(found.transform.translation, found.transform.rotation)
         if pose is None:
             self._feed.reject(self._transforms.complaint(self._wiring.map_frame))
         else:

@@ -14,7 +14,7 @@ from safe_switch.robots.surroundings import Surroundings
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.driver_parameters import Wiring
-from safe_switch.ros.robots.stamps import stamp_of, time_of
+from safe_switch.ros.robots.messages import stamp_of, time_of
 from safe_switch.ros.robots.transforms import Transforms
 
 
@@ -50,8 +50,8 @@ class ScanSource:
             self._surroundings.see(sweep, time_of(stamp_of(scan, self._node), self._node))
 
     def _laser(self, frame: str) -> Laser:
-        found = self._transforms and self._transforms.on_base(frame)
-        if found:
+        found = None if self._transforms is None else self._transforms.on_base(frame)
+        if found is not None:
             shift, turn = found.transform.translation, found.transform.rotation
             quaternion = turn.x, turn.y, turn.z, turn.w
             if math.isfinite(shift.x + shift.y) and 0.5 < math.hypot(*quaternion) < 2:

@@ -14,8 +14,7 @@ from sensor_msgs.msg import BatteryState, LaserScan
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from safe_switch.robots.drive_settings import DriveSettings
-from safe_switch.robots.fitness import require_floor
+from safe_switch.robots.drive_settings import DriveSettings, require_geometry
 from safe_switch.robots.pose import Pose
 from safe_switch.robots.simulated_base import ANGLES, RANGE_MAX, RANGE_MIN, SimulatedBase
 from safe_switch.robots.steering import Velocity
@@ -24,8 +23,8 @@ from safe_switch.ros.robots.heartbeat import HEARTBEAT_QOS, HEARTBEAT_TOPIC, Hea
 from safe_switch.ros.robots.messages import pose_message
 
 _SCAN_PERIOD, _BATTERY_PERIOD = 0.1, 1.0  # seconds
-_PATIENCE = 1.0  # seconds of wall time that a step waits for the driver
-_LOOK = 0.01  # seconds of wall time between looks at whether a step is due
+_DRIVER_TIMEOUT = 1.0  # seconds of wall time that a step waits for the driver
+_POLL_PERIOD = 0.01  # seconds of wall time between looks at whether a step is due
 
 
 class SimulatedBaseNode(BaseNode):
@@ -38,7 +37,9 @@ class SimulatedBaseNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("simulated_base")
         scenario = self.scenario_parameter()
-        start = require_floor(scenario.geometry, DriveSettings()).position(scenario.problem.start)
+        start = require_geometry(scenario.geometry, DriveSettings()).position(
+            scenario.problem.start
+        )
         self._period = 1 / self.parameter("rate", 20.0, "The driver's control_rate.", minimum=10)
         self._speed_up = self.parameter("speed_up", 1.0, "Times real time, at most.", minimum=1)
         radius = self.parameter("body_radius", 0.17, "Metres.", minimum=0)
@@ -67,7 +68,7 @@ class SimulatedBaseNode(BaseNode):
         self.create_service(Trigger, "undock", self._undock)
         for service in {job.service for job in scenario.jobs}:
             self.create_service(Trigger, service, lambda *_: Trigger.Response(success=True))
-        self.create_wall_timer(_LOOK, self._step_if_due)
+        self.create_wall_timer(_POLL_PERIOD, self._step_if_due)
 
     @property
     def seconds(self) -> float:
@@ -93,10 +94,10 @@ class SimulatedBaseNode(BaseNode):
         beat, wait = self._beat, self._period
         if beat is not None and beat.acting and beat.time > self.seconds - 1e-6:
             answered = not beat.driving or self._commanded == self._nanoseconds
-            wait = wait / self._speed_up if answered else _PATIENCE
+            wait = wait / self._speed_up if answered else _DRIVER_TIMEOUT
         elif beat is not None and beat.acting and beat.time > self.seconds - 1.5 * self._period:
-            wait = _PATIENCE  # it kept up until now, so it may only be short of CPU
-        if time.monotonic() - self._stepped >= wait - _LOOK / 2 and not self.hold():
+            wait = _DRIVER_TIMEOUT  # it kept up until now, so it may only be short of CPU
+        if time.monotonic() - self._stepped >= wait - _POLL_PERIOD / 2 and not self.hold():
             self.step(self._period)
 
     def _hear(self, message: Any) -> None:

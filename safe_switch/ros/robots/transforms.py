@@ -7,7 +7,7 @@ from typing import Any
 from rclpy.time import Time
 
 from safe_switch.ros.nodes import BaseNode
-from safe_switch.ros.robots.stamps import stamp_now
+from safe_switch.ros.robots.messages import stamp_now
 
 
 class Transforms:
