@@ -1,4 +1,4 @@
-"""The passages on which a promise hangs, found before the robot moves."""
+"""The passages whose closing would break a promise, found before the robot moves."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ def critical_passages(feasibility: Feasibility) -> list[CriticalPassage]:
     start = problem.prior.index[problem.start]
     if feasibility.bounds[start] < problem.pr_des:
         return []
-    search = _Search(feasibility, np.array([start]))
+    search = _PassageSearch(feasibility, np.array([start]))
     found = search.critical(*search.candidates([start], whole=True))
     return [each.passage for each in found]
 
@@ -61,12 +61,12 @@ def critical_passages(feasibility: Feasibility) -> list[CriticalPassage]:
 def cut_off_starts(
     feasibility: Feasibility, known: list[CriticalPassage], most: int | None = None
 ) -> tuple[list[CutOff], int]:
-    """The passages, beyond those `known`, on which the promise hangs from the other states that an
+    """The passages, beyond those `known`, that the promise depends on from the other states that an
     episode can begin in. It tries the `most` of them, and also gives how many it left untried.
     """
     problem = feasibility.problem
     starts = problem.starts[feasibility.bounds[problem.starts] >= problem.pr_des]
-    search = _Search(feasibility, starts)
+    search = _PassageSearch(feasibility, starts)
     listed = [set(each.states) for each in known]
     ways, junctions = search.candidates(starts.tolist(), whole=False)
     # A route that begins within a stretch gives only a part of it.
@@ -82,7 +82,7 @@ def cut_off_starts(
     return search.critical(ways[:tried], junctions[: max(tried - len(ways), 0)]), count - tried
 
 
-class _Search:
+class _PassageSearch:
     """For the passages without which `pr_des` cannot be promised from one of `starts`."""
 
     def __init__(self, feasibility: Feasibility, starts: Ints) -> None:
@@ -108,7 +108,8 @@ class _Search:
             for move in self._route(start):
                 if passages.of[move] != NO_PASSAGE:
                     moves.append(move)
-                    again += move[0] in passed
+                    if move[0] in passed:
+                        again += 1
                 if again > _WIDEST_DOOR and not isinstance(prior.states[start], str):
                     break
             passed.update(state for state, _ in moves)

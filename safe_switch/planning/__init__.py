@@ -1,1 +1,1 @@
-"""Dynamic programs and statistics: what can be promised, and how."""
+"""Policy synthesis for interval MDPs. Begin with `sweeps`, which proves the promised bound."""

@@ -12,8 +12,8 @@ from safe_switch.model.product import Product
 from safe_switch.planning import engine
 
 
-class Window:
-    """The `depth` layers ahead, nearest first, as one flat array of `values`."""
+class ValuesAhead:
+    """A ring buffer of the `depth` layers ahead, nearest first, as one flat array of `values`."""
 
     def __init__(self, width: int, depth: int) -> None:
         # Each layer is kept twice, so that any `depth` in a row lie together.
@@ -29,7 +29,8 @@ class Window:
             layer[end : end + len(part)] = part
             end += len(part)
         if self._depth > 1:
-            self._layers[nearest + self._depth :][:1] = layer
+            if nearest + self._depth < len(self._layers):
+                self._layers[nearest + self._depth] = layer
             self.values = self._layers[nearest : nearest + self._depth].reshape(-1)
 
 
@@ -77,7 +78,7 @@ class DurationRanges:
 
 
 @dataclass(frozen=True, eq=False)
-class Lookup:
+class OutcomeLookup:
     """`columns[pair, action, outcome]` index what `read` makes of the values ahead.
 
     There are no `ranges` where every outcome has one duration.
@@ -99,19 +100,23 @@ class Lookup:
 
 
 class Arrivals:
-    """The distinct ways to arrive: a state, the way's letter, and the fewest and most ticks."""
+    """The kinds of outcome: a successor, the letter on the way, and the fewest and most ticks.
+
+    Many outcomes are of one kind, whose value is then worked out once for all of them.
+    """
 
     def __init__(
-        self, product: Product, ticks: tuple[Ints, Ints] | None, average: bool = False
+        self, product: Product, fewest: Ints, most: Ints, depth: int, average: bool = False
     ) -> None:
+        """`fewest` and `most` are by [state, action, outcome], and count up to `depth` only."""
         prior, self._average = product.prior, average
-        if not prior.timing.in_seconds or ticks is None:
+        if not prior.timing.in_seconds:  # for speed: the successor alone tells the kind
             self._kind, self._state = prior.successors, np.arange(len(prior.states))
             self._way = np.zeros_like(self._state)
             self._fewest = self._most = np.ones_like(self._state)
         else:
             way = np.unique(product.way_letter, return_inverse=True)[1][prior.timing.passing]
-            fields = prior.successors, way, *ticks
+            fields = prior.successors, way, np.minimum(fewest, depth), np.minimum(most, depth)
             shape = [int(field.max()) + 1 for field in fields]
             kinds, kind = np.unique(np.ravel_multi_index(fields, shape), return_inverse=True)
             self._kind = kind.reshape(prior.successors.shape)
@@ -124,12 +129,12 @@ class Arrivals:
         longest = np.append(differs[1:], True)
         self.durations = int((self._most - self._fewest + 1)[longest].sum())  # read for one block
 
-    def lookup(self, states: Ints, blocks: Ints, where: Ints, rank: Ints) -> Lookup:
-        """For pairs that are laid out as in a `Stage`."""
+    def lookup(self, states: Ints, blocks: Ints, where: Ints, rank: Ints) -> OutcomeLookup:
+        """The lookup for one layer. `LayerTransitions` explains the arguments."""
         kinds, rank = self._kind[states], rank[self._state]
         if (self._fewest == self._most).all():
             columns = where[:, self._way, self._fewest - 1, self._letter] + rank
-            return Lookup(columns.astype(np.int32)[blocks[:, None, None], kinds])
+            return OutcomeLookup(columns.astype(np.int32)[blocks[:, None, None], kinds])
 
         needed = np.zeros((len(where), len(rank)), bool)  # [block, kind]
         needed[blocks[:, None, None], kinds] = True
@@ -145,4 +150,4 @@ class Arrivals:
         block, kind = np.repeat(block, counts), np.repeat(kind, counts)
         entries = where[block, self._way[kind], ticks - 1, self._letter[kind]] + rank[kind]
         ranges = DurationRanges(entries, starts, nesting)
-        return Lookup(number[blocks[:, None, None], kinds], ranges, self._average)
+        return OutcomeLookup(number[blocks[:, None, None], kinds], ranges, self._average)

@@ -1,4 +1,7 @@
-"""One step of a dynamic program, for many (state, action) rows at once."""
+"""The robust Bellman backup of an interval MDP, for many (state, action) rows at once.
+
+Every worst-case probability that planning gives comes from here; `sweeps` has the induction.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ from safe_switch.planning import engine
 BELOW_ONE = float(np.nextafter(1.0, 0.0))
 
 
-class Rows(NamedTuple):
+class IntervalRows(NamedTuple):
     """Some actions' outcomes, as [row, outcome]. An array that does not apply is empty.
 
     Nearly every model has one likely outcome per action, and lets any other take the rest. That
@@ -30,12 +33,15 @@ class Rows(NamedTuple):
     counts: Ints  # [row]: its outcomes before the padding; 0 for an action that is not offered
 
 
-class WorstCase:
+class RobustBackup:
     """The least expected value that the prior allows: the linear program of Algorithm 2.
 
-    It needs no solver. Every outcome gets its `low`, and the rest is poured into the outcomes in
-    order of rising value, each up to its `high`. Rounding never turns "nearly sure" into 1. The
-    last axis of the three tables is the outcome, and `successors` index the values.
+    It needs no solver. Every outcome gets its `low`, and the rest goes to the outcomes in order of
+    rising value, each up to its `high`. Any other distribution within the intervals moves
+    probability from a lower value to a higher one, so its expectation is no less.
+
+    Rounding never turns "nearly sure" into 1. The last axis of the three tables is the outcome, and
+    `successors` index the values.
     """
 
     def __init__(self, successors: Ints, low: Floats, high: Floats) -> None:
@@ -52,13 +58,17 @@ class WorstCase:
                 columns = columns.copy()
                 columns[sure] = columns[sure, :1]
             no_counts = np.empty(0, np.int64)
-            self.rows = Rows(columns, low[:, 0].copy(), no_table, no_table, no_rows, no_counts)
+            self.rows = IntervalRows(
+                columns, low[:, 0].copy(), no_table, no_table, no_rows, no_counts
+            )
         else:
             rest[~high.any(axis=1)] = 0.0  # an action that is not offered
             room = np.maximum(high - low, 0) if rest.any() else no_table
             possible = (low > 0) | (high > 0)
             counts = np.where(possible.any(axis=1), width - possible[:, ::-1].argmax(axis=1), 0)
-            self.rows = Rows(columns, no_rows, np.ascontiguousarray(low), room, rest, counts)
+            self.rows = IntervalRows(
+                columns, no_rows, np.ascontiguousarray(low), room, rest, counts
+            )
 
     def __call__(self, values: Floats, rows: slice = slice(None)) -> Floats:
         if engine.kernels:
@@ -94,11 +104,11 @@ class WorstCase:
         # From here on tables are by [outcome, row], since NumPy is slow along a short last axis.
         cells = np.add(order.T, offered * columns.shape[1], order="C")
         room = room.take(cells, mode="wrap")
-        poured = room.copy()
-        for place in range(1, len(poured)):
-            poured[place] += poured[place - 1]
-        poured -= room
-        chances = np.subtract(rest[offered], poured, out=poured)
+        filled = room.copy()
+        for place in range(1, len(filled)):
+            filled[place] += filled[place - 1]
+        filled -= room
+        chances = np.subtract(rest[offered], filled, out=filled)
         np.minimum(np.maximum(chances, 0.0, out=chances), room, out=chances)
         chances += low.take(cells, mode="wrap")
         rising = values.take(columns.take(cells, mode="wrap"), mode="wrap")

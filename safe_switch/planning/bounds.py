@@ -1,4 +1,4 @@
-"""Lower bounds on the probability of finishing the task in time."""
+"""The paper's two lower bounds on the probability that GO finishes the task in time."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.prior import Prior
 from safe_switch.model.problem import Problem
 from safe_switch.planning import engine
-from safe_switch.planning.backup import WorstCase
+from safe_switch.planning.backup import RobustBackup
 
 _WORTH_COMPILING = 20_000  # product states; with fewer, loading Numba would take longer than NumPy
 
@@ -36,10 +36,14 @@ def closed_form_bound(distance: float, steps: int, epsilon: float, delta_max: in
 class RecursiveBound:
     """`lb^r` of Algorithm 2, for the best of each product state's `candidates[state, action]`.
 
-    With one candidate per state it is the bound of that policy. Only a band of states changes at
-    each step: those nearer to acceptance have settled, and those further away are still at 0. So
-    the states are sorted by `distance`, and a step backs up only those with a successor that the
-    last step changed. The result is that of backing up all of them.
+    With one candidate per state it is the bound of that policy. It is the recursion that `sweeps`
+    proves, with the same `RobustBackup`, for outcomes of one step each.
+
+    It has a loop of its own for size and speed. It keeps one value for each product state and none
+    for each tick, so it serves problems that are too large for `Sweeps`. And only a band of states
+    changes at each step: those nearer to acceptance have settled, and those further away are still
+    at 0. So the states are sorted by `distance`, and a step backs up only those with a successor
+    that the last step changed. The result is that of backing up all of them.
     """
 
     def __init__(self, problem: Problem, distance: Floats, candidates: Bools) -> None:
@@ -58,8 +62,8 @@ class RecursiveBound:
         self._band = 0, count
         self._steps = 0
 
-        # Layer n holds the n-th candidate of each state that has so many.
-        self._layers: list[_Layer] = []
+        # Entry n holds the n-th candidate of each state that has so many.
+        self._candidates: list[_CandidateActions] = []
         nearest, furthest = np.full(count, count), np.full(count, -1)
         width = candidates.shape[1]
         owners, choices = np.divmod(np.flatnonzero(candidates.take(self._live, axis=0)), width)
@@ -70,8 +74,8 @@ class RecursiveBound:
             pairs = self._live[rows]
             successors = self._position.take(_rows(product.successors, pairs * width + actions))
             moves = product.state[pairs] * width + actions
-            backup = WorstCase(successors, _rows(prior.low, moves), _rows(prior.high, moves))
-            self._layers.append(_Layer(rows, actions, backup))
+            backup = RobustBackup(successors, _rows(prior.low, moves), _rows(prior.high, moves))
+            self._candidates.append(_CandidateActions(rows, actions, backup))
             columns = successors.T.copy()
             nearest[rows] = np.minimum(nearest[rows], columns.min(axis=0))
             columns[columns >= count] = -1  # a decided pair never changes
@@ -100,19 +104,19 @@ class RecursiveBound:
     def candidate_totals(self) -> Floats:
         """Each rival candidate's bound, summed over all the numbers of steps so far."""
         totals = np.zeros(self._shape)
-        for layer in self._layers:
-            totals[self._live[layer.rows], layer.actions] = layer.value * self._steps - layer.delay
+        for each in self._candidates:
+            totals[self._live[each.rows], each.actions] = each.value * self._steps - each.delay
         return totals
 
     def _back_up(self, step: int) -> None:
         low, high = self._band
-        first, *others = self._layers
+        first, *others = self._candidates
         if others:
             best = first.track(self._values, slice(low, high), step)
-            for layer in others:
-                span = slice(*layer.rows.searchsorted(self._band))
-                rows = layer.rows[span] - low
-                best[rows] = np.maximum(best[rows], layer.track(self._values, span, step))
+            for each in others:
+                span = slice(*each.rows.searchsorted(self._band))
+                rows = each.rows[span] - low
+                best[rows] = np.maximum(best[rows], each.track(self._values, span, step))
         else:
             best = first.backup(self._values, slice(low, high))
         changed = (best != self._values[low:high]).tobytes()  # bytes can be searched from the end
@@ -128,7 +132,7 @@ class RecursiveBound:
 
 
 def _may_never_slip(prior: Prior) -> bool:
-    """Whether the outcomes with a floor may be all that ever happens.
+    """Whether the outcomes with a lower bound above 0 may be all that ever happens.
 
     Then an infinite distance means a bound of 0 for ever.
     """
@@ -142,10 +146,10 @@ def _rows(table: np.ndarray, rows: Ints) -> np.ndarray:
     return table.reshape(-1, table.shape[2]).take(rows, axis=0)
 
 
-class _Layer:
+class _CandidateActions:
     """One candidate action for each of some states."""
 
-    def __init__(self, rows: Ints, actions: Ints, backup: WorstCase) -> None:
+    def __init__(self, rows: Ints, actions: Ints, backup: RobustBackup) -> None:
         self.rows, self.actions, self.backup = rows, actions, backup
         self.value = np.zeros(len(rows))
         self.delay = np.zeros(len(rows))  # each rise of `value`, times the step at which it came

@@ -12,70 +12,74 @@ from scipy.sparse import csr_matrix
 
 from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.planning import engine
-from safe_switch.planning.arrivals import Lookup, Window
-from safe_switch.planning.backup import WorstCase, expectation
+from safe_switch.planning.arrivals import OutcomeLookup, ValuesAhead
+from safe_switch.planning.backup import RobustBackup, expectation
+from safe_switch.planning.layers import LayerTransitions
 from safe_switch.planning.plans import FreePlan
 
 
-class Tables(NamedTuple):
-    """All that is needed to back up some pairs."""
+class BackupTables(NamedTuple):
+    """All that is needed to back up one layer. A row is one action of one of its pairs."""
 
-    states: Ints  # of each pair
-    safety_lookup: Lookup
-    worst_case: WorstCase
-    reward_lookup: Lookup
+    transitions: LayerTransitions
+    safety_lookup: OutcomeLookup
+    backup: RobustBackup
+    reward_lookup: OutcomeLookup
     permitted: Bools | None = None  # by the `JobRule`, [pair, action]; None where there is no job
 
-    def narrowed(self, allowed: Bools) -> Bools:
+    @property
+    def states(self) -> Ints:
+        """The state of each pair."""
+        return self.transitions.states
+
+    def for_pairs(self, allowed: Bools) -> Bools:
         """A mask `[state, action]` as one `[pair, action]`, without the jobs that are of no use."""
-        return (
-            allowed[self.states]
-            if self.permitted is None
-            else allowed[self.states] & self.permitted
-        )
+        if self.permitted is None:
+            return allowed[self.states]
+        return allowed[self.states] & self.permitted
 
-    def safety(self, ahead: Window) -> Floats:
+    def safety(self, ahead: ValuesAhead) -> Floats:
         """`L` of each action, flat over [pair, action]."""
-        return self.worst_case(self.safety_lookup.read(ahead.values))
+        return self.backup(self.safety_lookup.read(ahead.values))
 
 
-class FreeChooser:
+class RewardChooser:
     """Chooses by `W` alone, for every state."""
 
-    def __init__(self, tables: Tables, probabilities: Floats, gains: Floats) -> None:
-        self._lookup, self._probabilities, self._gains = tables.reward_lookup, probabilities, gains
-        self._allowed: Bools | None = None
-        self._offers = gains.ravel()  # with −inf for the actions that are not allowed
+    def __init__(self, tables: BackupTables, probabilities: Floats) -> None:
+        self._lookup, self._probabilities = tables.reward_lookup, probabilities
         self._expect: csr_matrix | None = None
 
-    def choose(self, ahead: Window, allowed: Bools, actions: Ints) -> Floats:
-        """Each state's `W`. Its action is written to `actions`."""
-        if allowed is not self._allowed:
-            self._allowed, self._offers = allowed, np.where(allowed, self._gains, -np.inf).ravel()
+    def choose(self, ahead: ValuesAhead, offers: Floats, actions: Ints) -> Floats:
+        """Each state's `W`. Its action is written to `actions`.
+
+        `offers` are the rows' immediate rewards, with −inf for an action that is not allowed.
+        """
         values = self._lookup.read(ahead.values)
         columns = self._lookup.columns
         if engine.kernels:
-            tables = columns.ravel(), self._probabilities.ravel(), self._offers
             outcomes = engine.kernels.outcomes(columns.shape[2])
-            return engine.kernels.choose_freely(values, *tables, actions, outcomes)
+            return engine.kernels.choose_by_reward(
+                values, columns.ravel(), self._probabilities.ravel(), offers, actions, outcomes
+            )
         if self._expect is None:
             self._expect = expectation(columns, self._probabilities, len(values))
-        earned = self._expect @ values + self._offers
-        actions[:], rows = _best(earned, allowed.shape[1])
+        earned = self._expect @ values + offers
+        actions[:], rows = _best(earned, columns.shape[1])
         return earned[rows]
 
 
-class Chooser:
-    """Chooses by `W + price × L`, for the pairs of some tables under one mask of actions.
+class LagrangianChooser:
+    """Chooses by the Lagrangian `W + price × L`, for one layer under one mask of actions.
 
     At an infinite price, it chooses by `W` among the actions whose `L` is within `slack` of the
     highest, and keeps to certainty where that can be had.
     """
 
     def __init__(
-        self, tables: Tables, allowed: Bools, free: FreePlan, price: float, slack: float
+        self, tables: BackupTables, allowed: Bools, free: FreePlan, price: float, slack: float
     ) -> None:
-        self.tables, self.allowed = tables, allowed
+        self.tables = tables
         self._price, self._slack = float(price), slack
         self._probabilities = free.probabilities
         self._offers = np.where(allowed, free.gains, -np.inf)
@@ -90,19 +94,38 @@ class Chooser:
         self._on_rows: tuple[csr_matrix, Floats] | None = None
 
     def choose(
-        self, rewards: Window, safeties: Window, live: Bools, actions: Ints, reward: Floats
+        self,
+        rewards: ValuesAhead,
+        safeties: ValuesAhead,
+        live: Bools,
+        actions: Ints,
+        reward: Floats,
     ) -> Floats:
         """Each pair's `L`: 0 unless it is `live`, and then its action and `W` are written too."""
-        tables, count = self.tables, self.allowed.shape[1]
-        values, columns = tables.reward_lookup.read(rewards.values), tables.reward_lookup.columns
+        tables = self.tables
+        values = tables.reward_lookup.read(rewards.values)
+        columns = tables.reward_lookup.columns
+        count = columns.shape[1]
         if engine.kernels and self._price < np.inf:
-            rows = tables.worst_case.rows
-            fused = len(rows.shares) > 0
-            safe = tables.safety_lookup.read(safeties.values) if fused else tables.safety(safeties)
+            rows = tables.backup.rows
+            if len(rows.shares):  # the kernel does this simple backup itself, in the same pass
+                safe = tables.safety_lookup.read(safeties.values)
+            else:
+                safe = tables.safety(safeties)
             return engine.kernels.choose(
-                *(values, columns.ravel(), self._probabilities.ravel(), self._offers.ravel()),
-                *(safe, rows.columns.ravel(), rows.shares, self._rows, live, self._price),
-                *(actions, reward, engine.kernels.outcomes(columns.shape[2])),
+                values,
+                columns.ravel(),
+                self._probabilities.ravel(),
+                self._offers.ravel(),
+                safe,
+                rows.columns.ravel(),
+                rows.shares,
+                self._rows,
+                live,
+                self._price,
+                actions,
+                reward,
+                engine.kernels.outcomes(columns.shape[2]),
             )
         if self._on_rows is None:
             expect = expectation(columns, self._probabilities[self._rows], len(values))
@@ -120,11 +143,11 @@ class Chooser:
         best, chosen = _best(score, count)
         np.copyto(actions, best, where=live, casting="unsafe")
         np.copyto(reward, earned[chosen], where=live)
-        return safe[chosen] * live
+        return np.where(live, safe[chosen], 0.0)
 
 
 def row_maxima(table: Floats, width: int) -> Floats:
-    """NumPy is slow to reduce along a short last axis."""
+    """The highest of each `width` entries. NumPy's `max` is slow along a short last axis."""
     highest = table[::width].copy()
     for column in range(1, width):
         np.maximum(highest, table[column::width], out=highest)

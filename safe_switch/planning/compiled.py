@@ -15,7 +15,7 @@ import numpy as np
 from numba import njit, uint32, uint64
 
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.planning.backup import BELOW_ONE, Rows
+from safe_switch.planning.backup import BELOW_ONE, IntervalRows
 
 _MOST_UNROLLED = 8
 _FIRST: Any = np.uint64(0)  # of the same type as the actions that are counted up from it
@@ -46,7 +46,9 @@ def _expected(
 
 
 @_compile
-def _shared(values: Floats, columns: Ints, row: int, share: float, outcomes: Sized) -> float:
+def _with_one_likely(
+    values: Floats, columns: Ints, row: int, share: float, outcomes: Sized
+) -> float:
     """The worst case where the first outcome gets `share`, and the worst one the rest."""
     width = uint64(len(outcomes))
     worst = first = values[uint32(columns[row * width])]
@@ -58,7 +60,9 @@ def _shared(values: Floats, columns: Ints, row: int, share: float, outcomes: Siz
 
 
 @_compile
-def _known(values: Floats, columns: Ints, row: int, chances: Floats, outcomes: Sized) -> float:
+def _with_known_chances(
+    values: Floats, columns: Ints, row: int, chances: Floats, outcomes: Sized
+) -> float:
     """The only case, where the intervals leave nothing over."""
     first, worst, gain = row * uint64(len(outcomes)), 1.0, 0.0
     for outcome in range(uint64(len(outcomes))):
@@ -94,7 +98,7 @@ def _sort(values: Floats, count: int, rising: Floats, order: Ints) -> None:
 
 
 @_compile
-def _pour(values: Floats, rows: Rows, first: int, worst_cases: Floats) -> None:
+def _with_intervals(values: Floats, rows: IntervalRows, first: int, worst_cases: Floats) -> None:
     """The worst cases of rows from `first` on, where the outcomes have intervals."""
     columns, _, low, room, rest, counts = rows
     width = columns.shape[1]
@@ -106,11 +110,11 @@ def _pour(values: Floats, rows: Rows, first: int, worst_cases: Floats) -> None:
         for outcome in range(uint64(count)):
             unsorted[outcome] = values[uint32(columns[row, outcome])]
         _sort(unsorted, count, rising, order)
-        worst, gain, poured = 1.0, 0.0, 0.0
+        worst, gain, filled = 1.0, 0.0, 0.0
         for place in range(uint64(count)):
             own_room = room[row, order[place]]
-            poured += own_room
-            added = min(max(rest[row] - (poured - own_room), 0.0), own_room)
+            filled += own_room
+            added = min(max(rest[row] - (filled - own_room), 0.0), own_room)
             chances[place] = low[row, order[place]] + added
             if chances[place] > 0:
                 worst = min(worst, rising[place])
@@ -120,18 +124,24 @@ def _pour(values: Floats, rows: Rows, first: int, worst_cases: Floats) -> None:
 
 
 @_compile
-def worst_cases(values: Floats, rows: Rows, first: int, end: int, outcomes: Sized) -> Floats:
-    """`WorstCase`, for the rows from `first` up to `end`."""
+def worst_cases(
+    values: Floats, rows: IntervalRows, first: int, end: int, outcomes: Sized
+) -> Floats:
+    """`RobustBackup`, for the rows from `first` up to `end`."""
     found, columns, shares = np.empty(end - first), rows.columns.ravel(), rows.shares
     if len(rows.room):
-        _pour(values, rows, first, found)
+        _with_intervals(values, rows, first, found)
     elif len(shares):
         for row in range(uint64(first), uint64(end)):
-            found[row - uint64(first)] = _shared(values, columns, row, shares[row], outcomes)
+            found[row - uint64(first)] = _with_one_likely(
+                values, columns, row, shares[row], outcomes
+            )
     else:
         chances = rows.low.ravel()
         for row in range(uint64(first), uint64(end)):
-            found[row - uint64(first)] = _known(values, columns, row, chances, outcomes)
+            found[row - uint64(first)] = _with_known_chances(
+                values, columns, row, chances, outcomes
+            )
     return found
 
 
@@ -151,10 +161,10 @@ def range_minima(values: Floats, entries: Ints, starts: Ints, nesting: Ints) -> 
 
 
 @_compile
-def choose_freely(
+def choose_by_reward(
     rewards: Floats, columns: Ints, chances: Floats, offers: Floats, actions: Ints, outcomes: Sized
 ) -> Floats:
-    """`FreeChooser.choose`."""
+    """`RewardChooser.choose`."""
     count, values = uint64(len(offers) // len(actions)), np.empty(len(actions))
     for state in range(uint64(len(actions))):
         best, highest = _FIRST, -np.inf
@@ -183,7 +193,7 @@ def choose(
     reward: Floats,
     outcomes: Sized,
 ) -> Floats:
-    """`Chooser.choose` at a finite price: `W` and `L` of a layer in one pass.
+    """`LagrangianChooser.choose` at a finite price: `W` and `L` of a layer in one pass.
 
     Without `shares`, `safeties` holds the worst case of each row already.
     """
@@ -197,7 +207,7 @@ def choose(
             row, move = pair * count + action, uint64(states[pair]) * count + action
             earned = _expected(rewards, columns, row, chances, move, outcomes) + offers[move]
             if len(shares):
-                safe = _shared(safeties, safety_columns, row, shares[row], outcomes)
+                safe = _with_one_likely(safeties, safety_columns, row, shares[row], outcomes)
             else:
                 safe = safeties[row]
             score = safe * price + earned

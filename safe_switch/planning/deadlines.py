@@ -12,8 +12,8 @@ from safe_switch import limits
 from safe_switch.errors import InputError
 from safe_switch.model.problem import Problem
 from safe_switch.planning.bounds import RecursiveBound
-from safe_switch.planning.feasibility import Feasibility
 from safe_switch.planning.go import GoPolicy
+from safe_switch.planning.proven_bounds import ProvenBounds
 from safe_switch.twtl import parse
 from safe_switch.twtl.formula import Arrow, Bounded, Chain, Formula, Globally, Window, can_relax
 from safe_switch.twtl.units import Length
@@ -22,16 +22,16 @@ _LONGEST_SEARCH = 20_000  # steps
 _MOST_STRETCH = 4  # for a task that must be compiled anew for each try
 
 
-def shortest_horizon(feasibility: Feasibility) -> int | None:
+def shortest_horizon(proven: ProvenBounds) -> int | None:
     """In ticks, with relaxed deadlines; None if none was found."""
-    relaxed, certified = _relaxed(feasibility), feasibility.certified
+    relaxed, certified = _relaxed(proven), proven.certified
     problem = relaxed.problem
     if not only_the_horizon_counts(problem.formula):
         formula = shortest_task(relaxed)
         return None if formula is None else replace(problem, formula=formula).horizon
 
     def works(horizon: int) -> bool:
-        return Feasibility(problem, certified, horizon).feasible
+        return ProvenBounds(problem, certified, horizon).feasible
 
     if relaxed.feasible:
         return least(works, 1, problem.horizon)
@@ -52,10 +52,10 @@ def shortest_horizon(feasibility: Feasibility) -> int | None:
     return None
 
 
-def _relaxed(feasibility: Feasibility) -> Feasibility:
-    if not feasibility.problem.strict:
-        return feasibility
-    return Feasibility(replace(feasibility.problem, strict=False), feasibility.certified)
+def _relaxed(proven: ProvenBounds) -> ProvenBounds:
+    if not proven.problem.strict:
+        return proven
+    return ProvenBounds(replace(proven.problem, strict=False), proven.certified)
 
 
 def widening_is_enough(problem: Problem) -> bool:
@@ -83,14 +83,14 @@ def only_the_horizon_counts(formula: Formula) -> bool:
 
 
 def shortest_task(
-    feasibility: Feasibility, posed: Callable[[Formula], Problem] | None = None
+    proven: ProvenBounds, posed: Callable[[Formula], Problem] | None = None
 ) -> Formula | None:
     """The task with its deadlines scaled alike, as short as it can be promised. It has been tried
     as it is written, under the problem's own kind of deadlines.
 
     `posed` gives the problem that another task would be. Its tick may differ from this one's.
     """
-    problem, certified = feasibility.problem, feasibility.certified
+    problem, certified = proven.problem, proven.certified
     task, timing = problem.formula, problem.prior.timing
     whole = task.length(task.timed)
 
@@ -104,7 +104,7 @@ def shortest_task(
         try:
             formula = parse(str(formula), formula.propositions)
             changed = posed(formula) if posed else replace(problem, formula=formula)
-            return changed if Feasibility(changed, certified).feasible else None
+            return changed if ProvenBounds(changed, certified).feasible else None
         except InputError:  # too short to be a task, or too large to plan for
             return None
 
@@ -114,7 +114,7 @@ def shortest_task(
     guess = math.ceil(whole)
     if only_the_horizon_counts(task):
         # With relaxed deadlines one automaton serves for every length, so this search is quick.
-        horizon = shortest_horizon(_relaxed(feasibility))
+        horizon = shortest_horizon(_relaxed(proven))
         if horizon is None:
             return None
         if not timing.in_seconds:
@@ -154,7 +154,7 @@ def _resized(formula: Formula, length: Length, timed: bool) -> Formula:
         return replace(formula, parts=tuple(_resized(p, length, timed) for p in formula.parts))
     shortest = replace(formula, parts=tuple(_resized(p, 0, timed) for p in formula.parts))
     spare = max(length - shortest.length(timed), 0)
-    weights = [(part.length(timed) or 1) * can_relax(part) for part in formula.parts]
+    weights = [(part.length(timed) or 1) if can_relax(part) else 0 for part in formula.parts]
     parts = []
     for number, (part, weight) in enumerate(zip(shortest.parts, weights, strict=True)):
         later = sum(weights[number + 1 :])

@@ -1,8 +1,9 @@
-"""The policy that heads for acceptance (Algorithm 1), and what it can promise."""
+"""GO, the policy that cares for the task alone: the paper's (Algorithm 1), or the safest plan."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,10 @@ from safe_switch.model.search import Graph, reachable
 from safe_switch.model.states import Position
 from safe_switch.planning.bounds import RecursiveBound, closed_form_bound
 from safe_switch.planning.job_rule import JobRule
+from safe_switch.planning.plans import AllowedActions
+from safe_switch.planning.sweeps import Sweeps
+
+TIE_TOLERANCE = 1e-12  # a `slack` so that rounding in the last digits does not delay the robot
 
 
 class Go(ABC):
@@ -173,3 +178,44 @@ class GoPolicy(Go):
         """The product states in which the task is not done, and it sees a way to do it."""
         hopeful = np.isfinite(self.distance) | (self.bound > 0)
         return hopeful & ~self.problem.product.accepting
+
+
+class SafestPlan(Go):
+    """The allowed policy with the highest worst-case chance of satisfaction.
+
+    It is GO for models that distance says too little about: those with zones, intervals or seconds.
+    Among actions that are as safe, to within `slack`, it takes the one that finishes soonest
+    if every move works, but for those that are `shut[state, action]`.
+    """
+
+    def __init__(
+        self, sweeps: Sweeps, allowed: AllowedActions, slack: float = 0.0, shut: Bools | None = None
+    ) -> None:
+        self.problem, self.sweeps = sweeps.problem, sweeps
+        prior, horizon = self.problem.prior, sweeps.layers.horizon
+        stays = prior.possible & (prior.successors == prior.sites[:, None, None])
+        intended = np.where(prior.likely.any(axis=2, keepdims=True), prior.likely, prior.possible)
+        if shut is not None:
+            intended = np.where(shut[..., None], stays, intended)
+        probabilities = intended / np.maximum(intended.sum(axis=2, keepdims=True), 1)
+        nothing = np.zeros(len(prior.states))
+        resting = sweeps.free_plan(allowed, probabilities, stays.astype(float), nothing, horizon)
+        ticks = prior.timing.most[..., 0]
+        hurrying = replace(
+            resting,
+            gains=-ticks * np.ones(prior.offered.shape),
+            values=np.zeros_like(resting.values),
+        )
+        self.plan = sweeps.plan(hurrying, np.inf, slack)
+
+    @cached_property
+    def bounds(self) -> Floats:
+        return self.plan.safety
+
+    def safety_at(self, position: Position) -> float:
+        return self.plan.safety_at(position)
+
+    def action_at(self, position: Position) -> int | None:
+        if self.problem.product.done(position) or self.plan.safety_at(position) == 0:
+            return None
+        return self.plan.action(position)

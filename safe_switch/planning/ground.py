@@ -1,4 +1,4 @@
-"""What an episode's plans stand on: the problem under the prior that is in force."""
+"""The problem under the prior that is in force, with the policies that solve it."""
 
 from __future__ import annotations
 
@@ -10,10 +10,9 @@ import numpy as np
 from safe_switch.model.arrays import Bools
 from safe_switch.model.prior import Prior
 from safe_switch.planning.feasibility import Feasibility
-from safe_switch.planning.go import Go
+from safe_switch.planning.go import TIE_TOLERANCE, Go, SafestPlan
 from safe_switch.planning.job_rule import restricted_jobs
-from safe_switch.planning.plans import Allowed
-from safe_switch.planning.safest import HURRY, SafestPlan
+from safe_switch.planning.plans import AllowedActions
 from safe_switch.planning.shield import Shield
 from safe_switch.planning.sweeps import Sweeps
 from safe_switch.planning.viability import find_viability
@@ -42,19 +41,19 @@ class Ground:
         return self._own.sweeps
 
     @cached_property
-    def careful(self) -> Allowed:
+    def careful(self) -> AllowedActions:
         """The actions that keep an episode from ending in a hazard of the given problem."""
-        usable = Allowed.usable(self.prior, self.problem.horizon)
+        usable = AllowedActions.usable(self.prior, self.problem.horizon)
         if not self.given.certified:
             return usable
         allowed = self.given.viability.allowed
-        return Allowed(
+        return AllowedActions(
             _within(allowed.undecided, usable.undecided[0], self.jobs),
             _within(allowed.decided, usable.decided[0], self.jobs),
         )
 
     @cached_property
-    def allowed(self) -> Allowed:
+    def allowed(self) -> AllowedActions:
         """Those that also keep it from ending where this prior could not promise the next."""
         if not (self.changed and self._own.can_sweep):
             return self.careful
@@ -69,11 +68,10 @@ class Ground:
     def go(self) -> Go:
         """The best that can be done for the task alone."""
         if self.shut.any() and self._own.can_sweep:
-            return SafestPlan(self.sweeps, self.careful, HURRY, self.shut)
+            return SafestPlan(self.sweeps, self.careful, TIE_TOLERANCE, self.shut)
         if self.given.certified:
-            return SafestPlan(
-                self.sweeps, self.careful, HURRY * (self.changed or self.problem.task_first)
-            )
+            slack = TIE_TOLERANCE if self.changed or self.problem.task_first else 0.0
+            return SafestPlan(self.sweeps, self.careful, slack)
         return self._own.go
 
     @cached_property

@@ -59,8 +59,6 @@ def _advances(product: Product, needs: dict[str, Floats], state: int, action: in
         helps = (success != failure) & (failure != product.automaton.accepting)
         for need in needs.values():
             helps &= need[success] <= need[failure]
-    if not prior.timing.in_seconds:
-        return np.asarray(helps)
     outcome, progress = (state, action, 0), np.arange(len(after))
     way = product.way_letter[prior.timing.passing[outcome]]
     advances = np.ones(len(after), bool)

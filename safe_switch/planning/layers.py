@@ -1,10 +1,13 @@
 """The product laid out in time: one layer of values for each number of ticks left.
 
+A pair is a product state: a state of the MDP with one of the automaton, its progress. It is decided
+once the task is done or lost.
+
 An automaton that counts the episode's own time, as for `H^400 !wet`, is in few of its states at any
-one moment. A layer holds only those, and moments whose transitions look alike share one `Stage`. So
+one moment. A layer holds only those, and layers that look alike share their `LayerTransitions`. So
 such a task costs no more than one that does not count. An automaton that counts the time of each
 stage, as strict deadlines do, is in a good share of its states at most moments. Then every layer
-holds them all, and one `Stage` serves the whole episode.
+holds them all, and the same transitions serve the whole episode.
 """
 
 from __future__ import annotations
@@ -27,8 +30,8 @@ _TABULATING = 6  # making a layer's tables takes about as long as using them so 
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
-    """The undecided pairs of one layer, and where in a `Window` their successors stand.
+class LayerTransitions:
+    """The undecided pairs of one layer, and where in `ValuesAhead` their successors stand.
 
     A block is the pairs with one progress. An arrival in state `s` stands at `rank[s]` past
     `where[block, letter of the way, ticks − 1, letter of s]`.
@@ -41,7 +44,7 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class _Layout:
+class _LayerLayout:
     """Which pairs a layer has."""
 
     number: int
@@ -62,17 +65,14 @@ class Layers:
         self.product, self.horizon = product, horizon
         automaton, timing = product.automaton, product.prior.timing
         # The longest outcome. All that outlast a whole episode are alike.
-        self.depth = 1 if not timing.in_seconds else min(int(timing.most.max()), horizon + 1)
+        self.depth = min(int(timing.most.max()), horizon + 1)
         self.by_letter: Ints = np.argsort(product.letter, kind="stable")
         self._counts = np.bincount(product.letter, minlength=product.after.shape[1])
         self._letter_starts = np.cumsum(self._counts) - self._counts
         self.rank: Ints = np.argsort(self.by_letter) - self._letter_starts[product.letter]
         self.decided = 2 * len(product.letter)  # the column at which the undecided pairs begin
         self._ends = [q for q in (automaton.accepting, automaton.rejecting) if q is not None]
-        ticks = None
-        if timing.in_seconds:
-            ticks = np.minimum(timing.fewest, self.depth), np.minimum(timing.most, self.depth)
-        self._arrivals = Arrivals(product, ticks)
+        self.arrivals = Arrivals(product, timing.fewest, timing.most, self.depth)
 
         self._require_state_steps(horizon * len(product.letter))  # a plan without the task
         self._layouts = self._lay_out()  # by the tick of the episode, and `depth` past its end
@@ -83,7 +83,7 @@ class Layers:
         self.work = self._work(self._layouts)
         self._blocks: dict[int, dict[int, list[int]]] = {}
 
-    def stage(self, left: int) -> Stage:
+    def stage(self, left: int) -> LayerTransitions:
         return self._stages[self.horizon - left]
 
     def states(self, left: int) -> Ints:
@@ -116,7 +116,7 @@ class Layers:
         values[live] = undecided[layout.starts[blocks, product.letter[live]] + self.rank[live]]
         return values
 
-    def _lay_out(self) -> list[_Layout]:
+    def _lay_out(self) -> list[_LayerLayout]:
         product = self.product
         undecided = np.ones(product.automaton.size, bool)
         undecided[self._ends] = False
@@ -132,12 +132,13 @@ class Layers:
                 moments += [current] * (self.horizon + self.depth - len(moments))
                 break
             moments.append(current)
-            total += int(pairs[current].sum()) * (len(moments) <= self.horizon)
+            if len(moments) <= self.horizon:
+                total += int(pairs[current].sum())
             self._require_state_steps(total)
             starts += current.size * len(self._counts)
             self._require_stage_entries(starts)
 
-        known: dict[bytes, _Layout] = {}
+        known: dict[bytes, _LayerLayout] = {}
         for progresses in moments:
             if progresses.tobytes() not in known:
                 known[progresses.tobytes()] = self._layout(len(known), progresses)
@@ -150,30 +151,30 @@ class Layers:
         alike = [whole] * len(layouts)
         return alike if fits and self._work(alike) < self._work(layouts) else layouts
 
-    def _layout(self, number: int, progresses: Ints) -> _Layout:
+    def _layout(self, number: int, progresses: Ints) -> _LayerLayout:
         sizes = self.product.fits[progresses] * self._counts
         starts = np.cumsum(sizes).reshape(sizes.shape) - sizes
-        return _Layout(number, progresses, starts, int(sizes.sum()))
+        return _LayerLayout(number, progresses, starts, int(sizes.sum()))
 
-    def _changing(self, layouts: list[_Layout]) -> list[_Layout]:
-        """Those of the ticks that may have a `Stage` of their own."""
+    def _changing(self, layouts: list[_LayerLayout]) -> list[_LayerLayout]:
+        """Those of the ticks that may have a `LayerTransitions` of their own."""
         last = max(
             (tick for tick, layout in enumerate(layouts) if layout is not layouts[-1]), default=-1
         )
         return layouts[: min(last + 2, self.horizon)]
 
-    def _reads(self, layout: _Layout) -> int:
+    def _reads(self, layout: _LayerLayout) -> int:
         """About how many values the backup of a layer reads."""
         prior = self.product.prior
-        return layout.size * (prior.successors.size + self._arrivals.durations) // len(prior.states)
+        return layout.size * (prior.successors.size + self.arrivals.durations) // len(prior.states)
 
-    def _work(self, layouts: list[_Layout]) -> int:
+    def _work(self, layouts: list[_LayerLayout]) -> int:
         made = sum(map(self._reads, self._changing(layouts)[1:]))
         return sum(map(self._reads, layouts[: self.horizon])) + _TABULATING * made
 
-    def _entries(self, layout: _Layout) -> int:
-        """The size of the largest table of a layer: its lookups, or the window ahead of it."""
-        searched = len(layout.progresses) * self._arrivals.kinds if self.depth > 1 else 0
+    def _entries(self, layout: _LayerLayout) -> int:
+        """The size of the largest table of a layer: its lookups, or the values ahead of it."""
+        searched = len(layout.progresses) * self.arrivals.kinds if self.depth > 1 else 0
         return max(self._reads(layout), searched, self.depth * (self.decided + layout.size))
 
     def _require_state_steps(self, count: int) -> None:
@@ -191,9 +192,9 @@ class Layers:
     def _require_small_tables(self) -> None:
         product = self.product
         entries = max(map(self._entries, set(self._layouts)))
-        entries = max(entries, self._arrivals.durations)  # of a plan without the task
+        entries = max(entries, self.arrivals.durations)  # of a plan without the task
         if entries > limits.LAYER_ENTRIES * product.headroom:
-            shorter = ", or shorter time-outs" * (self.depth > 1)
+            shorter = ", or shorter time-outs" if self.depth > 1 else ""
             raise LimitError(
                 f"planning one step needs a table of {entries:,} entries, and the limit is "
                 f"{limits.LAYER_ENTRIES:,}. {product.remedy(over_time=False)}{shorter}"
@@ -202,7 +203,7 @@ class Layers:
         along = len(np.unique(product.way_letter)) * self.depth
         self._require_stage_entries(along * max(blocks * len(self._counts), product.automaton.size))
 
-    def _pairs(self, layout: _Layout) -> tuple[Ints, Ints]:
+    def _pairs(self, layout: _LayerLayout) -> tuple[Ints, Ints]:
         """The block and the state of each undecided pair."""
         fits = self.product.fits[layout.progresses]
         blocks, letters = np.nonzero(fits)
@@ -212,7 +213,7 @@ class Layers:
         return np.repeat(blocks, counts), self.by_letter[ranks]
 
     @cached_property
-    def _stages(self) -> list[Stage]:
+    def _stages(self) -> list[LayerTransitions]:
         product, size = self.product, self.product.automaton.size
         # One sorted table of every layout's blocks, the decided ones included.
         ends = {product.automaton.accepting: 0, product.automaton.rejecting: self.decided // 2}
@@ -231,8 +232,8 @@ class Layers:
             along[..., ticks] = product.after[along[..., ticks - 1], ways]
 
         numbers = [layout.number for layout in self._layouts]
-        by_layouts: dict[tuple[int, ...], Stage] = {}
-        by_shape: dict[bytes, Stage] = {}
+        by_layouts: dict[tuple[int, ...], LayerTransitions] = {}
+        by_shape: dict[bytes, LayerTransitions] = {}
         pairs: dict[bytes, tuple[Ints, Ints]] = {}
         stages = []
         for tick, layout in enumerate(self._layouts[: self.horizon]):
@@ -244,7 +245,7 @@ class Layers:
                     pairs[fits] = self._pairs(layout)
                 blocks, states = pairs[fits]
                 shape = sha256(fits + where.tobytes() + where_safe.tobytes()).digest()
-                stage = Stage(states, blocks, where, where_safe)
+                stage = LayerTransitions(states, blocks, where, where_safe)
                 by_layouts[ahead] = by_shape.setdefault(shape, stage)
             stages.append(by_layouts[ahead])
         return stages
@@ -252,7 +253,7 @@ class Layers:
     def _where(
         self, along: Ints, layouts: tuple[int, ...], keys: Ints, starts: Ints
     ) -> tuple[Ints, Ints]:
-        """`Stage.where` and `where_safe`, for blocks that read `along[block, way, ticks − 1]`."""
+        """`where` and `where_safe` for blocks whose progress is `along[block, way, ticks − 1]`."""
         product = self.product
         arrived = product.after[along] + np.array(layouts)[:, None] * product.automaton.size
         layer = np.arange(self.depth)[:, None] * self.width

@@ -1,4 +1,4 @@
-"""The yardstick: the best long-run reward of a planner that knows the truth."""
+"""The best long-run reward of a planner that knows the truth."""
 
 from __future__ import annotations
 
@@ -50,12 +50,15 @@ def find_optimum(
         raise InputError("there is no optimum to compare with where rewards renew")
     if truth.prior.states != problem.prior.states or truth.prior.actions != problem.prior.actions:
         raise InputError("the truth has other states or actions; make it from problem.prior")
-    solver = _Solver(problem, truth, tolerance)
+    solver = _EpisodeSolver(problem, truth, tolerance)
     end_values, optimum = np.zeros(len(problem.prior.states)), Optimum(0.0, np.inf)
     step = 1.0
     for _ in range(_MOST_ROUNDS):
-        values, ceilings = solver.episode_values(end_values, optimum.error)
-        least, most = (values - end_values)[solver.starts], (ceilings - end_values)[solver.starts]
+        values, upper_bounds = solver.episode_values(end_values, optimum.error)
+        least, most = (
+            (values - end_values)[solver.starts],
+            (upper_bounds - end_values)[solver.starts],
+        )
         low, high = (least.mean(), most.mean()) if problem.resets else (least.min(), most.max())
         earlier, optimum = optimum, Optimum(float(low + high) / 2, abs(float(high - low)) / 2)
         if progress is not None:
@@ -90,7 +93,7 @@ def optimal_reward_or_none(problem: Problem, truth: Truth) -> float | None:
         return None
 
 
-class _Solver:
+class _EpisodeSolver:
     """One episode under the truth."""
 
     def __init__(self, problem: Problem, truth: Truth, tolerance: float) -> None:
@@ -114,8 +117,9 @@ class _Solver:
 
     def slack(self, reward: float) -> float:
         """The duality gap that may be left, where the optimum is about `reward`."""
-        ample = self.work > _AMPLE_WORK
-        return max(self._slack, _CLOSE_ENOUGH * abs(reward) * ample)
+        if self.work > _AMPLE_WORK:
+            return max(self._slack, _CLOSE_ENOUGH * abs(reward))
+        return self._slack
 
     def episode_values(self, end_values: Floats, error: float) -> tuple[Floats, Floats]:
         """From each start, what is attained and what cannot be beaten.
@@ -128,22 +132,25 @@ class _Solver:
         )
         frontier = Frontier(problem.pr_des)
         self._add(frontier, free, np.inf)
-        ceilings = np.full(len(end_values), np.inf)  # by weak duality, from every price tried
+        upper_bounds = np.full(len(end_values), np.inf)  # by weak duality, from every price tried
         price, tried = 0.0, set()
         while True:
             tried.add(price)
             self._add(frontier, free, price)
             dual = frontier.reward[-1] + price * (frontier.safety[-1] - problem.pr_des)
-            ceilings, values = np.minimum(ceilings, dual), frontier.values()
-            gaps, reward = (ceilings - values)[starts], float((values - end_values)[starts].mean())
+            upper_bounds, values = np.minimum(upper_bounds, dual), frontier.values()
+            gaps, reward = (
+                (upper_bounds - values)[starts],
+                float((values - end_values)[starts].mean()),
+            )
             rough = min(error, abs(reward) / 2) / 10 if len(starts) > 1 else 0.0
             if gaps.max() <= max(self.slack(reward), rough):
-                return values, ceilings
+                return values, upper_bounds
             tie = frontier.next_price(starts[gaps.argmax()])
             # With no tie left to try, only the safest plan will do there, as at a `pr_des` of 1.
             price = tie if tie is not None and tie not in tried else 8 * max(*tried, self._slack)
             if len(tried) > _MOST_PRICES:
-                return values, ceilings
+                return values, upper_bounds
 
     def _add(self, frontier: Frontier, free: FreePlan, price: float) -> None:
         plan = self._sweeps.plan(free, price)

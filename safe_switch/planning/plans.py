@@ -19,7 +19,7 @@ from safe_switch.planning.layers import Layers
 
 
 @dataclass(frozen=True, eq=False)
-class Allowed:
+class AllowedActions:
     """The actions that a plan may take, as masks `[state, action]` by the ticks left − 1.
 
     Moments that allow the same share one mask. What is allowed once the task is done or lost is
@@ -30,7 +30,7 @@ class Allowed:
     decided: Sequence[Bools]
 
     @classmethod
-    def usable(cls, prior: Prior, horizon: int) -> Allowed:
+    def usable(cls, prior: Prior, horizon: int) -> AllowedActions:
         """All that the prior lets a plan take."""
         return cls([prior.usable] * horizon, [prior.usable & ~restricted_jobs(prior)] * horizon)
 
@@ -39,7 +39,7 @@ class Allowed:
 class FreePlan:
     """The plan that ignores the task, and so needs no product; and the estimates behind it."""
 
-    allowed: Allowed
+    allowed: AllowedActions
     probabilities: Floats  # [state, action, outcome]
     gains: Floats  # [state, action]: the expected reward of one action
     actions: Ints  # [ticks left − 1, state]

@@ -1,4 +1,4 @@
-"""Keeping every episode promisable: never end one where the next could not be promised.
+"""The viability kernel: never end an episode where the next could not be promised.
 
 The next episode starts where this one ends, and some states, such as a hazard, are hopeless starts.
 """
@@ -12,7 +12,7 @@ import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats
 from safe_switch.model.prior import ROUNDING
-from safe_switch.planning.plans import Allowed
+from safe_switch.planning.plans import AllowedActions
 from safe_switch.planning.sweeps import Sweeps
 
 
@@ -23,15 +23,17 @@ class Viability:
     """
 
     viable: Bools
-    allowed: Allowed
+    allowed: AllowedActions
     bound: Floats
     stranding_risk: float = 0.0
     step_risk: float = 0.0  # the most that one action may add to that
 
 
 def find_viability(sweeps: Sweeps, risks: tuple[float, float] | None = None) -> Viability:
-    """The largest set of viable states that holds the problem's first starts; or with `risks`,
-    that of an episode and that of a step, the largest anywhere.
+    """The largest set of viable states that holds the problem's first starts.
+
+    With `risks`, which are the stranding risks of an episode and of a step, it is the largest set
+    under those, whichever starts it holds.
 
     It takes no stranding risk if it can do without. A robot that has slipped into a hazard can go
     on slipping, so a task that passes close to one cannot. If there is no such set, all actions are
@@ -65,33 +67,31 @@ def _risks(risk: float, sweeps: Sweeps) -> Iterator[tuple[float, float]]:
         yield from ((risk, risk / parts) for parts in (sweeps.layers.horizon + 1, 4, 1))
 
 
-def _ending_in(goal: Bools, sweeps: Sweeps, risk: float, step_risk: float) -> tuple[Allowed, Bools]:
+def _ending_in(
+    goal: Bools, sweeps: Sweeps, risk: float, step_risk: float
+) -> tuple[AllowedActions, Bools]:
     """Actions under which an episode ends outside `goal` with at most `risk`, and from where."""
-    allowed, chance = _careful_actions(goal, sweeps, step_risk)
+    allowed, chance = _viable_actions(goal, sweeps, step_risk)
     if step_risk * (sweeps.layers.horizon + 1) <= risk * (1 + ROUNDING):  # if each takes its share
         return allowed, chance >= 1 - step_risk
     # Only the task may take such risks, and then it must be worked out what they add up to.
-    allowed = Allowed(allowed.undecided, _careful_actions(goal, sweeps, 0.0)[0].decided)
+    allowed = AllowedActions(allowed.undecided, _viable_actions(goal, sweeps, 0.0)[0].decided)
     return allowed, sweeps.least_chance(allowed, goal) >= 1 - risk * (1 + ROUNDING)
 
 
-def _careful_actions(goal: Bools, sweeps: Sweeps, risk: float) -> tuple[Allowed, Floats]:
+def _viable_actions(goal: Bools, sweeps: Sweeps, risk: float) -> tuple[AllowedActions, Floats]:
     """The actions after which `goal` can be kept to but for `risk`, and each state's best chance.
 
     A state with no such action allows its least risky ones. Each step thus adds at most `risk`.
-    No chance counts on a job, since the task may have no use for it.
     """
-    usable, chance = sweeps.problem.prior.usable, goal.astype(float)
-    ahead = sweeps.free_window(chance)
-    jobs = sweeps.job_rule.jobs
     undecided: list[Bools] = []
     decided: list[Bools] = []
-    for _ in range(sweeps.layers.horizon):
-        options = np.where(usable, sweeps.free_tables.safety(ahead).reshape(usable.shape), -1.0)
-        chance = np.where(jobs, -1.0, options).max(axis=1)
-        ahead.push(chance)
-        mask = options >= np.minimum(chance, 1 - risk * (1 + ROUNDING))[:, None]
-        same = bool(undecided) and (mask == undecided[-1]).all()
-        undecided.append(undecided[-1] if same else mask)
-        decided.append(decided[-1] if same else mask & ~jobs)
-    return Allowed(undecided, decided), chance
+    for by_action, chance in sweeps.best_chances(goal):
+        mask = by_action >= np.minimum(chance, 1 - risk * (1 + ROUNDING))[:, None]
+        if undecided and (mask == undecided[-1]).all():  # shared masks make planning faster
+            undecided.append(undecided[-1])
+            decided.append(decided[-1])
+        else:
+            undecided.append(mask)
+            decided.append(mask & ~sweeps.job_rule.jobs)
+    return AllowedActions(undecided, decided), chance

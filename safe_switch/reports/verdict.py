@@ -14,8 +14,7 @@ from safe_switch.model.states import State, show_state
 from safe_switch.monitor.critical import CriticalPassage, CutOff, critical_passages, cut_off_starts
 from safe_switch.monitor.reserve import RESERVE
 from safe_switch.planning.deadlines import shortest_task, widening_is_enough
-from safe_switch.planning.feasibility import Feasibility, round_down
-from safe_switch.planning.remedies import Remedies, explain
+from safe_switch.planning.feasibility import Feasibility, Remedies, explain, round_down
 from safe_switch.reports import words
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.twtl import in_words, parse

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from support.random_models import go_choices, random_problem, random_truth, satisfaction
 
 from safe_switch import Prior, Problem, Successors, load_scenario
-from safe_switch.planning.backup import WorstCase
+from safe_switch.planning.backup import RobustBackup
 from safe_switch.planning.bounds import closed_form_bound
 from safe_switch.planning.go import GoPolicy
 from safe_switch.twtl import parse
@@ -39,7 +39,7 @@ def test_closed_form_is_below_recursive_is_below_the_truth(first):
 def test_the_backup_solves_the_papers_linear_program(seed):
     prior = random_problem(seed).prior
     values = np.random.default_rng(seed).random(len(prior.states))
-    backup = WorstCase(prior.successors, prior.low, prior.high)
+    backup = RobustBackup(prior.successors, prior.low, prior.high)
     ours = backup(values).reshape(prior.offered.shape)
     for state, action in np.argwhere(prior.offered):
         count, likely = prior.possible_count[state, action], prior.likely_count[state, action]

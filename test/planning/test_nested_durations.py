@@ -22,7 +22,7 @@ def test_nested_ranges_read_each_tick_once(monkeypatch, average, compiled):
     }
     prior = Prior.from_transitions(transitions, {"a": [], "b": ["b"]}, tick=1.0)
     product = Problem(prior, "a", parse("[b]^[0,20s]"), 0.5).product
-    arrivals = Arrivals(product, (prior.timing.fewest, prior.timing.most), average)
+    arrivals = Arrivals(product, prior.timing.fewest, prior.timing.most, 12, average)
     values = np.random.default_rng(0).random((12, 2))  # by [ticks − 1, state]
     shape = 1, len(product.way_letter), 12, product.after.shape[1]
     where, states = np.broadcast_to(2 * np.arange(12)[:, None], shape), np.arange(2)

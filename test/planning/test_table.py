@@ -18,7 +18,7 @@ from safe_switch import (
     Successors,
     load_scenario,
 )
-from safe_switch.planning.backup import WorstCase
+from safe_switch.planning.backup import RobustBackup
 from safe_switch.planning.go import GoPolicy
 from safe_switch.planning.sweeps import Sweeps
 from safe_switch.twtl import parse
@@ -28,7 +28,9 @@ from safe_switch.twtl import parse
 def test_the_backup_solves_the_linear_program_over_intervals(seed):
     prior = random_table(seed).prior
     values = np.random.default_rng(seed).random(len(prior.states))
-    ours = WorstCase(prior.successors, prior.low, prior.high)(values).reshape(prior.offered.shape)
+    ours = RobustBackup(prior.successors, prior.low, prior.high)(values).reshape(
+        prior.offered.shape
+    )
     for move in map(tuple, np.argwhere(prior.offered)):
         bounds = list(zip(prior.low[move], prior.high[move], strict=True))
         costs = values[prior.successors[move]]
@@ -41,8 +43,8 @@ def test_the_backup_solves_the_linear_program_over_intervals(seed):
 def test_nearly_sure_is_never_rounded_to_sure():
     nearly = np.array([np.nextafter(1, 0), 1.0])
     for low, high in (([0.999, 0], [1, 1]), ([0.999, 0.0005], [0.9995, 0.001])):
-        assert WorstCase(np.array([[1, 0]]), np.array([low]), np.array([high]))(nearly) < 1
-    assert WorstCase(np.array([[1, 0]]), np.array([[1.0, 0]]), np.ones((1, 2)))(nearly) == 1
+        assert RobustBackup(np.array([[1, 0]]), np.array([low]), np.array([high]))(nearly) < 1
+    assert RobustBackup(np.array([[1, 0]]), np.array([[1.0, 0]]), np.ones((1, 2)))(nearly) == 1
 
 
 @pytest.mark.parametrize("timed", [False, True])
