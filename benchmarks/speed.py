@@ -87,7 +87,7 @@ def print_waits(path: str) -> None:
     """The longest time from a report to the next action: by the clock, and in CPU time."""
     scenario = load_scenario(path)
     planner = Planner(scenario.problem, scenario.settings)
-    planner.method.prepare(wait=True)
+    planner.prepare(wait=True)
     robot = Simulator(scenario.require_truth(), scenario.problem.start)
     observation, waits = robot.observe(), []
     while planner.episodes < PACED_EPISODES:

@@ -12,6 +12,7 @@ from safe_switch.methods.settings import Settings
 from safe_switch.methods.shielded import Shielded
 from safe_switch.methods.switching import Switching
 from safe_switch.model.prior import Prior
+from safe_switch.model.problem import Problem
 from safe_switch.planning.ground import Ground
 
 
@@ -32,6 +33,13 @@ def make_knowledge(
     if learner is None:
         learner = QLearner(prior.offers, settings.alpha, settings.gamma)
     return RewardKnowledge(prior, learner, settings.reward_model, settings.forgetting)
+
+
+def require_method_applies(problem: Problem, settings: Settings) -> None:
+    if settings.method == "pruning":
+        from safe_switch.methods.pruning import require_pruning_applies
+
+        require_pruning_applies(problem)
 
 
 def make_method(

@@ -8,6 +8,7 @@ from typing import Any
 from safe_switch.errors import InputError
 from safe_switch.methods.method import CONFIDENCE, Promise
 from safe_switch.methods.outcome import UNCHANGING_RATES, Outcome
+from safe_switch.methods.referee import Report
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import Position
 from safe_switch.twtl import completion
@@ -64,6 +65,8 @@ class Episode:
     def ticks_in(self, took: float | None) -> int:
         """How many ticks the step under way counts as, if it took so many seconds."""
         timing = self._prior.timing
+        if not timing.in_seconds:
+            return 1
         if took is None or not 0 <= took < math.inf:
             raise InputError(
                 "the task counts time, so an observation needs took=, the seconds since the one "
@@ -81,13 +84,12 @@ class Episode:
         self,
         action: int,
         step_mode: str,
-        arrived: int,
-        labels: frozenset[str],
-        reward: float,
+        report: Report,
         ticks: int,
         took: float | None,
     ) -> None:
         before, product = self.position, self._product
+        arrived, labels, reward = report
         self.position = product.step(before, action, arrived, ticks)
         self.states.append(arrived)
         self.actions.append(action)

@@ -14,7 +14,7 @@ from safe_switch.learning.q_learning import QLearner
 from safe_switch.methods.method import GO, LEARN, NOTHING, PROOF, Method, Promise, Step
 from safe_switch.methods.settings import Settings
 from safe_switch.model.arrays import Arrays, Ints
-from safe_switch.model.problem import require_size
+from safe_switch.model.problem import Problem, require_size
 from safe_switch.model.states import Position
 from safe_switch.planning.go import GoPolicy, usable_actions
 from safe_switch.planning.ground import Ground
@@ -32,17 +32,6 @@ class Pruning(Method):
 
     def __init__(self, ground: Ground, settings: Settings) -> None:
         problem, product = ground.problem, ground.problem.product
-        if problem.prior.timing.in_seconds:
-            raise InputError(
-                "the method 'pruning' counts steps, so it does not apply to a task with units. "
-                "Use 'certified' or 'switching'"
-            )
-        require_size(
-            product.size * problem.horizon,
-            limits.PLAN_STATE_STEPS,
-            "the method 'pruning'",
-            product.remedy(),
-        )
         self._go = go = ground.given.paper_go or GoPolicy(problem)
         self._problem, self._offered = problem, usable_actions(product)
         self._worst_distance = np.where(
@@ -146,3 +135,18 @@ class Pruning(Method):
     def _actions(self, key: int) -> list[int]:
         left, pair = divmod(key // 2, self._problem.product.size)
         return [self._go.action.item(pair)] if key % 2 else self._left_after_pruning(pair, left)
+
+
+def require_pruning_applies(problem: Problem) -> None:
+    if problem.prior.timing.in_seconds:
+        raise InputError(
+            "the method 'pruning' counts steps, so it does not apply to a task with units. "
+            "Use 'certified' or 'switching'"
+        )
+    product = problem.product
+    require_size(
+        product.size * problem.horizon,
+        limits.PLAN_STATE_STEPS,
+        "the method 'pruning'",
+        product.remedy(),
+    )

@@ -1,73 +1,89 @@
-"""Holds each step against the assumptions, and tells the monitor and the reserve how it went."""
+"""The conformance check: is a step one that the prior allows, and did its move work?"""
 
 from __future__ import annotations
 
-from safe_switch.methods.episode import Episode
-from safe_switch.methods.pilot import Pilot
-from safe_switch.model.prior import Prior
-from safe_switch.monitor.monitor import ROBOT, Monitor
-from safe_switch.monitor.passages import NO_PASSAGE
+from enum import Enum, auto
+from typing import NamedTuple
 
-Move = tuple[int, int]  # a state and an action
+from safe_switch import limits
+from safe_switch.errors import InputError
+from safe_switch.model.prior import Prior
+from safe_switch.model.states import Observation
+from safe_switch.monitor.keep_out import index_of
+from safe_switch.monitor.passages import NO_PASSAGE, Passages
+from safe_switch.monitor.site import Move
+
+
+class Report(NamedTuple):
+    """An observation that has been checked, with its state as an index."""
+
+    state: int
+    labels: frozenset[str]
+    reward: float
+
+
+def read_report(prior: Prior, observation: Observation) -> Report:
+    state, labels, reward = observation
+    arrived = index_of(prior, state, "the robot reports")
+    if isinstance(labels, str):
+        raise InputError(f"labels must be a set of names, not the text {labels!r}")
+    try:
+        if abs(reward) <= limits.REWARD:
+            return Report(arrived, frozenset(labels), float(reward))
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"a reward must be a number between ±{limits.REWARD:g}, not {reward!r}")
+
+
+class MoveResult(Enum):
+    WORKED = auto()
+    FAILED = auto()  # it missed its likely outcomes
+    UNINFORMATIVE = auto()  # it says nothing of how reliable the robot or a passage is
+
+
+class Conformance(NamedTuple):
+    slot: int | None  # the step's outcome in the given prior; None if that has none such
+    violation: str | None  # the assumption that the step breaks
+    result: MoveResult
 
 
 class Referee:
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor, self._given = monitor, monitor.given
-        self._known: dict[tuple[Move, int, int], tuple[int | None, bool | None]] = {}  # for speed
+    """It changes nothing. Steps that the given prior allows are remembered, for speed."""
 
-    def judge(
-        self, episode: Episode, pilot: Pilot, move: Move, ticks: int, moved: bool, blocked: bool
-    ) -> tuple[int | None, bool, bool]:
-        """For the episode's last step: its outcome in the given prior, if it is one; whether the
-        prior of the promise allows it; and whether it failed.
-        """
-        step, monitor = (move, episode.states[-1], ticks), self._monitor
-        slot, failed = self._known.get(step) or self._find(*step)
-        fault = None
-        if moved or slot is None:
-            slot, fault = None, "moved" if moved else _fault(pilot.promised_under, *step)
-            episode.violations.update([fault] if fault else [])
-            if fault in ("moved", "early"):
-                failed = None
-        if failed is not None:
-            suspect = bool(monitor.suspects) and monitor.passages.of.item(move) in monitor.suspects
-            if failed:
-                self._count_failure(episode, pilot, move, blocked, suspect)
-            else:
-                pilot.reserve.lose(suspect)
-                monitor.succeed(move)
-        return slot, fault is None, failed is True
+    def __init__(self, given: Prior, passages: Passages) -> None:
+        self._given, self._passages = given, passages
+        self._allowed: dict[tuple[Move, int, int], Conformance] = {}
 
-    def _find(self, move: Move, arrived: int, ticks: int) -> tuple[int | None, bool | None]:
-        """A step's outcome in the given prior, and whether it failed; None if it says nothing."""
-        given = self._given
-        slot, likely = given.slot(*move, arrived, ticks), given.likely_count.item(move)
-        failed = slot is None or slot >= likely
-        telling = failed or given.can_slip[move] or self._monitor.passages.of[move] != NO_PASSAGE
-        found = slot, failed if likely and telling else None
+    def check(
+        self, promised_under: Prior, move: Move, arrived: int, ticks: int, moved: bool
+    ) -> Conformance:
+        """`moved` says that the robot was not where the action assumed."""
+        if moved:
+            return Conformance(None, "moved", MoveResult.UNINFORMATIVE)
+        step = move, arrived, ticks
+        if step in self._allowed:
+            return self._allowed[step]
+        slot = self._given.slot(*move, arrived, ticks)
         if slot is not None:
-            self._known[move, arrived, ticks] = found
-        return found
+            self._allowed[step] = Conformance(slot, None, self._result(move, slot))
+            return self._allowed[step]
+        violation = _violation(promised_under, *step)
+        if violation in ("moved", "early") or self._given.likely_count[move] == 0:
+            return Conformance(None, violation, MoveResult.UNINFORMATIVE)
+        return Conformance(None, violation, MoveResult.FAILED)
 
-    def _count_failure(
-        self, episode: Episode, pilot: Pilot, move: Move, blocked: bool, suspect: bool
-    ) -> None:
-        relied_on = pilot.promised_under.reliability.item(move)
-        pilot.reserve.win(relied_on, suspect)
-        if blocked:
-            if self._monitor.blocked(move, episode.number) and relied_on > 0:
-                episode.violations.add("blocked")
-                pilot.reserve.refute()
-            return
-        ringing = self._monitor.fail(move, episode.number)
-        if ringing == ROBOT:
-            episode.violations.add("slip_rate")
-        elif ringing is not None and relied_on > 0:
-            episode.violations.add("passage")
+    def _result(self, move: Move, slot: int) -> MoveResult:
+        likely = self._given.likely_count[move]
+        if likely == 0:
+            return MoveResult.UNINFORMATIVE
+        if slot >= likely:
+            return MoveResult.FAILED
+        if self._given.can_slip[move] or self._passages.of[move] != NO_PASSAGE:
+            return MoveResult.WORKED
+        return MoveResult.UNINFORMATIVE
 
 
-def _fault(prior: Prior, move: Move, arrived: int, ticks: int) -> str | None:
+def _violation(prior: Prior, move: Move, arrived: int, ticks: int) -> str | None:
     """The violation in a step, if `prior` rules it out."""
     state = move[0]
     if not (arrived in prior.successors[state] or arrived == prior.sites[state]):
@@ -75,6 +91,6 @@ def _fault(prior: Prior, move: Move, arrived: int, ticks: int) -> str | None:
     if prior.slot(*move, arrived, ticks) is not None:
         return None
     slot = prior.slot(*move, arrived)
-    if slot is None or not prior.timing.in_seconds:
+    if slot is None:
         return "transition"
     return "early" if ticks < prior.timing.fewest[move][slot] else "late"

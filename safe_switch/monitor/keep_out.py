@@ -2,17 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
+from safe_switch.errors import InputError
 from safe_switch.model.arrays import Bools
 from safe_switch.model.prior import Prior
 from safe_switch.model.search import Graph
+from safe_switch.model.states import State, show_state
 from safe_switch.planning.job_rule import restricted_jobs
 
 # A part of a closed area, by state numbers: one place, or the two ends of a way, the lower first.
 Part = tuple[int, ...]
+
+
+def parts_of(
+    prior: Prior, states: Iterable[State], ways: Iterable[Iterable[State]]
+) -> frozenset[Part]:
+    """An area that is given by the names of its states."""
+    what = "the closed area holds"
+    parts: set[Part] = {(index_of(prior, state, what),) for state in states}
+    for way in ways:
+        ends = {prior.sites.item(index_of(prior, end, what)) for end in way}
+        if len(ends) != 2:
+            raise InputError(f"a closed way must be a pair of two places, not {way!r}")
+        parts.add(tuple(sorted(ends)))
+    return frozenset(parts)
+
+
+def index_of(prior: Prior, state: State, what: str) -> int:
+    """The number of a state that came from outside. `what` begins the message if there is none."""
+    try:
+        return prior.index[state]
+    except (KeyError, TypeError):
+        if isinstance(state, list):
+            return index_of(prior, tuple(state), what)
+    is_cell = isinstance(state, tuple) and len(state) == 2
+    shown = show_state(state) if is_cell else repr(state)
+    raise InputError(f"{what} {shown}, which is not a state of the model")
 
 
 def places_of(area: Collection[Part]) -> list[int]:
@@ -25,8 +53,11 @@ def ways_of(area: Collection[Part]) -> list[Part]:
 
 def in_words(places: Collection[object], ways: Collection[object]) -> str:
     """Such as "2 places and 1 way"."""
-    counts = {"place": len(places), "way": len(ways)}
-    return " and ".join(f"{n} {noun}{'s' * (n > 1)}" for noun, n in counts.items() if n)
+    phrases = []
+    for noun, count in (("place", len(places)), ("way", len(ways))):
+        if count:
+            phrases.append(f"1 {noun}" if count == 1 else f"{count} {noun}s")
+    return " and ".join(phrases)
 
 
 def trespassing(prior: Prior, area: Collection[Part]) -> Bools:

@@ -17,5 +17,7 @@ def reward_map(planner: Planner) -> tuple[Floats, Floats]:
     """
     if (estimated := planner.method.reward_map()) is not None:
         return estimated
-    visits = np.array(planner.visits)
-    return np.array(planner.reward_sums) / np.maximum(visits, 1), (visits == 0).astype(float)
+    visits = np.array(planner.beliefs.visits)
+    return np.array(planner.beliefs.reward_sums) / np.maximum(visits, 1), (visits == 0).astype(
+        float
+    )

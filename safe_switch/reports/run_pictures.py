@@ -103,7 +103,7 @@ def _shade(axes: Axes, episodes: Floats, chosen: Floats, label: str) -> None:
 
 def learned_figure(scenario: Scenario, planner: Planner) -> Figure:
     """The estimated reward, what is unknown, the visits and the policy, each over the map."""
-    (rewards, unknown), visits = reward_map(planner), np.array(planner.visits, float)
+    (rewards, unknown), visits = reward_map(planner), np.array(planner.beliefs.visits, float)
     drawn = layout.Layout(scenario)
     width, height = drawn.high - drawn.low
     rows, columns = (1, 4) if height > 2 * width else (2, 2)

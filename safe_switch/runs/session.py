@@ -15,6 +15,7 @@ from safe_switch.methods.planner import Planner
 from safe_switch.model.arrays import nest
 from safe_switch.model.states import Area, Observation
 from safe_switch.monitor.keep_out import in_words
+from safe_switch.planning.feasibility import Feasibility
 from safe_switch.robots.simulator import Simulator
 from safe_switch.runs import changes
 from safe_switch.runs.loop import drive
@@ -41,10 +42,10 @@ class Task(NamedTuple):
 
 
 class Assignment(NamedTuple):
-    """A task that has been checked, with a planner that has yet to learn what the run knows."""
+    """A task that has been checked."""
 
     setup: Setup
-    planner: Planner
+    feasibility: Feasibility
 
 
 class Session:
@@ -64,7 +65,7 @@ class Session:
         self._next: Assignment | None = None
         self._closed: Area | None = None  # until the planner has been told
         self._writer: RunWriter | None = None
-        self.setup, self.planner = self._first_assignment()
+        self.planner = self._first_planner()
         if out and frozen:
             with closing(StoredRun(out)) as stored:
                 self._resume(stored)
@@ -141,7 +142,11 @@ class Session:
 
     def check(self, task: Task) -> Assignment:
         """Raises unless the task can be promised. It changes nothing, so any thread may call it."""
-        setup, scenario = self.setup, self.setup.scenario
+        setup = self._with_task(task)
+        return Assignment(setup, self.planner.check(setup.scenario.problem))
+
+    def _with_task(self, task: Task) -> Setup:
+        scenario = self.setup.scenario
         formula = parse(task.formula, scenario.regions)
         if formula.timed != scenario.problem.formula.timed:
             kind = "time" if scenario.problem.formula.timed else "steps"
@@ -150,7 +155,7 @@ class Session:
                 "in the scenario, and start the run again"
             )
         problem = replace(scenario.problem, formula=formula, pr_des=task.pr_des)
-        return self._assignment(replace(setup, scenario=replace(scenario, problem=problem)))
+        return replace(self.setup, scenario=replace(scenario, problem=problem))
 
     def assign(self, assignment: Assignment) -> None:
         """Make it the task from the next episode on, and until the scenario's own is changed."""
@@ -161,9 +166,9 @@ class Session:
         """Between episodes: change to the task that was assigned, if there is one."""
         if self._next is None:
             return False
-        before, learned = self.setup, self.planner.snapshot()
-        (self.setup, self.planner), self._next = self._next, None
-        self.planner.restore(learned)
+        before, assignment = self.setup, self._next
+        self.setup, self._next = assignment.setup, None
+        self.planner.change_task(assignment.feasibility)
         if changes.new_premises(before.scenario, self.setup.scenario):
             self.planner.distrust()
         if self._writer is not None:
@@ -186,27 +191,28 @@ class Session:
                 yield from batch
                 batch, due = [], time.monotonic() + _BATCH_SECONDS
 
-    def _assignment(self, setup: Setup) -> Assignment:
-        problem, settings = setup.scenario.problem, setup.scenario.settings
-        return Assignment(setup, Planner(problem, settings, seed=setup.seed, frozen=self._frozen))
-
-    def _first_assignment(self) -> Assignment:
+    def _first_planner(self) -> Planner:
         """An operator's task outlasts a restart, which reads the same old file again."""
         memo = None
         if self._out and StoredRun.exists(self._out):
             with closing(StoredRun(self._out)) as stored:
                 memo = None if stored.empty else stored.memo("task")
         if memo is None or Task(*memo["filed"]) != self._filed_task:
-            return self._assignment(self.setup)
+            return self._new_planner()
         given = Task(*memo["given"])
         words = f"the run keeps the task that an operator gave it, {given}"
         words += ", until the scenario's own is changed"
         if given != self._filed_task:
             self.notes.append(words)
         try:
-            return self.check(given)
+            self.setup = self._with_task(given)
+            return self._new_planner()
         except (InputError, GuaranteeError) as error:
             raise type(error)(f"{words}. {error}") from None
+
+    def _new_planner(self) -> Planner:
+        scenario, seed = self.setup.scenario, self.setup.seed
+        return Planner(scenario.problem, scenario.settings, seed=seed, frozen=self._frozen)
 
     def _open(self, writer: RunWriter) -> None:
         anew, ended = False, []

@@ -3,7 +3,6 @@
 import numpy as np
 
 from safe_switch import Observation, Planner, Prior, Problem, Successors
-from safe_switch.monitor.monitor import ROBOT, Monitor
 from safe_switch.twtl import parse
 
 
@@ -21,7 +20,7 @@ def test_an_episode_that_cannot_set_out_for_a_door_states_the_basis_of_its_coin(
     prior = corridor()
     planner = Planner(Problem(prior, "0", parse("[Lab]^[0,9]"), 0.9, resets=True))
     planner.monitor.blocked((0, prior.actions.index("Door")), episode=-5)
-    planner.monitor.suspects.clear()
+    planner.monitor.site.suspects.clear()
     learned = planner.snapshot()
     learned["method.trials"][0] = learned["method.successes"][0] = 10_000
     planner.restore(learned)
@@ -33,17 +32,20 @@ def test_an_episode_that_cannot_set_out_for_a_door_states_the_basis_of_its_coin(
 
 def test_a_doubt_of_the_robot_ends_no_doubt_of_a_passage_within_the_episode():
     prior = corridor()
-    monitor, on = Monitor(prior), prior.actions.index("On")
-    while not monitor.doubted:
+    monitor, on = (
+        Planner(Problem(prior, "0", parse("[Lab]^[0,30]"), 0.5)).monitor,
+        prior.actions.index("On"),
+    )
+    while not monitor.site.doubts:
         monitor.fail((0, prior.actions.index("Door")), 0)
     monitor.settle(1)
     promised_under = monitor.prior
     for _ in range(20):
         for state in range(7):
-            if ROBOT not in monitor.doubted:
+            if monitor.robot.doubt is None:
                 monitor.succeed((state, on))
                 monitor.fail((state, on), 1)
-    assert ROBOT in monitor.doubted and len(monitor.doubted) > 1
+    assert monitor.robot.doubt and monitor.site.doubts
     assert np.all(monitor.prior.low <= promised_under.low)
     monitor.settle(2)
-    assert list(monitor.doubted) == [ROBOT]
+    assert monitor.robot.doubt and not monitor.site.doubts

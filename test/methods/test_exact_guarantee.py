@@ -234,7 +234,7 @@ def test_trying_a_shut_door_leaves_time_for_the_way_round(method, overdue, monke
         problem = Problem(prior, "Hall", parse(f"[Goal]^[0,{steps}]"), 0.9, resets=True)
         planner = Planner(problem, Settings(method=method))
         planner.monitor.blocked((0, prior.actions.index("door")), episode=-5 if overdue else 0)
-        planner.monitor.suspects.clear()
+        planner.monitor.site.suspects.clear()
         place(planner, 0)
         exact = ExactEpisode(planner, [None], lambda state: 0.0, monkeypatch)
         ((guarantee, _),) = exact.promises

@@ -228,7 +228,7 @@ def test_the_reserve_is_what_was_not_stated_and_is_lost_on_a_success():
     for state in ("Home", "Home", "Hall"):
         planner.observe(Observation(state, frozenset(), 0.0))
         planner.act()
-        capitals.append(planner._pilot.reserve.capital)
+        capitals.append(planner._supervisor.reserve.balance)
     unstated = planner.feasibility.bounds[0] - planner.episode.promise.guarantee
     assert unstated > 0 and capitals == pytest.approx([0, unstated / 5 / 0.2, 0])
 

@@ -78,7 +78,7 @@ def test_a_doubted_job_is_tried_in_its_turn_and_trusted_again(method, doubted, s
     planner.monitor.blocked((prior.index[job.places[0]], prior.actions.index(job.action)), -5)
     for outcome in episodes(planner, loaded, 8):
         assert done(outcome) == ["Loaded", "Unloaded"] * outcome.satisfied
-    assert outcome.guaranteed and not planner.monitor.doubted
+    assert outcome.guaranteed and not planner.monitor.doubts()
 
 
 def test_nothing_is_loaded_while_the_way_to_deliver_it_is_closed(scenario):

@@ -41,7 +41,7 @@ def paths(scenario, episodes, resumed=False):
                 Planner(scenario.problem, scenario.settings, seed=3),
             )
             planner.restore(learned)
-            planner.method.prepare(wait=True)
+            planner.prepare(wait=True)
     return found
 
 
@@ -64,7 +64,7 @@ def test_no_plan_is_made_in_the_thread_that_acts(monkeypatch):
 
     monkeypatch.setattr(drafts.Basis, "_free_plan", watched)
     planner = Planner(scenario.problem, scenario.settings)
-    planner.method.prepare()
+    planner.prepare()
     list(drive(planner, Simulator(scenario.truth, scenario.problem.start), 3))
     assert threads[False] > 10 and threads[True] == 0
 

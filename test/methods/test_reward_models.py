@@ -23,10 +23,10 @@ def test_an_area_is_found_without_standing_on_every_cell():
     planner = Planner(scenario.problem, scenario.settings)
     outcomes = list(drive(planner, Simulator(scenario.truth, (0, 0)), 10))
     assert mean_reward(outcomes[6:]) > 0.8 * 3 * 52  # the way to the base and back takes 8 steps
-    assert np.count_nonzero(planner.visits) < 0.6 * len(prior.states)
+    assert np.count_nonzero(planner.beliefs.visits) < 0.6 * len(prior.states)
     estimates, unknown = planner.method.reward_map()
     assert estimates[prior.index[6, 6]] == pytest.approx(3, abs=0.5)
-    assert unknown[prior.index[6, 6]] < 0.2 < unknown[np.array(planner.visits) == 0].min()
+    assert unknown[prior.index[6, 6]] < 0.2 < unknown[np.array(planner.beliefs.visits) == 0].min()
 
 
 def test_it_looks_again_at_a_cell_that_it_had_written_off():
@@ -35,7 +35,7 @@ def test_it_looks_again_at_a_cell_that_it_had_written_off():
     scenario = errand(SMALL, 40, truth_of(SMALL, before))
     planner = Planner(scenario.problem, scenario.settings)
     list(drive(planner, Simulator(scenario.truth, (0, 0)), 3))
-    assert planner.visits[SMALL.index[3, 4]]
+    assert planner.beliefs.visits[SMALL.index[3, 4]]
     outcomes = drive(planner, Simulator(truth_of(SMALL, after), planner.state), 100)
     assert any(outcome.reward > 500 for outcome in outcomes)
 

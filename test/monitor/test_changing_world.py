@@ -314,7 +314,8 @@ def test_an_errand_takes_no_risk_that_only_the_task_may():
     prior = Prior.from_transitions(ways, {"Store": ["Store"]}, 0.03)
     problem = Problem(prior, "Home", parse("[Store]^[0,6]"), 0.9, stranding_risk=0.04)
     planner = Planner(problem, Settings(method="certified"))
-    planner.monitor.doubted[planner.monitor.passages.of[1, 2]] = Doubt("robot", -1, 0.5, [[1, 2]])
+    site = planner.beliefs.site
+    site.doubts[site.passages.of[1, 2]] = Doubt("robot", -1, 0.5, [(1, 2)])
     robot = Simulator(Truth.with_slip(prior, 0.0, [0, 1, 0, 0]), "Home")
     (outcome,) = drive(planner, robot, 1)
     assert outcome.satisfied and "Peek" not in outcome.actions

@@ -38,7 +38,7 @@ def test_settling_successes_late_gives_the_bets_of_settling_each():
         alarm.successes += not failed
         if failed:
             alarm.fail(0.8, 1e-9)
-    assert alarm.bets == pytest.approx(bets)
+    assert alarm.evidence == pytest.approx(bets)
 
 
 @pytest.mark.parametrize(("rate", "most"), [(1.0, 9), (0.5, 150)])
@@ -75,11 +75,11 @@ def test_the_reserves_capital_gains_nothing_on_average(suspect):
     def expected(history, left):
         reserve = Reserve(1e-3, 6)
         for number, failed in enumerate(history):
-            reserve.win(0.7, suspect) if failed else reserve.lose(suspect)
+            reserve.count_failure(0.7, suspect) if failed else reserve.count_success(suspect)
             if number == 1:
                 reserve.pay(0.0)
         if not left:
-            return reserve.capital
+            return reserve.balance
         return 0.3 * expected([*history, True], left - 1) + 0.7 * expected(
             [*history, False], left - 1
         )
@@ -89,5 +89,5 @@ def test_the_reserves_capital_gains_nothing_on_average(suspect):
 
 def test_the_reserve_pays_only_what_it_has():
     reserve = Reserve(0.01, 1)
-    reserve.win(0.9, False)
+    reserve.count_failure(0.9, False)
     assert not reserve.pay(0.11) and reserve.pay(0.06) and not reserve.pay(0.05)

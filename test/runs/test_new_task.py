@@ -39,7 +39,7 @@ def session_of(folder, *changes, simulated=True):
 def test_a_run_resumes_under_other_terms(tmp_path, variant, change):
     before = run(tmp_path, 8, *VARIANTS[variant]).lines
     with session_of(tmp_path, *VARIANTS[variant], change) as session:
-        assert sum(session.planner.visits) == sum(len(line["actions"]) for line in before)
+        assert sum(session.planner.beliefs.visits) == sum(len(line["actions"]) for line in before)
         assert "under other terms" in session.notes[0]
     after = run(tmp_path, 11, *VARIANTS[variant], change).lines
     assert [line["episode"] for line in after] == [8, 9, 10]

@@ -244,7 +244,7 @@ def test_format_1_opens_whole_and_resumes(variant, tmp_path):
         with contextlib.closing(Session(before.setup(), folder)) as session:
             now = session.planner.snapshot()
     monitor = session.planner.monitor
-    assert [monitor.steps, monitor.slips] == learned["slip_test.counts"][:2].tolist()
+    assert [monitor.robot.steps, monitor.robot.slips] == learned["slip_test.counts"][:2].tolist()
     for name, array in learned.items():
         assert name.startswith("slip_test.") or np.array_equal(array, now[name]), name
     assert call("report", folder).status == 0

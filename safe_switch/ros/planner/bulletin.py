@@ -152,7 +152,10 @@ class Bulletin:
         planner, episode = self._session.planner, self._session.planner.episode
         broken = {*self._last_violations, *self._violations_told}
         values: dict[str, Any] = {"violations": " ".join(sorted(broken))}
-        values |= {"steps that could slip": planner.monitor.steps, "slips": planner.monitor.slips}
+        values |= {
+            "steps that could slip": planner.monitor.robot.steps,
+            "slips": planner.monitor.robot.slips,
+        }
         if broken:
             return ERROR, "; ".join(VIOLATIONS[name] for name in sorted(broken)), values
         if episode is not None and episode.promise.guarantee < planner.problem.pr_des:

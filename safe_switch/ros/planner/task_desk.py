@@ -14,6 +14,7 @@ from rclpy.node import Node
 
 from safe_switch.errors import InputError, SafeSwitchError
 from safe_switch.methods.planner import Planner
+from safe_switch.planning.feasibility import Feasibility
 from safe_switch.ros.parameter_values import read_value
 from safe_switch.runs.session import Assignment, Session, Task
 
@@ -37,8 +38,8 @@ class TaskDesk(Node):
             enable_rosout=False,
         )
         self._session, self._log = session, planner.get_logger()
-        self._latest: Planner | None = None  # of the task that was accepted last
-        self._running: Planner | None = None
+        self._latest: Feasibility | None = None  # of the task that was accepted last
+        self._running: Feasibility | None = None
         self._unused: dict[str, Any] = {}  # the values that were accepted for it
         self._accepted: SimpleQueue[Assignment] = SimpleQueue()
         for name, value in Task.of(session.setup)._asdict().items():
@@ -58,7 +59,7 @@ class TaskDesk(Node):
 
     def begun(self, planner: Planner) -> None:
         """An episode has begun, with the task of this planner."""
-        self._running = planner
+        self._running = planner.feasibility
 
     def close(self) -> None:
         self._open = False
@@ -89,7 +90,7 @@ class TaskDesk(Node):
     def _supersede(self, assignment: Assignment, changes: dict[str, Any]) -> str:
         """Make it the latest task, and name the accepted values that it drops."""
         unused = {} if self._latest is self._running else self._unused
-        self._latest, self._unused = assignment.planner, unused | changes
+        self._latest, self._unused = assignment.feasibility, unused | changes
         dropped = {name: old for name, old in unused.items() if changes.get(name, old) != old}
         return " and ".join(f"{name} {old}" for name, old in dropped.items())
 
