@@ -1,4 +1,4 @@
-# base_driver on a TurtleBot 3 or 4 with AMCL. docs/driver.md explains every parameter.
+# base_driver on a TurtleBot 3 or 4 with AMCL. docs/reference/driver.md explains every parameter.
 # Metres, radians and seconds. The launch file supplies `scenario` and `use_sim_time`.
 /**/base_driver:
   ros__parameters:

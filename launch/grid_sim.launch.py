@@ -1,4 +1,4 @@
-"""The planner and the slipping simulator, watched in RViz. See docs/launch.md."""
+"""The planner and the slipping simulator, watched in RViz. See docs/reference/launch.md."""
 
 from typing import Any
 

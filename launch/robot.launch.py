@@ -1,4 +1,7 @@
-"""The planner, the driver of a real base and its watchdog, watched in RViz. See docs/launch.md."""
+"""The planner, the driver of a real base and its watchdog, watched in RViz.
+
+See docs/reference/launch.md.
+"""
 
 from pathlib import Path
 from typing import Any

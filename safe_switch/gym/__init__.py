@@ -1,4 +1,4 @@
-"""Adapters to Gymnasium, which need the `gym` extra. See docs/gymnasium.md."""
+"""Adapters to Gymnasium, which need the `gym` extra. See docs/guides/gymnasium.md."""
 
 from safe_switch.errors import import_extra
 

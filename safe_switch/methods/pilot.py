@@ -24,7 +24,7 @@ class Controller(Enum):
 
 
 class Pilot:
-    """Supervises one episode. See docs/methods.md for the proof.
+    """Supervises one episode. See docs/explanation/methods.md for the proof.
 
     The method is in control, unless the world has changed. An episode may first set out to probe
     what is in doubt, and then hands the probability that it still owes to the method. The safest

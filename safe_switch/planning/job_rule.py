@@ -1,4 +1,7 @@
-"""Where a job may be called: only where its success advances the task. See docs/jobs.md."""
+"""Where a job may be called: only where its success advances the task.
+
+See docs/reference/jobs.md.
+"""
 
 from __future__ import annotations
 

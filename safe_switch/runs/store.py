@@ -1,4 +1,4 @@
-"""A run's one SQLite file. See docs/runs.md for the format."""
+"""A run's one SQLite file. See docs/reference/runs.md for the format."""
 
 from __future__ import annotations
 

@@ -14,7 +14,9 @@ def without_figures(text):
     return re.sub(r"\d+(\.\d+)?", "#", text)
 
 
-@pytest.mark.parametrize("page", ["tutorials/first_task.md", "check.md", "reports.md"])
+@pytest.mark.parametrize(
+    "page", ["tutorials/first_task.md", "reference/check.md", "guides/reports.md"]
+)
 def test_page(page, tmp_path, monkeypatch):
     """A `text` block holds lines of the command before it. Only those of `check` are exact."""
     monkeypatch.chdir(tmp_path)

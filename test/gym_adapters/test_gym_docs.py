@@ -31,5 +31,5 @@ def test_the_tutorial_plots_an_agent_that_learns_and_keeps_the_promise(tmp_path,
 def test_the_reference_examples():
     pytest.importorskip("sb3_contrib", reason="sb3-contrib is not installed")
     names = {}
-    exec(program("gymnasium.md"), names)
+    exec(program("guides/gymnasium.md"), names)
     assert names["outcomes"]

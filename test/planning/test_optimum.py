@@ -92,7 +92,7 @@ def test_random_models():
 
 @pytest.mark.parametrize(("pr_des", "reference"), [(0.9, 412.4), (0.7, 447.1), (0.6, 467.0)])
 def test_the_reference_figures(pr_des, reference):
-    """The references are 0.1 to 0.2 above ours; docs/figures.md has the comparison."""
+    """The references are 0.1 to 0.2 above ours; docs/reference/figures.md has the comparison."""
     scenario = load_scenario(None, [f"task.pr_des={pr_des}"])
     assert optimal_reward(scenario.problem, scenario.truth) == pytest.approx(reference, abs=0.2)
 

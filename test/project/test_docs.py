@@ -38,7 +38,8 @@ def test_links(page):
 
 
 @pytest.mark.parametrize(
-    ("page", "needs"), [("tasks.md", []), ("python.md", ["gymnasium", "stable_baselines3"])]
+    ("page", "needs"),
+    [("reference/tasks.md", []), ("reference/python.md", ["gymnasium", "stable_baselines3"])],
 )
 def test_python_examples(page, needs):
     for module in needs:
@@ -48,7 +49,10 @@ def test_python_examples(page, needs):
     exec("\n".join(examples), {"__name__": "example"})
 
 
-@pytest.mark.parametrize("page", ["tasks.md", "scenarios.md", "runs.md", "studies.md"])
+@pytest.mark.parametrize(
+    "page",
+    ["reference/tasks.md", "reference/scenarios.md", "reference/runs.md", "guides/studies.md"],
+)
 def test_commands(page, tmp_path):
     examples = [block for block in blocks(page, "sh") if block.startswith("safe-switch")]
     assert examples

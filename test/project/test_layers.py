@@ -1,4 +1,4 @@
-"""Imports point only down the table in docs/architecture.md."""
+"""Imports point only down the table in docs/explanation/architecture.md."""
 
 import ast
 import subprocess

@@ -13,7 +13,7 @@ from safe_switch.scenario.load import EXAMPLES, load_scenario
 from safe_switch.scenario.schema import json_schema
 
 NAMES = ["pickup_delivery", "office", "errands", "starter", "doors", "courier", "patrol"]
-MANUAL = Path(__file__).resolve().parents[2] / "docs" / "scenarios.md"
+MANUAL = Path(__file__).resolve().parents[2] / "docs" / "reference/scenarios.md"
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,4 @@
-"""A robot for the paper's scenario, written from docs/ros.md alone. It never slips."""
+"""A robot for the paper's scenario, written from docs/reference/ros.md alone. It never slips."""
 
 import json
 

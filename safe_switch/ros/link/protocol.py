@@ -1,4 +1,7 @@
-"""The JSON that a planner and a robot exchange, and `episode_outcome`. See docs/ros.md."""
+"""The JSON that a planner and a robot exchange, and `episode_outcome`.
+
+See docs/reference/ros.md.
+"""
 
 from __future__ import annotations
 

@@ -120,7 +120,7 @@ def test_the_manifest_names_every_required_import():
 
 
 def test_the_page_lists_every_argument():
-    page = (ROOT / "docs" / "launch.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference/launch.md").read_text(encoding="utf-8")
     for name, argument in (*GRID_SIM.items(), *ROBOT.items()):
         default = f"`{argument.default}`" if argument.default else ""
         assert f"| `{name}` | {default}" in page

@@ -266,7 +266,7 @@ def test_the_shipped_parameters_and_the_manual_agree_with_the_code():
     shipped = yaml.safe_load((ROOT / "config/base_driver.yaml").read_text())
     turtlebot = {"scan_topic": "scan", "laser_x": -0.032}
     assert shipped == {"/**/base_driver": {"ros__parameters": defaults | turtlebot}}
-    table = (ROOT / "docs/driver.md").read_text("utf-8").partition("## Parameters")[2]
+    table = (ROOT / "docs/reference/driver.md").read_text("utf-8").partition("## Parameters")[2]
     rows = re.findall(r"^\| `(\w+)` \| `([^`]*)` \|", table, re.MULTILINE)
     of_every_node = {"scenario": "", "set": [""], "use_sim_time": False}
     assert {name: yaml.safe_load(default) for name, default in rows} == defaults | of_every_node
