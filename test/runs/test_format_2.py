@@ -11,7 +11,7 @@ from support.command import call
 from support.small_scenarios import short
 
 from safe_switch.runs.battery import Battery, BatterySettings
-from safe_switch.runs.caretaker import Caretaker
+from safe_switch.runs.charging import ChargingPolicy
 from safe_switch.runs.session import Session, Task
 from safe_switch.runs.store import Setup, StoredRun
 
@@ -50,7 +50,7 @@ def test_a_robots_run_goes_on_with_all_that_it_was_told(tmp_path):
         doubts = session.planner.monitor.doubts()
         assert [doubt["cause"] for doubt in doubts] == ["robot", "operator"]
         battery = Battery(BatterySettings())
-        Caretaker(session, dock=[(0, 7)], battery=battery)
+        ChargingPolicy(session, dock=[(0, 7)], battery=battery)
         assert battery.need(horizon=100, way_home=0) == pytest.approx(0.4 + 0.15)
     with closing(StoredRun(folder)) as stored:
         assert [first for first, _ in stored.setups()] == [0, 2]

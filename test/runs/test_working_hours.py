@@ -3,7 +3,7 @@ from datetime import datetime
 import pytest
 
 from safe_switch import InputError
-from safe_switch.runs.pace import Pace
+from safe_switch.runs.executive import Throttle
 from safe_switch.runs.working_hours import WorkingHours
 
 
@@ -75,6 +75,6 @@ def test_the_watched_episodes_run_from_the_first_to_the_last():
     def slowed(pace, total):
         return [episode for episode in range(total) if pace.slows(episode, total)]
 
-    assert slowed(Pace(15, 5), 1000) == [0, 249, 499, 749, 999]
-    assert slowed(Pace(15, 5), 3) == slowed(Pace(10), 3) == [0, 1, 2]
-    assert slowed(Pace(0, 5), 3) == []
+    assert slowed(Throttle(15, 5), 1000) == [0, 249, 499, 749, 999]
+    assert slowed(Throttle(15, 5), 3) == slowed(Throttle(10), 3) == [0, 1, 2]
+    assert slowed(Throttle(0, 5), 3) == []

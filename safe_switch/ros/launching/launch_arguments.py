@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 from safe_switch.errors import InputError
 from safe_switch.methods.settings import setting_fault
 from safe_switch.ros.spelling import misspelling_of
-from safe_switch.runs.pace import Pace
+from safe_switch.runs.executive import Throttle
 from safe_switch.scenario.entry import suggest
 
 NO_FOLDER = "none"  # `ros2 launch` does not take an empty value
-_AUTO_PACE = Pace(step_rate=15.0, watched=5)  # the paper's episodes then take 4 s each
+_AUTO_PACE = Throttle(step_rate=15.0, watched=5)  # the paper's episodes then take 4 s each
 _READ_BY_LAUNCH = (
     *("launch-prefix", "launch-prefix-filter", "emulate_tty", "ros_namespace"),
     *("sigterm_timeout", "sigkill_timeout"),
@@ -46,7 +46,7 @@ def _count(text: str) -> int:
     return number
 
 
-def _pace(text: str) -> Pace:
+def _pace(text: str) -> Throttle:
     if text.lower() == "auto":
         return _AUTO_PACE
     try:
@@ -55,7 +55,7 @@ def _pace(text: str) -> Pace:
         rate = math.nan
     if not (rate == 0 or 1e-3 <= rate <= 1e6):
         raise ValueError("must be steps per second, from 0.001 to 1000000, 0 for flat out, or auto")
-    return Pace(rate)
+    return Throttle(rate)
 
 
 def _flag(text: str) -> bool:

@@ -13,7 +13,7 @@ from safe_switch.model.states import State
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.planner.docking import ServiceDocking, create3_docking, nav2_docking
 from safe_switch.runs.battery import Battery, BatterySettings
-from safe_switch.runs.berth import Docking, DockSensor
+from safe_switch.runs.docking import DockingBackend, DockSensor
 from safe_switch.scenario.scenario import Scenario
 
 _KINDS = ("none", "service", "nav2", "create3")
@@ -22,10 +22,10 @@ _CREATE3_RESERVE = 0.3
 
 
 class Dock(NamedTuple):
-    """What a `Caretaker` needs to know of it."""
+    """What a `ChargingPolicy` needs to know of it."""
 
     places: Sequence[State]  # at which docking begins; none without a dock
-    docking: Docking | None
+    backend: DockingBackend | None
     battery: Battery | None
     sensor: DockSensor | None
     approach: Sequence[State]
@@ -84,7 +84,7 @@ def _connect_battery(node: BaseNode, usual: BatterySettings, has_dock: bool) -> 
 
 def _connect_docking(
     node: BaseNode, kind: str, has_dock: bool
-) -> tuple[Docking | None, DockSensor | None]:
+) -> tuple[DockingBackend | None, DockSensor | None]:
     services = [
         node.topic_parameter(f"{verb}_service", verb, f"The Trigger service to {verb}.")
         for verb in ("dock", "undock")

@@ -13,7 +13,7 @@ from std_srvs.srv import Trigger
 from safe_switch.errors import InputError
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.stoppable import StoppableService
-from safe_switch.runs.berth import DockSensor
+from safe_switch.runs.docking import RUNNING, SUCCEEDED, DockSensor, ManoeuvreResult, failed
 
 _DISCOVERY = 10.0  # seconds to look for a server
 
@@ -32,20 +32,24 @@ class ServiceDocking:
         self._began = 0.0
 
     def begin(self, dock: bool) -> None:
-        self._service, self._answer, self._began = self._services[dock], None, self._node.now()
+        self._service = self._services[dock]
+        self._answer = None
+        self._began = self._node.now()
 
-    def result(self) -> str | None:
+    def result(self) -> ManoeuvreResult:
         if self._service is None:
-            return ""
+            return SUCCEEDED
         client = self._service.client
         if self._answer is None:
             if not client.service_is_ready():
                 return _absence(self._node, self._began, f"the service {client.srv_name}")
             self._answer = client.call_async(Trigger.Request())
         if not self._answer.done():
-            return None
+            return RUNNING
         response = self._answer.result()
-        return "" if response.success else response.message or "the service gave no reason"
+        if response.success:
+            return SUCCEEDED
+        return failed(response.message or "the service gave no reason")
 
     def cancel(self) -> str | None:
         if self._service is None or self._answer is None:
@@ -58,7 +62,7 @@ class ServiceDocking:
 class ActionDocking:
     """Both `actions`, a type and a name, and `make_goal` go by whether the robot is to dock.
 
-    `judge` is given that too, and a goal's status and result. It says why that is a failure.
+    `judge` is given that too, and a goal's status and result. It says how the manoeuvre ended.
     """
 
     def __init__(
@@ -66,7 +70,7 @@ class ActionDocking:
         node: BaseNode,
         actions: dict[bool, tuple[type, str]],
         make_goal: Callable[[bool], Any],
-        judge: Callable[[bool, int, Any], str],
+        judge: Callable[[bool, int, Any], ManoeuvreResult],
     ) -> None:
         self._node, self._actions, self._make_goal, self._judge = node, actions, make_goal, judge
         self._clients: dict[bool, Any] = {
@@ -77,24 +81,26 @@ class ActionDocking:
         self._answer: Any = None
 
     def begin(self, dock: bool) -> None:
-        self._docks, self._began, self._handle, self._answer = dock, self._node.now(), None, None
+        self._docks = dock
+        self._began = self._node.now()
+        self._handle = self._answer = None
 
-    def result(self) -> str | None:
+    def result(self) -> ManoeuvreResult:
         client, name = self._clients[self._docks], self._actions[self._docks][1]
         if self._handle is None:
             if not client.server_is_ready():
                 return _absence(self._node, self._began, f"the server of the action {name}")
             self._handle = client.send_goal_async(self._make_goal(self._docks))
         if not self._handle.done():
-            return None
+            return RUNNING
         if not self._handle.result().accepted:
-            return f"the server of {name} rejected the goal"
+            return failed(f"the server of {name} rejected the goal")
         self._answer = self._answer or self._handle.result().get_result_async()
         if not self._answer.done():
-            return None
+            return RUNNING
         answer = self._answer.result()
         if answer.status == GoalStatus.STATUS_CANCELED:
-            return "the goal was cancelled"
+            return failed("the goal was cancelled")
         return self._judge(self._docks, answer.status, answer.result)
 
     def cancel(self) -> None:
@@ -126,15 +132,15 @@ def nav2_docking(node: BaseNode, dock_id: str) -> ActionDocking:
         return DockRobot.Goal(dock_id=dock_id, navigate_to_staging_pose=stages)
 
     actions = {True: (DockRobot, "dock_robot"), False: (UndockRobot, "undock_robot")}
-    return ActionDocking(node, actions, make_goal, nav2_failure)
+    return ActionDocking(node, actions, make_goal, nav2_result)
 
 
-def nav2_failure(docks: bool, status: int, result: Any) -> str:
+def nav2_result(docks: bool, status: int, result: Any) -> ManoeuvreResult:
     """Where there is no need to undock, the server aborts the goal with its default result."""
     needless = not docks and status == GoalStatus.STATUS_ABORTED and result.error_code == 0
     if result.success and (needless or status == GoalStatus.STATUS_SUCCEEDED):
-        return ""
-    return getattr(result, "error_msg", "") or f"Nav2's code {result.error_code}"
+        return SUCCEEDED
+    return failed(getattr(result, "error_msg", "") or f"Nav2's code {result.error_code}")
 
 
 def create3_docking(node: BaseNode) -> tuple[ActionDocking, DockSensor]:
@@ -151,9 +157,9 @@ def create3_docking(node: BaseNode) -> tuple[ActionDocking, DockSensor]:
     def make_goal(docks: bool) -> Any:
         return Dock.Goal() if docks else Undock.Goal()
 
-    def judge(docks: bool, status: int, result: Any) -> str:
+    def judge(docks: bool, status: int, result: Any) -> ManoeuvreResult:
         done = status == GoalStatus.STATUS_SUCCEEDED and result.is_docked == docks
-        return "" if done else "the base gave up"
+        return SUCCEEDED if done else failed("the base gave up")
 
     def read(status: Any) -> None:
         sensor.read(status.is_docked, node.now())
@@ -164,5 +170,5 @@ def create3_docking(node: BaseNode) -> tuple[ActionDocking, DockSensor]:
     return ActionDocking(node, actions, make_goal, judge), sensor
 
 
-def _absence(node: BaseNode, since: float, server: str) -> str | None:
-    return f"{server} is not there" if node.now() - since > _DISCOVERY else None
+def _absence(node: BaseNode, since: float, server: str) -> ManoeuvreResult:
+    return failed(f"{server} is not there") if node.now() - since > _DISCOVERY else RUNNING

@@ -13,9 +13,9 @@ from safe_switch.ros.keep_out import KEEP_OUT_TOPIC, KeepOutMask
 from safe_switch.ros.nodes import throttled
 from safe_switch.ros.planner.dock import connect_dock
 from safe_switch.ros.planner.session_node import SessionNode
-from safe_switch.ros.planner.task_desk import TaskDesk
-from safe_switch.runs.caretaker import Caretaker
-from safe_switch.runs.pace import Pace
+from safe_switch.ros.planner.task_server import TaskServer
+from safe_switch.runs.charging import ChargingPolicy
+from safe_switch.runs.executive import Throttle
 from safe_switch.runs.session import Session, Task
 from safe_switch.runs.store import Setup
 from safe_switch.runs.working_hours import WorkingHours
@@ -33,7 +33,7 @@ class PlannerNode(SessionNode):
             "episodes", 0, "The total to stop at; 0 for learning.episodes.", minimum=0
         )
         seed = self.parameter("seed", 0, "The seed of the planner's own chance.")
-        pace = Pace(
+        throttle = Throttle(
             self.parameter("step_rate", 0.0, "The most steps per second; 0 for flat out.", 0),
             self.parameter("watched", 0, "How many episodes keep to step_rate; 0 for all.", 0),
         )
@@ -71,10 +71,10 @@ class PlannerNode(SessionNode):
         self._log_meaning(session)
         task = Task.of(session.setup)
         self._summary = Summary(task.pr_des, task.formula)
-        caretaker = Caretaker(session, hours, *dock)
+        charging = ChargingPolicy(session, hours, *dock)
         total = episodes or scenario.settings.episodes
-        self.serve(session, total, self._log_outcome, pace, caretaker, mask)
-        self._desk = TaskDesk(self, session)
+        self.serve(session, total, self._log_outcome, throttle, charging, mask)
+        self._task_server = TaskServer(self, session)
 
     def tick(self) -> None:
         self._fetch_tasks()
@@ -91,11 +91,11 @@ class PlannerNode(SessionNode):
         self.get_logger().info(f"the task in words: {in_words(problem.formula, problem.strict)}")
 
     def episode_begins(self) -> None:
-        self._desk.begun(self.session.planner)
+        self._task_server.begun(self.session.planner)
 
     def close(self) -> None:
         try:
-            self._desk.close()
+            self._task_server.close()
             self._fetch_tasks()
             super().close()
         finally:
@@ -103,7 +103,7 @@ class PlannerNode(SessionNode):
             self.get_logger().info(f"this session:\n{self._summary}")
 
     def _fetch_tasks(self) -> None:
-        while (assignment := self._desk.accepted()) is not None:
+        while (assignment := self._task_server.accepted()) is not None:
             self.session.assign(assignment)
 
     def _log_outcome(self, outcome: Outcome) -> None:
@@ -119,8 +119,8 @@ class PlannerNode(SessionNode):
     def _apply_mask(self, mask: Mask | None) -> None:
         geometry = self.session.setup.scenario.geometry
         if mask is None:
-            self.close_area(Area())
+            self.executive.close_area(Area())
         elif geometry is None or not geometry.to_scale:
             raise InputError("this scenario does not say where its places are")
         else:
-            self.close_area(mask.area(geometry))
+            self.executive.close_area(mask.area(geometry))

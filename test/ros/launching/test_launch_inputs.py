@@ -18,7 +18,7 @@ from safe_switch.ros.launching.launch_arguments import (
     read_arguments,
 )
 from safe_switch.ros.parameter_file import parameters_for
-from safe_switch.runs.pace import Pace
+from safe_switch.runs.executive import Throttle
 
 ROOT = Path(__file__).parents[3]
 
@@ -33,9 +33,9 @@ def read(name, text):
         ("seed", "010", 10),
         ("seed", "-08", -8),
         ("episodes", "5.0", 5),
-        ("step_rate", "1", Pace(1.0)),
-        ("step_rate", "1e2", Pace(100.0)),
-        ("step_rate", "auto", Pace(15.0, watched=5)),
+        ("step_rate", "1", Throttle(1.0)),
+        ("step_rate", "1e2", Throttle(100.0)),
+        ("step_rate", "auto", Throttle(15.0, watched=5)),
         ("rviz", "False", False),
         ("namespace", "/a/b_1/", "/a/b_1"),
         ("namespace", "/", "/"),

@@ -8,7 +8,7 @@ from support.foreign_robot import MOVES, ForeignRobot
 
 from safe_switch import load_scenario
 from safe_switch.model.states import Area
-from safe_switch.runs.pace import Pace
+from safe_switch.runs.executive import Throttle
 from safe_switch.runs.session import Session
 from safe_switch.runs.store import Setup
 
@@ -97,15 +97,15 @@ def test_a_robot_that_is_cornered_stands_until_the_area_opens(graph):
     graph.start("grid_robot", scenario=file)
     node, outcomes = SessionNode("planner", context=graph.context, namespace=graph.namespace), []
     session = Session(Setup(load_scenario(file), 0, simulated=False))
-    node.serve(session, 2, outcomes.append, Pace(50))
+    node.serve(session, 2, outcomes.append, Throttle(50))
     graph.executor.add_node(node)
     graph.until(lambda: session.planner.episode and session.planner.state == "B")
-    node.close_area(Area(("A",)))
+    node.executive.close_area(Area(("A",)))
     graph.until(lambda: outcomes)
     graph.spin_for(0.2)
     assert outcomes[0].interrupted and "A" not in outcomes[0].states[1:]
     assert session.planner.episode is None
-    node.close_area(Area())
+    node.executive.close_area(Area())
     graph.until(lambda: node.done)
     node.destroy_node()
     assert outcomes[1].guaranteed

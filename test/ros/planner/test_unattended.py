@@ -23,7 +23,8 @@ from std_msgs.msg import Float64, String
 from std_srvs.srv import Trigger
 
 from safe_switch.ros.nodes import LATCHED_QOS, OUTCOME_QOS
-from safe_switch.ros.planner.docking import nav2_failure
+from safe_switch.ros.planner.docking import nav2_result
+from safe_switch.runs.docking import SUCCEEDED
 
 ENDLESS = "learning.episodes=1000000"
 
@@ -109,10 +110,10 @@ def test_a_stop_in_a_pause_cancels_undocking_and_docking(watch):
 
 def test_nav2s_abort_with_a_default_result_means_no_need_to_undock():
     default = SimpleNamespace(success=True, error_code=0)
-    assert nav2_failure(False, GoalStatus.STATUS_ABORTED, default) == ""
-    assert nav2_failure(True, GoalStatus.STATUS_ABORTED, default)
+    assert nav2_result(False, GoalStatus.STATUS_ABORTED, default) == SUCCEEDED
+    assert nav2_result(True, GoalStatus.STATUS_ABORTED, default).reason
     failed = SimpleNamespace(success=False, error_code=905)
-    assert "905" in nav2_failure(False, GoalStatus.STATUS_ABORTED, failed)
+    assert "905" in nav2_result(False, GoalStatus.STATUS_ABORTED, failed).reason
 
 
 def test_docking_by_nav2s_actions_is_tried_again_after_a_failure(watch):

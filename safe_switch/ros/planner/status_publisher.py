@@ -15,8 +15,8 @@ from safe_switch.ros.keep_out import KeepOutMask
 from safe_switch.ros.link import protocol
 from safe_switch.ros.link.planner_link import PlannerLink
 from safe_switch.ros.nodes import ERROR, LATCHED_QOS, OK, OUTCOME_QOS, WARN, BaseNode, throttled
-from safe_switch.runs.caretaker import Caretaker
-from safe_switch.runs.session import Session, Task
+from safe_switch.runs.executive import Executive
+from safe_switch.runs.session import Task
 
 Status = tuple[bytes, str, dict[str, Any]]
 
@@ -27,20 +27,18 @@ _FIGURES = ("reward", "guarantee", "satisfaction_rate")
 _DOUBTS_NAMED = 5
 
 
-class Bulletin:
+class StatusPublisher:
     def __init__(
         self,
         node: BaseNode,
-        session: Session,
-        caretaker: Caretaker,
+        executive: Executive,
         link: PlannerLink,
         mask: KeepOutMask | None,
     ) -> None:
-        self._node, self._log, self._session = node, node.get_logger(), session
-        self._caretaker, self._link, self._mask = caretaker, link, mask
-        self.paused = False
-        self.waiting = ""  # why no episode begins, if the caretaker does not know
-        self.failure: str | None = None  # what is ending the run
+        self._node, self._log = node, node.get_logger()
+        self._executive = executive
+        self._session, self._charging = executive.session, executive.charging
+        self._link, self._mask = link, mask
         self._outcomes = node.create_report_publisher(String, protocol.OUTCOME_TOPIC, OUTCOME_QOS)
         self._view = node.create_report_publisher(String, VIEW_TOPIC, LATCHED_QOS)
         self._figures = [
@@ -56,30 +54,33 @@ class Bulletin:
 
     def announce(self, outcome: Outcome, last: bool) -> None:
         """An episode has ended, and has been stored."""
-        self._tell(set(outcome.violations), list(outcome.news))
-        self._last_violations, self._violations_told, self._news_told = outcome.violations, set(), 0
+        self._log_new(set(outcome.violations), list(outcome.news))
+        self._last_violations = outcome.violations
+        self._violations_told = set()
+        self._news_told = 0
         line = {**outcome.to_json(), "last": last}
-        if last and self._caretaker.dock:
+        if last and self._charging.dock:
             line["parking"] = True
         self._outcomes.publish(String(data=protocol.encode(line)))
         figures = outcome.reward, outcome.guarantee, self._session.satisfaction_rate
         for publisher, figure in zip(self._figures, figures, strict=True):
             publisher.publish(Float64(data=float(figure)))
 
-    def tell_news(self) -> None:
+    def log_news(self) -> None:
         """Log what has come up in the episode under way, or since the last."""
         episode, news = self._session.planner.episode, self._session.planner.monitor.news
-        self._tell(
-            episode.violations if episode else set(), episode.news + news if episode else news
-        )
+        if episode is None:
+            self._log_new(set(), news)
+        else:
+            self._log_new(episode.violations, episode.news + news)
 
-    def keep_up(self) -> None:
+    def publish_due(self) -> None:
         """Call often: it publishes what is due."""
         now = time.monotonic()
-        self.tell_news()
-        self._tell_doing()
+        self.log_news()
+        self._log_activity()
         if now >= self._view_due and self._view.get_subscription_count():
-            self._show()
+            self._publish_view()
             # On a large map the view takes long to make, and must not starve the robot.
             self._view_due = now + max(_VIEW_PERIOD, 10 * (time.monotonic() - now))
         if now >= self._diagnostics_due:
@@ -87,8 +88,8 @@ class Bulletin:
 
     def close(self, show: bool) -> None:
         if show:
-            self._tell_doing()
-            self._show()
+            self._log_activity()
+            self._publish_view()
             self._diagnose()
         if self._node.done:  # others end on the last outcome, so it must reach them
             time.sleep(max(0.0, self._discovered - time.monotonic()))
@@ -96,7 +97,7 @@ class Bulletin:
         for publisher in (self._outcomes, self._view, *self._figures):
             publisher.wait_for_all_acked(Duration(seconds=1))
 
-    def _tell(self, violations: set[str], news: list[str]) -> None:
+    def _log_new(self, violations: set[str], news: list[str]) -> None:
         fresh = violations - self._violations_told
         if not fresh and len(news) <= self._news_told:
             return
@@ -108,8 +109,8 @@ class Bulletin:
         self._violations_told, self._news_told = self._violations_told | fresh, len(news)
         self._diagnose()
 
-    def _tell_doing(self) -> None:
-        doing, trouble = self._doing(), self._caretaker.trouble
+    def _log_activity(self) -> None:
+        doing, trouble = self._doing(), self._charging.trouble
         kind = doing.partition(",")[0]  # not each per cent of charge
         if kind and kind != self._doing_told[0]:
             self._log.info(doing)
@@ -122,18 +123,20 @@ class Bulletin:
         """Why the robot is not at work; empty if it is."""
         if self._mask is not None and self._mask.awaited:
             return f"Waiting for a keep-out mask on {self._mask.topic}"
-        return self._caretaker.doing or self.waiting
+        return self._charging.doing or self._executive.waiting
 
-    def _show(self) -> None:
+    def _publish_view(self) -> None:
         session = self._session
-        view = planner_view(session.planner, self.paused, self._doing(), session.setup.simulated)
+        view = planner_view(
+            session.planner, self._executive.paused, self._doing(), session.setup.simulated
+        )
         self._view.publish(String(data=protocol.encode(view)))
 
     def _diagnose(self) -> None:
         self._diagnostics_due = time.monotonic() + _DIAGNOSTICS_PERIOD
         statuses = {"run": self._run(), "guarantee": self._guarantee(), "link": self._link.status()}
         statuses["passages"] = self._passages()
-        if self._caretaker.dock:
+        if self._charging.dock:
             statuses["dock"] = self._dock()
         self._node.diagnose(statuses)
 
@@ -141,12 +144,12 @@ class Bulletin:
         planner = self._session.planner
         values = {"episodes": planner.episodes, "satisfied": planner.satisfied}
         values |= Task.of(self._session.setup)._asdict()
-        if self.failure is not None:
-            return ERROR, self.failure, values
-        if self.paused:
+        if self._executive.store_failure is not None:
+            return ERROR, str(self._executive.store_failure), values
+        if self._executive.paused:
             return WARN, "paused", values
         doing = self._doing()
-        return OK if doing == self._caretaker.doing else WARN, doing or "running", values
+        return OK if doing == self._charging.doing else WARN, doing or "running", values
 
     def _guarantee(self) -> Status:
         planner, episode = self._session.planner, self._session.planner.episode
@@ -173,11 +176,11 @@ class Bulletin:
         return WARN if doubts else OK, "; ".join(doubts) or "every passage is trusted", values
 
     def _dock(self) -> Status:
-        caretaker, battery = self._caretaker, self._caretaker.battery
+        charging, battery = self._charging, self._charging.battery
         values = {} if battery is None else {"charge": f"{battery.level:.3f}"}
-        if caretaker.trouble:
-            return ERROR, caretaker.trouble, values
-        return OK, caretaker.berth.stage.value, values
+        if charging.trouble:
+            return ERROR, charging.trouble, values
+        return OK, charging.docking.state.value, values
 
 
 def _in_words(doubt: dict[str, Any]) -> str:

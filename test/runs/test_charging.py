@@ -9,8 +9,8 @@ from support.small_scenarios import short
 from safe_switch import Observation, Simulator
 from safe_switch.robots.stop_conditions import Feed, StopConditions
 from safe_switch.runs.battery import Battery, BatterySettings
-from safe_switch.runs.berth import DockSensor, Stage
-from safe_switch.runs.caretaker import Caretaker, Order
+from safe_switch.runs.charging import ChargingPolicy, Decision, DriveToDock
+from safe_switch.runs.docking import RUNNING, SUCCEEDED, DockSensor, DockState, failed
 from safe_switch.runs.session import Session
 from safe_switch.runs.store import Setup
 from safe_switch.runs.way_home import WayHome
@@ -40,7 +40,7 @@ class Shift:
         self.session = Session(Setup(short(), 0, simulated=False), self.out)
         self.battery, self.here = Battery(BatterySettings()), None
         hours = WorkingHours(self.hours)
-        self.caretaker = Caretaker(self.session, hours, [DOCK], self, self.battery, **self.dock)
+        self.charging = ChargingPolicy(self.session, hours, [DOCK], self, self.battery, **self.dock)
 
     def begin(self, dock):
         assert self.robot.observe().state == DOCK
@@ -48,14 +48,14 @@ class Shift:
 
     def result(self):
         if self.slow:
-            return None
+            return RUNNING
         if not self.manoeuvres[-1] and self.refuses():
-            return "refused"
+            return failed("refused")
         if self.manoeuvres[-1] and self.stubborn:
             self.stubborn -= 1
-            return "no dock in sight"
+            return failed("no dock in sight")
         self.docked = self.manoeuvres[-1]
-        return ""
+        return SUCCEEDED
 
     def cancel(self):
         self.manoeuvres.append(None)
@@ -77,31 +77,33 @@ class Shift:
         self.here, self.last_move = self.robot.step(action), action
         return self.here
 
-    def turn(self, free=None):
+    def turn(self, may_move=None):
         today = MONDAY + timedelta(seconds=self.now)
-        order = self.caretaker.order(self.now, today, self.here and self.here.state, free)
-        if order is Order.WORK:
+        decision = self.charging.decide(self.now, today, self.here and self.here.state, may_move)
+        if decision is Decision.WORK:
             self.began.append(today)
             self.episode()
-        elif order is Order.LOCATE:
+        elif decision is Decision.LOCATE:
             self.here = self.robot.observe()
-        elif isinstance(order, str):
-            self.caretaker.moved(self.here.state, order, self.move(order))
+        elif isinstance(decision, DriveToDock):
+            self.charging.moved(self.here.state, decision.action, self.move(decision.action))
         else:
             self.here = None
             self.pass_time(moving=False)
-        return order
+        return decision
 
     def episode(self):
         planner, outcome = self.session.planner, None
         planner.observe(self.here)
         while outcome is None:
-            if planner.episode and self.caretaker.must_turn_back(self.here.state):
+            if planner.episode:
+                self.charging.check_battery(self.here.state)
+            if planner.episode and self.charging.must_turn_back:
                 outcome = planner.interrupt()
             else:
                 outcome = planner.observe(self.move(planner.act()))
         self.session.store([outcome])
-        self.caretaker.episode_ended(len(outcome.actions))
+        self.charging.episode_ended(len(outcome.actions))
         self.outcomes.append(outcome)
 
     def until(self, condition, turns=20_000):
@@ -109,7 +111,7 @@ class Shift:
             if condition():
                 return
             self.turn()
-        pytest.fail(f"still: {self.caretaker.doing}")
+        pytest.fail(f"still: {self.charging.doing}")
 
 
 @pytest.mark.parametrize(("drain", "scale"), [(0.001, 1), (0.005, 100), (0.012, 1), (0.03, 1)])
@@ -135,14 +137,14 @@ def test_an_episode_that_costs_far_more_than_any_before_is_given_up():
 
 def test_a_task_that_no_battery_would_last_is_not_begun_again():
     shift = Shift(drain=0.045)
-    shift.until(lambda: shift.caretaker.trouble and shift.docked)
-    assert len(shift.outcomes) == 2 and "not enough" in shift.caretaker.trouble
+    shift.until(lambda: shift.charging.trouble and shift.docked)
+    assert len(shift.outcomes) == 2 and "not enough" in shift.charging.trouble
 
 
 def test_it_parks_outside_working_hours():
     shift = Shift(drain=0.001, hours=["00:10-00:30", "01:00-01:10"])
     shift.until(lambda: shift.now > 45 * 60)
-    assert shift.docked and shift.caretaker.doing == "Parked until Mon 01:00"
+    assert shift.docked and shift.charging.doing == "Parked until Mon 01:00"
     shift.until(lambda: shift.now > 90 * 60)
     minutes = [began.hour * 60 + began.minute for began in shift.began]
     assert shift.docked and all(10 <= m < 30 or 60 <= m < 70 for m in minutes)
@@ -152,14 +154,14 @@ def test_it_parks_outside_working_hours():
 def test_finishing_parks_and_a_restart_remembers_the_dock_and_the_costs(tmp_path):
     shift = Shift(tmp_path, drain=0.03)
     shift.until(lambda: len(shift.outcomes) == 1)
-    shift.caretaker.finishing = True
-    shift.until(lambda: shift.turn() is Order.END)
+    shift.charging.finishing = True
+    shift.until(lambda: shift.turn() is Decision.END)
     assert shift.docked and len(shift.outcomes) == 1
     shift.charger_works, shift.level = False, 0.6  # enough by the first guess, but not in truth
     shift.restart()
     for _ in range(20):
         shift.turn()
-    assert shift.docked and shift.caretaker.doing == "Charging, 60%"
+    assert shift.docked and shift.charging.doing == "Charging, 60%"
     shift.charger_works = True
     shift.until(lambda: len(shift.outcomes) == 2)
     shift.session.close()
@@ -169,15 +171,15 @@ def test_a_robot_that_a_person_has_stopped_is_not_undocked():
     shift = Shift()
     shift.docked = True
     for _ in range(10):
-        assert shift.turn(free=False) is Order.WAIT
-    assert not shift.manoeuvres and "once the robot may move" in shift.caretaker.doing
+        assert shift.turn(may_move=False) is Decision.WAIT
+    assert not shift.manoeuvres and "once the robot may move" in shift.charging.doing
     shift.until(lambda: shift.outcomes)
 
 
 def test_a_failed_docking_and_a_dead_contact_are_tried_again():
     shift = Shift(level=0.3, stubborn=4)
     shift.charger_works = False
-    shift.until(lambda: shift.caretaker.trouble == "docking failed: no dock in sight")
+    shift.until(lambda: shift.charging.trouble == "docking failed: no dock in sight")
     shift.until(lambda: shift.docked)
     assert shift.manoeuvres == [True, True, True, False, True, True]
     shift.until(lambda: not shift.docked)
@@ -199,7 +201,7 @@ def test_without_readings_it_goes_home_and_waits():
     shift.until(lambda: shift.outcomes)
     shift.silent = True
     shift.until(lambda: shift.docked)
-    assert len(shift.outcomes) == 2 and "not known" in shift.caretaker.trouble
+    assert len(shift.outcomes) == 2 and "not known" in shift.charging.trouble
     shift.silent = False
     shift.until(lambda: len(shift.outcomes) == 3)
 
@@ -267,8 +269,8 @@ def test_a_worn_battery_is_charged_once_its_charger_has_finished():
 
 def test_a_charge_that_never_changes_is_reported():
     shift = Shift(drain=0)
-    shift.until(lambda: shift.caretaker.trouble, turns=100)
-    assert "does not change" in shift.caretaker.trouble
+    shift.until(lambda: shift.charging.trouble, turns=100)
+    assert "does not change" in shift.charging.trouble
 
 
 STATUSES = {"charging": (True, False), "full": (None, True), "unknown": (None, False)}
@@ -301,7 +303,7 @@ def test_no_status_undocks_a_robot_that_is_far_from_the_dock(status):
     for _ in range(8):
         shift.turn()
     if status == "charging":  # perhaps by a cable
-        assert not shift.outcomes and "away from the dock" in shift.caretaker.trouble
+        assert not shift.outcomes and "away from the dock" in shift.charging.trouble
     shift.until(lambda: shift.outcomes)
     assert not shift.manoeuvres
 
@@ -312,7 +314,7 @@ def test_a_robot_that_was_put_on_its_dock_in_a_pause_is_undocked():
     shift.robot, shift.here, shift.docked = Simulator(short().truth, DOCK), None, True
     for _ in range(3):
         shift.pass_time(moving=False)
-    shift.caretaker.may_have_been_moved()
+    shift.charging.may_have_been_moved()
     shift.until(lambda: len(shift.outcomes) == 2)
     assert shift.manoeuvres == [False]
 
@@ -322,7 +324,7 @@ def test_a_dock_sensor_settles_it_without_asking_where_the_robot_is(docked):
     shift = Shift(sensor=DockSensor())
     shift.docked, shift.tell = docked, lambda level, _: (level, None, False)
     while not shift.outcomes and shift.now < 1000:
-        assert shift.turn(free=True) is not Order.LOCATE or not shift.docked
+        assert shift.turn(may_move=True) is not Decision.LOCATE or not shift.docked
     assert shift.outcomes and shift.manoeuvres == [False] * docked
 
 
@@ -331,7 +333,7 @@ def test_a_docked_robot_that_cannot_say_where_it_is_is_undocked():
     shift.docked = True
     for _ in range(8):
         shift.pass_time(moving=False)
-        shift.caretaker.order(shift.now, MONDAY, None, free=True)
+        shift.charging.decide(shift.now, MONDAY, None, may_move=True)
     assert shift.manoeuvres == [False]
 
 
@@ -354,7 +356,7 @@ CAUSES = {
 @pytest.mark.parametrize("phase", ["docking", "undocking", "finishing"])
 def test_every_stop_cancels_a_manoeuvre_whether_the_run_is_paused_or_not(phase):
     shift = Shift(level=0.3 if phase == "docking" else 1.0)
-    shift.docked, shift.caretaker.finishing = phase == "undocking", phase == "finishing"
+    shift.docked, shift.charging.finishing = phase == "undocking", phase == "finishing"
     shift.slow = True
     for cause in CAUSES.values():
         for paused in (False, True):
@@ -365,9 +367,9 @@ def test_every_stop_cancels_a_manoeuvre_whether_the_run_is_paused_or_not(phase):
             cause(conditions)
             for _ in range(3):
                 if paused:
-                    shift.caretaker.watch(shift.now, not conditions.stopped)
+                    shift.charging.monitor_docking(shift.now, not conditions.stopped)
                 else:
-                    shift.turn(free=not conditions.stopped)
+                    shift.turn(may_move=not conditions.stopped)
             assert shift.manoeuvres == [phase != "undocking", None]
 
 
@@ -375,9 +377,9 @@ def test_a_manoeuvre_that_cannot_be_stopped_is_reported_and_not_begun_twice():
     shift = Shift(level=0.3)
     shift.slow, shift.cancel = True, lambda: "nobody serves /dock/cancel"
     shift.until(lambda: shift.manoeuvres)
-    shift.turn(free=False)
-    assert shift.caretaker.trouble == "docking cannot be stopped, since nobody serves /dock/cancel"
-    shift.turn(free=True)
+    shift.turn(may_move=False)
+    assert shift.charging.trouble == "docking cannot be stopped, since nobody serves /dock/cancel"
+    shift.turn(may_move=True)
     shift.slow = False
-    shift.turn(free=True)
-    assert shift.manoeuvres == [True] and shift.caretaker.berth.stage is Stage.DOCKED
+    shift.turn(may_move=True)
+    assert shift.manoeuvres == [True] and shift.charging.docking.state is DockState.DOCKED

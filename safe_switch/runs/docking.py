@@ -1,25 +1,46 @@
-"""Getting on and off the dock, with patience. Something else does the manoeuvre itself."""
+"""The docking state machine, with its retries. A backend does the manoeuvre itself."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from enum import Enum
-from typing import Protocol
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
 
 _TRIES = 3
-_SETTLE, _FIRST_REST, _LONGEST_REST, _TIMEOUT = 2.0, 5.0, 300.0, 600.0  # seconds
+_SETTLE = 2.0  # seconds between arriving and docking
+_FIRST_REST, _LONGEST_REST = 5.0, 300.0  # seconds before a retry
+_TIMEOUT = 600.0  # seconds that a manoeuvre may take
 _AGREEING, _SENSOR_TIMEOUT = 3, 10.0  # readings of a dock sensor, and seconds that they count
 
 
-class Docking(Protocol):
+class ManoeuvreStatus(Enum):
+    RUNNING = auto()
+    SUCCEEDED = auto()
+    FAILED = auto()
+
+
+class ManoeuvreResult(NamedTuple):
+    status: ManoeuvreStatus
+    reason: str = ""  # why it failed
+
+
+RUNNING = ManoeuvreResult(ManoeuvreStatus.RUNNING)
+SUCCEEDED = ManoeuvreResult(ManoeuvreStatus.SUCCEEDED)
+
+
+def failed(reason: str) -> ManoeuvreResult:
+    return ManoeuvreResult(ManoeuvreStatus.FAILED, reason)
+
+
+class DockingBackend(Protocol):
     """What carries out the manoeuvres."""
 
     def begin(self, dock: bool) -> None:
         """Start to dock, or to undock."""
 
-    def result(self) -> str | None:
-        """None while it is under way; then why it failed, or an empty text."""
+    def result(self) -> ManoeuvreResult:
+        """How the latest manoeuvre stands."""
 
     def cancel(self) -> str | None:
         """Stop the manoeuvre under way. If that cannot be done, say why."""
@@ -40,23 +61,24 @@ class DockSensor:
 
     def docked(self, now: float) -> bool | None:
         """None unless the latest readings are fresh, and agree."""
-        agree = self._readings.count(True) == _AGREEING or self._readings.count(False) == _AGREEING
-        return self._readings[0] if agree and abs(now - self._read_at) <= _SENSOR_TIMEOUT else None
+        fresh = abs(now - self._read_at) <= _SENSOR_TIMEOUT
+        agree = len(self._readings) == _AGREEING and len(set(self._readings)) == 1
+        return self._readings[0] if fresh and agree else None
 
 
-class Stage(Enum):
+class DockState(Enum):
     AWAY = "away"
     DOCKING = "docking"
     DOCKED = "docked"
     UNDOCKING = "undocking"
 
 
-class Berth:
-    """Without `docking`, a robot that stands at the dock's place is docked."""
+class DockingStateMachine:
+    """Without a `backend`, a robot that stands at the dock's place is docked."""
 
-    def __init__(self, docking: Docking | None, sensor: DockSensor | None = None) -> None:
-        self.docking, self.sensor = docking, sensor
-        self.stage = Stage.AWAY
+    def __init__(self, backend: DockingBackend | None, sensor: DockSensor | None = None) -> None:
+        self.backend, self.sensor = backend, sensor
+        self.state = DockState.AWAY
         self.failure: str | None = None  # of the latest manoeuvre
         self.given_up = False  # it would not dock, and backs off for a fresh approach
         self.unstoppable: str | None = None  # why a manoeuvre that was halted goes on
@@ -67,7 +89,7 @@ class Berth:
 
     @property
     def manoeuvring(self) -> bool:
-        return self.stage in (Stage.DOCKING, Stage.UNDOCKING)
+        return self.state in (DockState.DOCKING, DockState.UNDOCKING)
 
     @property
     def under_way(self) -> bool:
@@ -75,63 +97,63 @@ class Berth:
 
     def arrive(self, now: float) -> None:
         """Begin to dock. A robot may report an arrival while it is still braking."""
-        self.stage = Stage.DOCKING
+        self.state = DockState.DOCKING
         self._rest_until = max(self._rest_until, now + _SETTLE)
 
     def leave(self) -> None:
         """Begin to undock."""
-        self.stage, self._must_undock = Stage.UNDOCKING, True
+        self.state, self._must_undock = DockState.UNDOCKING, True
 
     def start(self, now: float) -> None:
         """Call while `manoeuvring`, for as long as the robot may move."""
-        if self.docking is None:
+        if self.backend is None:
             self._succeed()
         elif self._began is None and now >= self._rest_until:
             self._began = now
-            self.docking.begin(self.stage is Stage.DOCKING)
+            self.backend.begin(self.state is DockState.DOCKING)
 
     def follow(self, now: float, on_charger: bool) -> None:
         """Take in the end of the manoeuvre under way, if it has ended."""
-        if self.docking is None or self._began is None:
+        if self.backend is None or self._began is None:
             return
-        failure = self.docking.result()
-        if failure is None and now - self._began > _TIMEOUT:
-            self.docking.cancel()
-            failure = f"no answer within {_TIMEOUT:g} s"
-        if failure is None:
+        result = self.backend.result()
+        if result == RUNNING and now - self._began > _TIMEOUT:
+            self.backend.cancel()
+            result = failed(f"no answer within {_TIMEOUT:g} s")
+        if result == RUNNING:
             return
         self._began = self.unstoppable = None
         # A base may refuse a manoeuvre because it is already where that would take it.
         sensed = self.sensor.docked(now) if self.sensor else None
-        if not failure or sensed is (self.stage is Stage.DOCKING):
+        if result == SUCCEEDED or sensed is (self.state is DockState.DOCKING):
             self._succeed()
         else:
-            self._fail(failure, now, on_charger or bool(sensed))
+            self._fail(result.reason, now, on_charger or bool(sensed))
 
     def halt(self) -> None:
         """The manoeuvre begins again with the next `start`. One that goes on is awaited."""
-        if self.docking is not None and self._began is not None:
-            self.unstoppable = self.docking.cancel()
+        if self.backend is not None and self._began is not None:
+            self.unstoppable = self.backend.cancel()
         if self.unstoppable is None:
             self._began = None
 
     def _succeed(self) -> None:
-        if self.stage is Stage.DOCKING:
-            self.stage, self.given_up = Stage.DOCKED, False
+        if self.state is DockState.DOCKING:
+            self.state, self.given_up = DockState.DOCKED, False
         else:
-            self.stage, self._must_undock = Stage.AWAY, False
+            self.state, self._must_undock = DockState.AWAY, False
         self.failure, self._failures = None, 0
 
     def _fail(self, failure: str, now: float, on_charger: bool) -> None:
-        self.failure = f"{self.stage.value} failed: {failure}"
+        self.failure = f"{self.state.value} failed: {failure}"
         self._rest_until = now + min(_FIRST_REST * 2 ** min(self._failures, 16), _LONGEST_REST)
         self._failures += 1
-        if self._failures < _TRIES or (self.stage is Stage.UNDOCKING and on_charger):
+        if self._failures < _TRIES or (self.state is DockState.UNDOCKING and on_charger):
             return
         self._failures = 0
-        if self.stage is Stage.DOCKING:
-            self.stage, self.given_up = Stage.UNDOCKING, True
+        if self.state is DockState.DOCKING:
+            self.state, self.given_up = DockState.UNDOCKING, True
         elif self._must_undock:  # perhaps it is refused for not being docked, which docking mends
-            self.stage = Stage.DOCKING
+            self.state = DockState.DOCKING
         else:  # it never was on the dock
-            self.stage = Stage.AWAY
+            self.state = DockState.AWAY

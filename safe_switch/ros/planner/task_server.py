@@ -25,7 +25,7 @@ _MEANINGS = {
 }
 
 
-class TaskDesk(Node):
+class TaskServer(Node):
     """It has a thread of its own: a check can take seconds, and an episode's clock runs on."""
 
     def __init__(self, planner: Node, session: Session) -> None:
