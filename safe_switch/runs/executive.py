@@ -181,7 +181,7 @@ class Executive:
     def start(self) -> None:
         if self.session.written_off is not None:
             self._announce(self.session.written_off)
-        self._planner.method.prepare(wait=True)  # before the first episode's clock runs
+        self._planner.prepare(wait=True)  # before the first episode's clock runs
         self._advance()
 
     def on_tick(self) -> None:
@@ -342,7 +342,7 @@ class Executive:
     def _between_episodes(self) -> Decision | DriveToDock:
         """Follow the charging policy. It returns `WORK`, `WAIT` or a move towards the dock."""
         if self.session.take_up_task():
-            self._planner.method.prepare()
+            self._planner.prepare()
             self._host.carry_out(AnnounceTask())
         if self._planner.episodes >= self._episodes:
             self.charging.finishing = True
@@ -405,12 +405,12 @@ class Executive:
 
     def _withdraw_promise(self) -> None:
         if self._planner.episode is not None:
-            self._planner.episode.violations.add("lost")
+            self._planner.report_lost()
             self._host.carry_out(AnnounceNews())
 
     def _end_episode(self, outcome: Outcome | None) -> None:
         if outcome is not None:
-            self._planner.method.prepare()
+            self._planner.prepare()
             self.session.store([outcome])
             self._announce(outcome)
 

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from support.small_scenarios import short
 
-from safe_switch import Observation, Simulator, load_scenario, simulate
+from safe_switch import Observation, Simulator, simulate
 from safe_switch.model.states import Area
 from safe_switch.runs.charging import ChargingPolicy
 from safe_switch.runs.executive import (
@@ -129,7 +129,11 @@ def test_a_run_that_cannot_be_stored_parks_and_ends():
 
 
 def test_a_reply_that_comes_too_early_counts_once_its_least_time_has_passed():
-    bench = Bench(load_scenario("courier"))
+    timed = ["world.speed=5", "world.tick=0.1", "world.allowance=0.1", "world.patience=0.1"]
+    timed += ["task.formula=[P]^[0,4s]", "task.pr_des=0.5"]
+    bench = Bench(
+        short("world.speed=1", "world.tick=1", "task.formula=[P]^[0,20s]", "task.pr_des=0.1")
+    )
     bench.turn()
     bench.executive.on_reply(Observation(*bench.robot.step(bench.request.action)))
     (timer,) = bench.given(SetTimer)
