@@ -127,7 +127,9 @@ class Arrivals:
         differs = np.diff([self._state, self._way, self._fewest], prepend=-1).any(axis=0)
         self._group = np.cumsum(differs)
         longest = np.append(differs[1:], True)
-        self.durations = int((self._most - self._fewest + 1)[longest].sum())  # read for one block
+        lengths = self._most - self._fewest + 1
+        self.durations = int(lengths[longest].sum())  # the values that are read for one block
+        self.separate_durations = int(lengths.sum())  # the same, if nested ranges shared none
 
     def lookup(self, states: Ints, blocks: Ints, where: Ints, rank: Ints) -> OutcomeLookup:
         """The lookup for one layer. `LayerTransitions` explains the arguments."""

@@ -13,7 +13,7 @@ holds them all, and the same transitions serve the whole episode.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from hashlib import sha256
 
 import numpy as np
@@ -163,19 +163,25 @@ class Layers:
         )
         return layouts[: min(last + 2, self.horizon)]
 
-    def _reads(self, layout: _LayerLayout) -> int:
-        """About how many values the backup of a layer reads."""
+    def _reads(self, layout: _LayerLayout, durations: int) -> int:
+        """About how many values the backup of a layer reads, with so many for each block."""
         prior = self.product.prior
-        return layout.size * (prior.successors.size + self.arrivals.durations) // len(prior.states)
+        return layout.size * (prior.successors.size + durations) // len(prior.states)
 
     def _work(self, layouts: list[_LayerLayout]) -> int:
-        made = sum(map(self._reads, self._changing(layouts)[1:]))
-        return sum(map(self._reads, layouts[: self.horizon])) + _TABULATING * made
+        """It counts nested ranges of ticks separately, and so errs on the high side.
+
+        A scenario's default tick depends on this count, and a stored run must keep its tick.
+        """
+        reads = partial(self._reads, durations=self.arrivals.separate_durations)
+        made = sum(map(reads, self._changing(layouts)[1:]))
+        return sum(map(reads, layouts[: self.horizon])) + _TABULATING * made
 
     def _entries(self, layout: _LayerLayout) -> int:
         """The size of the largest table of a layer: its lookups, or the values ahead of it."""
         searched = len(layout.progresses) * self.arrivals.kinds if self.depth > 1 else 0
-        return max(self._reads(layout), searched, self.depth * (self.decided + layout.size))
+        reads = self._reads(layout, self.arrivals.durations)
+        return max(reads, searched, self.depth * (self.decided + layout.size))
 
     def _require_state_steps(self, count: int) -> None:
         if count > limits.PLAN_STATE_STEPS:

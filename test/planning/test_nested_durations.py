@@ -28,6 +28,7 @@ def test_nested_ranges_read_each_tick_once(monkeypatch, average, compiled):
     where, states = np.broadcast_to(2 * np.arange(12)[:, None], shape), np.arange(2)
     lookup = arrivals.lookup(states, 0 * states, where, states)
     assert len(lookup.ranges.entries) == arrivals.durations == 11
+    assert arrivals.separate_durations == 1 + 2 + 3 + 4 + 5 + 8 + 10 + 11
 
     found = lookup.read(values.ravel())[lookup.columns]
     reduce = np.mean if average else np.min
