@@ -13,7 +13,7 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from safe_switch.errors import GuaranteeError, InputError, SafeSwitchError
-    from safe_switch.learning.learner import Learner
+    from safe_switch.learning.learners import Learner
     from safe_switch.methods.outcome import Outcome
     from safe_switch.methods.planner import Planner
     from safe_switch.methods.settings import Settings
@@ -56,7 +56,7 @@ __all__ = [
 # Imported on first use, so that `safe-switch --help` loads neither NumPy nor SciPy.
 _HOMES = {
     "errors": ("GuaranteeError", "InputError", "SafeSwitchError"),
-    "learning.learner": ("Learner",),
+    "learning.learners": ("Learner",),
     "methods.outcome": ("Outcome",),
     "methods.planner": ("Planner",),
     "methods.settings": ("Settings",),

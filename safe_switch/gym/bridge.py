@@ -67,7 +67,7 @@ class Bridge:
 
     def _report(self, reward: float) -> Observation:
         prior, state = self._prior, self.state
-        took = None if not prior.timing.in_seconds else self.info.get("took")
+        took = self.info.get("took") if prior.timing.in_seconds else None
         return Observation(prior.states[state], prior.labels[state], reward, took=took)
 
 

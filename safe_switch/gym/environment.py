@@ -12,7 +12,7 @@ from gymnasium.spaces import Discrete
 
 from safe_switch.errors import InputError
 from safe_switch.gym.binding import RESET_FIRST, offered_action
-from safe_switch.gym.standing import Standing
+from safe_switch.gym.tracker import EpisodeTracker
 from safe_switch.model.states import show_state
 from safe_switch.robots.simulator import Simulator
 from safe_switch.scenario.load import load_scenario
@@ -48,7 +48,7 @@ class ScenarioEnv(gymnasium.Env[Any, Any]):
         self.observation_space = Discrete(len(self._prior.states))
         self.action_space = Discrete(len(self._prior.actions))
         self._robot: Simulator | None = None
-        self._standing: Standing | None = None
+        self._tracker: EpisodeTracker | None = None
         self._episodes = 0  # begun since the last seed
 
     def reset(
@@ -60,32 +60,32 @@ class ScenarioEnv(gymnasium.Env[Any, Any]):
             self._robot, self._episodes = Simulator(self._truth, self._problem.start, luck), 0
         start = self._prior.index[self._robot.begin_episode(self._episodes).state]
         self._episodes += 1
-        self._standing = Standing(self._problem, start)
-        return start, self._info(self._standing)
+        self._tracker = EpisodeTracker(self._problem, start)
+        return start, self._info(self._tracker)
 
     def step(self, action: int) -> tuple[int, float, bool, bool, dict[str, Any]]:
-        standing, prior = self._standing, self._prior
-        if self._robot is None or standing is None or not standing.position.left:
+        tracker, prior = self._tracker, self._prior
+        if self._robot is None or tracker is None or not tracker.position.left:
             raise gymnasium.error.ResetNeeded(RESET_FIRST)
-        action = offered_action(prior, standing.position.state, action)
+        action = offered_action(prior, tracker.position.state, action)
         arrival = self._robot.step(prior.actions[action])
         state = prior.index[arrival.state]
-        standing.advance(action, state, arrival.took)
-        info, terminated = self._info(standing), prior.terminal.item(state)
+        tracker.advance(action, state, arrival.took)
+        info, terminated = self._info(tracker), prior.terminal.item(state)
         if arrival.took is not None:
             info["took"] = arrival.took
-        return state, arrival.reward, terminated, not (terminated or standing.position.left), info
+        return state, arrival.reward, terminated, not (terminated or tracker.position.left), info
 
     def render(self) -> Any:
         if self.render_mode is None:
             return None
-        if self._standing is None:
+        if self._tracker is None:
             raise gymnasium.error.ResetNeeded("call reset() before render()")
-        state, _, left = self._standing.position
+        state, _, left = self._tracker.position
         labels = "".join(f", in {name}" for name in sorted(self._prior.labels[state]))
         timing = self._prior.timing
-        time = f"{left} steps" if not timing.in_seconds else f"{left * timing.tick:g} s"
-        task = "done" if self._standing.satisfied else "not done"
+        time = f"{left * timing.tick:g} s" if timing.in_seconds else f"{left} steps"
+        task = "done" if self._tracker.satisfied else "not done"
         status = f"At {show_state(self._prior.states[state])}{labels}. Task {task}, {time} left"
         return status if self.render_mode == "ansi" else self._frames.draw(state, status)
 
@@ -95,10 +95,10 @@ class ScenarioEnv(gymnasium.Env[Any, Any]):
 
         return Frames(self.scenario)
 
-    def _info(self, standing: Standing) -> dict[str, Any]:
-        state = standing.position.state
+    def _info(self, tracker: EpisodeTracker) -> dict[str, Any]:
+        state = tracker.position.state
         return {
             "labels": sorted(self._prior.labels[state]),
             "action_mask": self._prior.offered[state].astype("int8"),
-            "satisfied": standing.satisfied,
+            "satisfied": tracker.satisfied,
         }

@@ -12,7 +12,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from safe_switch.errors import GuaranteeError, InputError
 from safe_switch.gym.binding import RESET_FIRST, Binding, StateOf, action_number
-from safe_switch.gym.standing import Standing
+from safe_switch.gym.tracker import EpisodeTracker
 from safe_switch.model.arrays import Bools
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import show_state
@@ -49,7 +49,7 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         gymnasium.Wrapper.__init__(self, env)
         self._problem, self._shield = problem, _shield_for(problem)
         self._layers = self._shield.plan.layers
-        self._standing: Standing | None = None  # None between episodes
+        self._tracker: EpisodeTracker | None = None  # None between episodes
         self._required = RequiredProbability(self._shield, problem.pr_des)
         self._permitted = [True] * len(problem.prior.actions)
         self._task_first = False  # whether only the safest plan's action is permitted
@@ -63,73 +63,73 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
-        left_off, self._standing = self._finish(), None
+        left_off, self._tracker = self._finish(), None
         observation, info = self.env.reset(seed=seed, options=options)
         if left_off is not None:
             info = {**info, "played_on_satisfied": left_off.satisfied}
         problem = self._problem
-        standing = Standing(problem, self._binding.state(observation))
-        if (best := self._shield.value(standing.position)) < problem.pr_des:
-            start = problem.prior.states[standing.position.state]
+        tracker = EpisodeTracker(problem, self._binding.state(observation))
+        if (best := self._shield.value(tracker.position)) < problem.pr_des:
+            start = problem.prior.states[tracker.position.state]
             raise GuaranteeError(
                 f"the episode begins in {show_state(start)}, "
                 f"from which no policy is sure of more than {best:.4g}, and pr_des is "
                 f"{problem.pr_des}. Give the Problem all other_starts, to check them beforehand"
             )
-        self._standing = standing
+        self._tracker = tracker
         self._required = RequiredProbability(self._shield, problem.pr_des)
         self._task_first = problem.task_first
-        return self._report(standing, observation, info)
+        return self._report(tracker, observation, info)
 
     def step(self, action: Any) -> tuple[dict[str, Any], Any, bool, bool, dict[str, Any]]:
-        standing, prior = self._standing, self._problem.prior
-        if standing is None:
+        tracker, prior = self._tracker, self._problem.prior
+        if tracker is None:
             raise gymnasium.error.ResetNeeded(RESET_FIRST)
-        before, taken = standing.position, action_number(prior, action)
+        before, taken = tracker.position, action_number(prior, action)
         replaced = not self._permitted[taken]
         if replaced:
             taken = self._shield.plan.action(before)
         self._required.take(before, taken)
 
-        self._standing = None  # an error ends the episode
+        self._tracker = None  # an error ends the episode
         observation, reward, terminated, truncated, info = self.env.step(taken)
         arrived = self._binding.state(observation, terminated)
-        ticks = standing.advance(taken, arrived, info.get("took"))
+        ticks = tracker.advance(taken, arrived, info.get("took"))
         self._binding.require_listed(before.state, taken, arrived, terminated, ticks)
-        if not (terminated or truncated) and standing.position.left:
-            self._standing = standing
-        self._required.arrive(standing.position)
+        if not (terminated or truncated) and tracker.position.left:
+            self._tracker = tracker
+        self._required.arrive(tracker.position)
         self._task_first |= prior.sites.item(arrived) != arrived  # a job has succeeded
-        if truncated and standing.position.left and self._still_owes(standing):
+        if truncated and tracker.position.left and self._still_owes(tracker):
             raise InputError(
-                f"the environment cut the episode short, {standing.position.left} steps before the "
+                f"the environment cut the episode short, {tracker.position.left} steps before the "
                 "task's time was up; raise its time limit, or shorten the task"
             )
 
-        observation, info = self._report(standing, observation, info)
+        observation, info = self._report(tracker, observation, info)
         info["replaced"], info["action"] = replaced, taken
-        return observation, reward, terminated, self._standing is None and not terminated, info
+        return observation, reward, terminated, self._tracker is None and not terminated, info
 
-    def _still_owes(self, standing: Standing) -> bool:
-        return self._required.value > 0 and not standing.satisfied
+    def _still_owes(self, tracker: EpisodeTracker) -> bool:
+        return self._required.value > 0 and not tracker.satisfied
 
-    def _finish(self) -> Standing | None:
+    def _finish(self) -> EpisodeTracker | None:
         """An episode that the agent has begun and left is still owed its task. Gives that one."""
-        standing = self._standing
-        if standing is None or standing.position.left == self._problem.horizon:
+        tracker = self._tracker
+        if tracker is None or tracker.position.left == self._problem.horizon:
             return None
-        while self._standing is not None:
-            if self._problem.resets and not self._still_owes(standing):
+        while self._tracker is not None:
+            if self._problem.resets and not self._still_owes(tracker):
                 break
-            self.step(self._shield.plan.action(standing.position))
-        return standing
+            self.step(self._shield.plan.action(tracker.position))
+        return tracker
 
     def _report(
-        self, standing: Standing, observation: Any, info: dict[str, Any]
+        self, tracker: EpisodeTracker, observation: Any, info: dict[str, Any]
     ) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Work out what is permitted next, and tell the agent how things stand."""
-        position, satisfied = standing.position, standing.satisfied
-        if self._standing is None:
+        """Work out what is permitted next, and extend the observation."""
+        position, satisfied = tracker.position, tracker.satisfied
+        if self._tracker is None:
             self._permitted = [True] * len(self._permitted)
         else:
             self._permitted = self._required.permitted(position)

@@ -46,7 +46,7 @@ class _Entry(NamedTuple):
     terminated: bool
 
 
-class _Result(NamedTuple):
+class _MergedEntry(NamedTuple):
     chance: float
     reward: float  # the mean over the entries with this successor
 
@@ -85,7 +85,7 @@ def truth_from_table(table: Table, prior: Prior) -> Truth:
     for state, action, outcome in np.argwhere(prior.possible).tolist():
         row = results[prior.states[state]].get(prior.actions[action], {})
         arrived = prior.states[prior.successors[state, action, outcome]]
-        ended = _Result(float(prior.terminal[state]), 0.0)
+        ended = _MergedEntry(float(prior.terminal[state]), 0.0)
         chances[state, action, outcome], rewards[state, action, outcome] = row.get(arrived, ended)
     return Truth(prior, chances, np.zeros(len(prior.states)), step_rewards=rewards)
 
@@ -98,7 +98,7 @@ def _read(
     known_rewards: bool,
     starts: Collection[State],
 ) -> Prior:
-    def branch(to: str, result: _Result) -> Branch:
+    def branch(to: str, result: _MergedEntry) -> Branch:
         chance, reward = result.chance, result.reward if known_rewards else None
         if margin is not None:
             return Branch(to, max(chance - margin, 0), min(chance + margin, 1), reward=reward)
@@ -133,7 +133,7 @@ def _doubled_in(prior: Prior) -> list[State]:
 
 def _results(
     table: Table, starts: Collection[State]
-) -> tuple[dict[State, dict[str, dict[Any, _Result]]], list[State]]:
+) -> tuple[dict[State, dict[str, dict[Any, _MergedEntry]]], list[State]]:
     """What each action does, by [state][action][successor], and the terminal states."""
     rows = _rows(table)
     ends = {entry.arrived for row in rows.values() for entry in row if entry.terminated}
@@ -143,7 +143,9 @@ def _results(
         if goes_on and state in ends and str(state) in starts:
             doubled.add(state)
     final = ends - doubled
-    results: dict[State, dict[str, dict[Any, _Result]]] = {str(s): {} for s in range(len(table))}
+    results: dict[State, dict[str, dict[Any, _MergedEntry]]] = {
+        str(s): {} for s in range(len(table))
+    }
     results.update({f"{state}{ENDED}": {} for state in sorted(doubled)})
     for (state, action), row in rows.items():
         chances: dict[str, float] = defaultdict(float)
@@ -153,7 +155,7 @@ def _results(
             chances[name] += chance
             earnings[name] += chance * reward
         total = sum(chances.values())
-        merged = {to: _Result(p / total, earnings[to] / p) for to, p in chances.items()}
+        merged = {to: _MergedEntry(p / total, earnings[to] / p) for to, p in chances.items()}
         results[str(state)][str(action)] = {} if state in final else merged
     return results, [f"{state}{ENDED}" if state in doubled else str(state) for state in ends]
 
@@ -164,13 +166,13 @@ def _also_passed_through(ends: set[int], rows: _Rows) -> set[int]:
     Tables list moves from states that could only follow an end, as Taxi's does. They do not count.
     """
     onward: dict[int, set[int]] = defaultdict(set)
-    enders, entered = set(), set()
+    can_end, entered = set(), set()
     for (state, _), row in rows.items():
         for entry in row:
             if not entry.terminated:
                 onward[state].add(entry.arrived)
                 continue
-            enders.add(state)
+            can_end.add(state)
             if entry.arrived != state:
                 entered.add(entry.arrived)
 
@@ -182,8 +184,8 @@ def _also_passed_through(ends: set[int], rows: _Rows) -> set[int]:
             pending += fresh
         return found
 
-    afterlife = closure(ends) - closure(enders)
-    passed = {to for state in onward.keys() - afterlife for to in onward[state]}
+    only_after_an_end = closure(ends) - closure(can_end)
+    passed = {to for state in onward.keys() - only_after_an_end for to in onward[state]}
     return ends & (passed | (onward.keys() - entered))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from safe_switch.learning.learner import Learner
+from safe_switch.learning.learners import Learner
 from safe_switch.model.arrays import Arrays, nest, part_of
 from safe_switch.model.prior import Prior
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from safe_switch.errors import InputError, import_extra
 from safe_switch.learning.knowledge import RewardKnowledge
-from safe_switch.learning.learner import Learner
-from safe_switch.learning.q_learning import QLearner
+from safe_switch.learning.learners import Learner, QLearner
 from safe_switch.methods.certified import Certified
 from safe_switch.methods.method import Method
 from safe_switch.methods.settings import Settings

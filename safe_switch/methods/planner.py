@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from safe_switch.errors import GuaranteeError, InputError
-from safe_switch.learning.learner import Learner
+from safe_switch.learning.learners import Learner
 from safe_switch.methods.catalogue import make_knowledge, make_method, require_method_applies
 from safe_switch.methods.episode import Episode
 from safe_switch.methods.method import LEARN, NOTHING, Step

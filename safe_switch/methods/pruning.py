@@ -9,8 +9,7 @@ from scipy.special import bdtr
 
 from safe_switch import limits
 from safe_switch.errors import InputError
-from safe_switch.learning.learner import epsilon_greedy, preferred_action
-from safe_switch.learning.q_learning import QLearner
+from safe_switch.learning.learners import QLearner, epsilon_greedy, preferred_action
 from safe_switch.methods.method import GO, LEARN, NOTHING, PROOF, Method, Promise, Step
 from safe_switch.methods.settings import Settings
 from safe_switch.model.arrays import Arrays, Ints

@@ -13,7 +13,7 @@ from safe_switch.model.arrays import Floats
 from safe_switch.model.prior import Prior
 from safe_switch.model.problem import Problem
 from safe_switch.model.truth import Truth
-from safe_switch.planning.frontier import Frontier
+from safe_switch.planning.lagrangian import Frontier
 from safe_switch.planning.plans import FreePlan
 from safe_switch.planning.sweeps import Sweeps
 from safe_switch.planning.viability import find_viability
@@ -146,7 +146,7 @@ class _EpisodeSolver:
             rough = min(error, abs(reward) / 2) / 10 if len(starts) > 1 else 0.0
             if gaps.max() <= max(self.slack(reward), rough):
                 return values, upper_bounds
-            tie = frontier.next_price(starts[gaps.argmax()])
+            tie = frontier.next_multiplier(starts[gaps.argmax()])
             # With no tie left to try, only the safest plan will do there, as at a `pr_des` of 1.
             price = tie if tie is not None and tie not in tried else 8 * max(*tried, self._slack)
             if len(tried) > _MOST_PRICES:

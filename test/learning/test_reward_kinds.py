@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 from support.reward_worlds import hall, paying, truth_of, wander
 
-from safe_switch.learning.advice import advise
-from safe_switch.learning.estimates import Estimates
-from safe_switch.learning.survey import Survey
+from safe_switch.learning.exploration import ExplorationSchedule
+from safe_switch.learning.reward_models import advise
+from safe_switch.learning.step_statistics import StepStatistics
 
 PRIOR = hall(4, 5)
 SIZE = len(PRIOR.states)
@@ -29,14 +29,19 @@ def walks():
     return {name: wander(truth_of(PRIOR, REWARDS, **more), 3000) for name, more in KINDS.items()}
 
 
-def expected(estimates):
-    shares = estimates.shares()
-    return shares.places[PRIOR.successors] + (0 if shares.steps is None else shares.steps)
+def expected(statistics):
+    decomposition = statistics.decomposition()
+    return decomposition.places[PRIOR.successors] + (
+        0 if decomposition.steps is None else decomposition.steps
+    )
 
 
 def test_noise_is_not_taken_for_an_effect_of_actions(walks):
-    assert walks["fixed"].shares().steps is None and walks["noisy"].shares().steps is None
-    assert walks["noisy"].shares().noise == pytest.approx(9, rel=0.1)
+    assert (
+        walks["fixed"].decomposition().steps is None
+        and walks["noisy"].decomposition().steps is None
+    )
+    assert walks["noisy"].decomposition().noise == pytest.approx(9, rel=0.1)
 
 
 def test_a_cost_of_moving_is_charged_to_every_move_tried_or_not(walks):
@@ -47,29 +52,29 @@ def test_a_cost_of_moving_is_charged_to_every_move_tried_or_not(walks):
 def test_a_reward_of_one_transition_stays_with_it():
     toll = np.zeros(PRIOR.successors.shape)
     toll[PRIOR.index[1, 2], PRIOR.actions.index("E"), 0] = -30
-    estimates = wander(truth_of(PRIOR, REWARDS, step_rewards=toll), 3000)
-    often = estimates.snapshot()["transitions"] > 5
-    assert np.abs(expected(estimates) - REWARDS[PRIOR.successors] - toll)[often].max() < 0.1
+    statistics = wander(truth_of(PRIOR, REWARDS, step_rewards=toll), 3000)
+    often = statistics.snapshot()["transitions"] > 5
+    assert np.abs(expected(statistics) - REWARDS[PRIOR.successors] - toll)[often].max() < 0.1
 
 
 def test_a_cost_that_comes_only_sometimes_leaves_hope_for_the_other_ways_in():
-    estimates, pit = wander(truth_of(PRIOR, np.full(SIZE, -1.0)), 300), PRIOR.index[3, 4]
+    statistics, pit = wander(truth_of(PRIOR, np.full(SIZE, -1.0)), 300), PRIOR.index[3, 4]
     west = PRIOR.index[3, 3], PRIOR.actions.index("E")
     for reward in [-1.0, -100.0] * 20:
-        estimates.add(*west, 0, reward, 1)
-    shares = estimates.shares()
-    hopes = expected(estimates) + shares.step_bonuses
-    assert hopes[(*west, 0)] < -30
+        statistics.add(*west, 0, reward, 1)
+    decomposition = statistics.decomposition()
+    optimistic = expected(statistics) + decomposition.step_bonuses
+    assert optimistic[(*west, 0)] < -30
     others = PRIOR.possible & (PRIOR.successors == pit)
     others[west] = False
-    assert hopes[others] == pytest.approx(-1)
-    assert not shares.step_bonuses[PRIOR.successors != pit].any()
+    assert optimistic[others] == pytest.approx(-1)
+    assert not decomposition.step_bonuses[PRIOR.successors != pit].any()
 
 
 def test_each_place_gets_its_value_and_its_time_to_grow_back(walks):
-    regrowth, places = walks["renewing"].renewal.fit(), REWARDS > 0
-    assert regrowth.values == pytest.approx(REWARDS, abs=0.5)
-    assert regrowth.periods[places] == pytest.approx([12, 40], rel=0.2)  # they are tried 30% apart
+    fit, places = walks["renewing"].renewal.fit(), REWARDS > 0
+    assert fit.values == pytest.approx(REWARDS, abs=0.5)
+    assert fit.periods[places] == pytest.approx([12, 40], rel=0.2)  # they are tried 30% apart
 
 
 @pytest.mark.parametrize("chosen", ["fixed", "rare", "renewing"])
@@ -80,36 +85,36 @@ def test_it_says_which_model_would_fit(walks, kind, chosen):
 
 
 def test_one_large_reward_gets_no_advice():
-    estimates, stay = Estimates(PRIOR), PRIOR.actions.index("Stay")
+    statistics, stay = StepStatistics(PRIOR), PRIOR.actions.index("Stay")
     for reward in [60.0] + [0.0] * 200:
-        estimates.add(0, stay, 0, reward, 1)
-    assert advise(estimates, "fixed") is None
+        statistics.add(0, stay, 0, reward, 1)
+    assert advise(statistics, "fixed") is None
 
 
 def test_a_places_moments_are_those_of_its_rewards():
-    estimates, rewards = Estimates(PRIOR), np.random.default_rng(0).exponential(size=50) + 1e6
+    statistics, rewards = StepStatistics(PRIOR), np.random.default_rng(0).exponential(size=50) + 1e6
     for reward in rewards:
-        estimates.add(0, PRIOR.actions.index("Stay"), 0, reward, 1)
-    sums = estimates.squares[0], estimates.cubes[0]
+        statistics.add(0, PRIOR.actions.index("Stay"), 0, reward, 1)
+    sums = statistics.squares[0], statistics.cubes[0]
     assert sums == pytest.approx([50 * stats.moment(rewards, n) for n in (2, 3)], rel=1e-6)
 
 
 def test_evidence_carries_over_to_a_prior_with_more_outcomes_and_back(walks):
     successors = np.concatenate([PRIOR.successors, PRIOR.successors[..., :1]], axis=2)
-    wider = Estimates(replace(PRIOR, successors=successors))
+    wider = StepStatistics(replace(PRIOR, successors=successors))
     wider.restore(walks["noisy"].snapshot())
-    back = Estimates(PRIOR)
+    back = StepStatistics(PRIOR)
     back.restore(wider.snapshot())
-    assert wider.shares().places == pytest.approx(walks["noisy"].shares().places)
+    assert wider.decomposition().places == pytest.approx(walks["noisy"].decomposition().places)
     assert np.array_equal(back.probabilities(), walks["noisy"].probabilities())
 
 
 def test_a_survey_comes_again_ever_more_seldom_and_passes_over_what_cannot_be_reached():
-    survey, looks = Survey(np.ones(SIZE, bool)), []
+    schedule, looks = ExplorationSchedule(np.ones(SIZE, bool)), []
     for step in range(90_000):
-        reachable = np.flatnonzero(survey.due[:-1]) if survey.under_way else ()
+        reachable = np.flatnonzero(schedule.due[:-1]) if schedule.under_way else ()
         state = reachable[0] if len(reachable) else 0
         looks += [step] * int(state == 5)
-        survey.visit(state)
+        schedule.visit(state)
     assert len(looks) >= 4 and looks[0] < SIZE
     assert np.diff(looks)[-1] > 2 * np.diff(looks)[0]

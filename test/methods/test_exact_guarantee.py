@@ -28,7 +28,7 @@ from safe_switch import (
     Successors,
     Truth,
 )
-from safe_switch.methods import drafts, pilot, steering
+from safe_switch.methods import certified, pilot, planning_ahead
 from safe_switch.monitor import monitor
 from safe_switch.twtl import parse
 
@@ -243,8 +243,8 @@ def test_trying_a_shut_door_leaves_time_for_the_way_round(method, overdue, monke
 
 
 def test_plans_that_were_made_ahead_for_another_start_keep_the_guarantee(monkeypatch):
-    monkeypatch.setattr(steering, "INSTANT_WORK", 0)
-    monkeypatch.setattr(steering, "LAG_WORK", 100)
+    monkeypatch.setattr(planning_ahead, "INSTANT_WORK", 0)
+    monkeypatch.setattr(planning_ahead, "LAG_WORK", 100)
     settings, found = Settings(method="certified"), Counter()
     for seed in range(44, 64):
         found += examine(random_problem(seed, 1e-6), settings, seed, monkeypatch)
@@ -256,7 +256,7 @@ def test_the_shield_makes_up_for_plans_that_fall_short(monkeypatch):
         bold = replace(free, gains=np.array([[0.0, 1.0]] * 3))
         return [free, ground.sweeps.plan(bold, 0.0)]
 
-    monkeypatch.setattr(drafts, "search_prices", only_bold)
+    monkeypatch.setattr(certified, "search_multipliers", only_bold)
     transitions = {
         "Hall": {"safe": Successors(["Goal"]), "bold": Successors(["Goal"], ["Pit"])},
         "Goal": {"safe": Successors(["Goal"])},

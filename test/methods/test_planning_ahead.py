@@ -9,16 +9,16 @@ from support.small_scenarios import short
 from test_exact_guarantee import examine
 
 from safe_switch import Planner, Settings, Simulator
-from safe_switch.methods import drafts, steering
-from safe_switch.methods.background import Work
+from safe_switch.methods import certified, planning_ahead
+from safe_switch.methods.planning_ahead import BackgroundCall
 from safe_switch.runs.loop import drive
 
 
 @pytest.fixture(autouse=True)
 def as_if_large(monkeypatch):
-    monkeypatch.setattr(steering, "INSTANT_WORK", 0)
-    monkeypatch.setattr(steering, "LAG_WORK", 10_000)
-    monkeypatch.setattr(drafts, "_LARGE", 0)
+    monkeypatch.setattr(planning_ahead, "INSTANT_WORK", 0)
+    monkeypatch.setattr(planning_ahead, "LAG_WORK", 10_000)
+    monkeypatch.setattr(certified, "_LARGE", 0)
 
 
 def scenario_of(model):
@@ -50,19 +50,21 @@ def test_a_run_depends_neither_on_when_plans_are_made_nor_on_being_resumed(model
     scenario = scenario_of(model)
     threaded = paths(scenario, 6)
     assert paths(scenario, 6, resumed=True) == threaded
-    monkeypatch.setattr(Work, "start", lambda work: work)  # each is made only when it is due
+    monkeypatch.setattr(
+        BackgroundCall, "start", lambda work: work
+    )  # each is made only when it is due
     assert paths(scenario, 6) == threaded
 
 
 def test_no_plan_is_made_in_the_thread_that_acts(monkeypatch):
     scenario, threads = scenario_of("fixed"), Counter()
-    free_plan = drafts.Basis._free_plan
+    free_plan = certified._PlanInputs._free_plan
 
     def watched(*arguments):
         threads[threading.current_thread() is threading.main_thread()] += 1
         return free_plan(*arguments)
 
-    monkeypatch.setattr(drafts.Basis, "_free_plan", watched)
+    monkeypatch.setattr(certified._PlanInputs, "_free_plan", watched)
     planner = Planner(scenario.problem, scenario.settings)
     planner.prepare()
     list(drive(planner, Simulator(scenario.truth, scenario.problem.start), 3))
@@ -71,12 +73,12 @@ def test_no_plan_is_made_in_the_thread_that_acts(monkeypatch):
 
 def test_an_error_in_the_background_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
-        Work(lambda: 1 / 0).start().result()
+        BackgroundCall(lambda: 1 / 0).start().result()
 
 
 @pytest.mark.parametrize("model", ["fixed", "renewing"])
 def test_plans_that_take_over_late_keep_the_guarantee(model, monkeypatch):
-    monkeypatch.setattr(steering, "LAG_WORK", 200 if model == "fixed" else 800)
+    monkeypatch.setattr(planning_ahead, "LAG_WORK", 200 if model == "fixed" else 800)
     settings, found = Settings(method="certified", reward_model=model), Counter()
     for seed in range(50, 58):
         problem = (

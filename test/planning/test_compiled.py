@@ -8,7 +8,7 @@ from support.small_scenarios import short
 from safe_switch import Feasibility, simulate
 from safe_switch.planning import engine
 from safe_switch.planning.ground import Ground
-from safe_switch.planning.prices import replan
+from safe_switch.planning.lagrangian import replan
 from safe_switch.planning.sweeps import Sweeps
 
 

@@ -11,7 +11,7 @@ from safe_switch import Planner, limits
 from safe_switch.errors import LimitError
 from safe_switch.planning import layers
 from safe_switch.planning.feasibility import Feasibility
-from safe_switch.planning.frontier import Frontier
+from safe_switch.planning.lagrangian import Frontier
 from safe_switch.planning.layers import Layers
 from safe_switch.scenario.load import load_scenario
 

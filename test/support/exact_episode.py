@@ -11,11 +11,11 @@ import numpy as np
 from support.random_models import automaton_of, corners, endings, expectation, successors_of
 
 from safe_switch import Feasibility, Observation, Prior, Problem, Settings
-from safe_switch.learning.outlook import Outlook
-from safe_switch.learning.terrain import Terrain
+from safe_switch.learning.gaussian_process import RadialBasis
+from safe_switch.learning.reward_models import RewardEstimate
 from safe_switch.methods import planner as planner_module
-from safe_switch.methods.background import Work
-from safe_switch.methods.drafts import Draft
+from safe_switch.methods.certified import _Solution
+from safe_switch.methods.planning_ahead import BackgroundCall
 from safe_switch.model.product import Product
 from safe_switch.monitor.passages import Passages
 from safe_switch.planning.ground import Ground
@@ -50,7 +50,7 @@ class Coins:
 
 
 UNCHANGING = (Prior, Problem, Feasibility, Ground, Sweeps, Shield, FreePlan, TaskPlan, Passages)
-UNCHANGING += (Product, Terrain, Outlook, Draft, Work, Coins, Settings)
+UNCHANGING += (Product, RadialBasis, RewardEstimate, _Solution, BackgroundCall, Coins, Settings)
 _shared = {}
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from safe_switch import Problem, Scenario, Settings, Simulator, Truth
-from safe_switch.learning.estimates import Estimates
+from safe_switch.learning.step_statistics import StepStatistics
 from safe_switch.model.places.grid import Grid
 from safe_switch.twtl import parse
 
@@ -33,11 +33,11 @@ def truth_of(prior, rewards, **more):
 def wander(truth, steps, seed=0):
     """The evidence from a random walk."""
     prior, random = truth.prior, np.random.default_rng(seed)
-    robot, estimates, state = Simulator(truth, prior.states[0], seed), Estimates(prior), 0
+    robot, statistics, state = Simulator(truth, prior.states[0], seed), StepStatistics(prior), 0
     for draw in random.random(steps):
         action = prior.offers(state)[int(draw * len(prior.offers(state)))]
         cell, _, reward = robot.step(prior.actions[action])
         arrived = prior.index[cell]
-        estimates.add(state, action, prior.slot(state, action, arrived), reward, 1)
+        statistics.add(state, action, prior.slot(state, action, arrived), reward, 1)
         state = arrived
-    return estimates
+    return statistics

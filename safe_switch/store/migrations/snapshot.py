@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 
-from safe_switch.learning.renewal import PERIODS
+from safe_switch.learning.step_statistics import PERIODS
 from safe_switch.model.arrays import Arrays, nest, part_of
 from safe_switch.model.prior import Prior
 from safe_switch.monitor.evidence import RIVALS

@@ -1,4 +1,4 @@
-"""How an episode stands, for the adapters that have no planner to keep count."""
+"""The product state of an episode, for the adapters that have no planner to track it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from safe_switch.errors import InputError
 from safe_switch.model.problem import Problem
 
 
-class Standing:
+class EpisodeTracker:
     def __init__(self, problem: Problem, start: int) -> None:
         self._product, self._timing = problem.product, problem.prior.timing
         site = problem.prior.sites.item(start)  # a finished job counts for one episode only

@@ -1,20 +1,30 @@
-"""The evidence from all steps taken, and the model of the world that it suggests."""
+"""Sufficient statistics of all steps taken: transition counts, and the moments of the rewards."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from safe_switch.learning.belief import FORGOTTEN
-from safe_switch.learning.payments import Shares, Tally, share_out
-from safe_switch.learning.renewal import Renewal
+from safe_switch.learning.decomposition import (
+    FORGOTTEN,
+    OutcomeStatistics,
+    RewardDecomposition,
+    decompose_rewards,
+)
 from safe_switch.model.arrays import Arrays, Floats, nest
 from safe_switch.model.prior import Prior
 from safe_switch.model.truth import slip_probabilities
 
 _POOLED_STEPS = 20.0  # the weight of the slip rate of all actions in one action's estimate
 
+# The times to grow back that are tried, in ticks. The first is a reward that never runs out.
+PERIODS = np.r_[1.0, 2.0 * 1.3 ** np.arange(35)]
+_USUAL_PERIOD = 100.0  # preferred while nothing is known
+_POOLING = 3.0  # the most, in log-likelihood, that the other places count against one's period
 
-class Estimates:
+
+class StepStatistics:
     """Counts and sums only, so its size does not grow with the steps.
 
     It keeps what every reward model needs. So a run can change its model, and be told to.
@@ -27,7 +37,7 @@ class Estimates:
         # By place, however it was reached: the sums are of deviations from `means`.
         self.visits, self.means, self.squares, self.cubes = np.zeros((4, size))
         self._noise = np.zeros(2)  # all places' `squares`, and their degrees of freedom
-        self.renewal = Renewal(size)
+        self.renewal = RenewalStatistics(size)
 
     @property
     def noise(self) -> float:
@@ -47,7 +57,8 @@ class Estimates:
         outcome = state, action, slot
         place, before = self.prior.successors.item(outcome), self._counts.item(outcome)
         self._counts[outcome] = before + 1
-        before *= before >= FORGOTTEN
+        if before < FORGOTTEN:
+            before = 0.0
         deviation = reward - self._outcome_means.item(outcome)
         self._outcome_means[outcome] = reward - deviation * before / (before + 1)
         self._scatter[outcome] += deviation**2 * before / (before + 1)
@@ -62,7 +73,9 @@ class Estimates:
         self.visits[place], self.means[place] = before + 1, reward - shift * before
         self.cubes[place] += shift * (square * (before - 1) - 3 * self.squares.item(place))
         self.squares[place] += square
-        self._noise += square, before > 0
+        self._noise[0] += square
+        if before > 0:
+            self._noise[1] += 1
 
     def forget(self, share: float) -> None:
         """Drop a share of all evidence."""
@@ -88,11 +101,11 @@ class Estimates:
         chances[bounded] = _within(chances[bounded], low, high)
         return chances
 
-    def shares(self, least_noise: float = 0.0) -> Shares:
+    def decomposition(self, least_noise: float = 0.0) -> RewardDecomposition:
         """The rewards seen, if each is a constant plus noise."""
-        counts = self._counts * (self._counts >= FORGOTTEN)
-        tally = Tally(counts, self._outcome_means, self._scatter)
-        return share_out(self.prior, tally, least_noise)
+        counts = np.where(self._counts >= FORGOTTEN, self._counts, 0.0)
+        outcomes = OutcomeStatistics(counts, self._outcome_means, self._scatter)
+        return decompose_rewards(self.prior, outcomes, least_noise)
 
     def snapshot(self) -> Arrays:
         return {name: array.copy() for name, array in self._arrays().items()}
@@ -127,3 +140,79 @@ def _within(chances: Floats, low: Floats, high: Floats) -> Floats:
     missing = 1 - chances.sum(axis=1, keepdims=True)
     room = np.where(missing > 0, high - chances, chances - low)
     return chances + missing * room / np.maximum(room.sum(axis=1, keepdims=True), 1e-300)
+
+
+class RenewalFit(NamedTuple):
+    """What is known of each place, by state."""
+
+    periods: Floats  # ticks until it is full again
+    values: Floats  # what it then pays
+    weights: Floats  # the number of visits to the full place that the evidence is worth
+    noise: float  # the variance of a reward about this model
+    freedom: float  # its degrees of freedom
+
+
+class RenewalStatistics:
+    """For rewards that a visit takes, and that then grow back evenly up to a full value.
+
+    It holds a least-squares fit of each place's value, for every one of `PERIODS` at once.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.last = np.full(size, -np.inf)  # the time of the last visit, in ticks
+        self.now = np.zeros(())
+        # Sums over the visits, with g the share that had grown and r the reward.
+        self._gg, self._gr = np.zeros((2, size, len(PERIODS)))
+        self._rr = np.zeros(size)
+
+    @property
+    def ages(self) -> Floats:
+        """The ticks since each place was last visited."""
+        return self.now - self.last
+
+    def age(self, place: int) -> float:
+        return self.now.item() - self.last.item(place)
+
+    def pass_by(self, place: int, ticks: int) -> None:
+        """Note a visit, `ticks` after the one before, and learn nothing from it."""
+        self.now += ticks
+        self.last[place] = self.now
+
+    def add(self, place: int, reward: float, ticks: int) -> None:
+        """Take in a visit, `ticks` after the one before."""
+        grown = np.minimum((self.age(place) + ticks) / PERIODS, 1.0)
+        self.pass_by(place, ticks)
+        self._gg[place] += grown * grown
+        self._gr[place] += grown * reward
+        self._rr[place] += reward * reward
+
+    def forget(self, share: float) -> None:
+        for sums in (self._gg, self._gr, self._rr):
+            sums *= 1 - share
+
+    def fit(self) -> RenewalFit:
+        """Each place's most probable period, where all places together give the prior."""
+        seen = np.flatnonzero(self._gg[:, 0])
+        gg, gr, rr = self._gg[seen], self._gr[seen], self._rr[seen]
+        residual = np.maximum(rr[:, None] - gr * gr / gg, 0)  # [place, period]
+        costs = gr[:, 0] < 0  # a cost does not grow back
+        residual[costs, 1:] = np.inf
+        freedom = max(float(np.maximum(gg[:, 0] - 1, 0).sum()), 1.0)
+        noise = max(residual.min(axis=1, initial=np.inf).sum(), 1e-9 * rr.sum(), 1e-300) / freedom
+        cost = residual / (2 * noise)  # −log(likelihood)
+        pooled = cost[~costs].sum(axis=0) + np.log(PERIODS / _USUAL_PERIOD) ** 2 / 8
+        pooled -= pooled.min()
+        best = (cost + _POOLING * pooled / (1 + pooled)).argmin(axis=1)
+        chosen = np.arange(len(seen)), best
+
+        periods = np.full(len(self.last), PERIODS[pooled.argmin()])
+        values, weights = np.zeros((2, len(self.last)))
+        periods[seen], weights[seen] = PERIODS[best], gg[chosen]
+        values[seen] = gr[chosen] / gg[chosen]
+        return RenewalFit(
+            periods, values, weights, float(residual[chosen].sum()) / freedom, freedom
+        )
+
+    def arrays(self) -> Arrays:
+        """All that it holds, and not a copy."""
+        return {"last": self.last, "now": self.now, "gg": self._gg, "gr": self._gr, "rr": self._rr}

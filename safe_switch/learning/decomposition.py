@@ -1,4 +1,4 @@
-"""Sharing out the rewards seen between places, kinds of step and single outcomes.
+"""Decomposing the rewards seen into the effects of places, kinds of step and single outcomes.
 
 A reward is the place's, unless an analysis of variance shows that it also depends on how the robot
 got there: on the kind of step, as a cost of moving does, or on that very outcome.
@@ -14,6 +14,7 @@ from scipy.special import fdtrc
 from safe_switch.model.arrays import Floats, Ints
 from safe_switch.model.prior import Prior
 
+FORGOTTEN = 0.05  # a place with less evidence than this, in visits, counts as unseen
 _SIGNIFICANCE = 1e-4  # the tests are repeated for every plan, so a single one must be strict
 _RESOLUTION = 1e-11  # a difference below this share of the largest reward is rounding
 _FEWEST_REPEATS = 4  # visits to places seen before, until the noise is believed
@@ -23,7 +24,7 @@ _OPTIMISM = 2.0  # in standard errors, for outcomes that have a part of their ow
 _MOST_NAMED_ACTIONS = 32  # where there are more, each belongs to a few states only
 
 
-class Tally(NamedTuple):
+class OutcomeStatistics(NamedTuple):
     """The rewards seen, by [state, action, outcome]."""
 
     counts: Floats
@@ -31,34 +32,38 @@ class Tally(NamedTuple):
     squares: Floats  # of the deviations from those means
 
 
-class Shares(NamedTuple):
+class RewardDecomposition(NamedTuple):
     """A step's reward is its successor's entry in `places`, plus its own in `steps`, plus noise."""
 
     visits: Floats  # [state]
     places: Floats  # [state]; 0 where there has been no visit
     steps: Floats | None  # [state, action, outcome]; None while the place explains all
-    step_bonuses: Floats | None  # what hope adds to `steps`; None while kinds of step explain it
+    step_bonuses: (
+        Floats | None
+    )  # exploration bonuses on `steps`; None while kinds of step explain it
     noise: float  # its variance, over all places
     noises: Floats  # and in each
 
 
-def share_out(prior: Prior, tally: Tally, least_noise: float = 0.0) -> Shares:
+def decompose_rewards(
+    prior: Prior, statistics: OutcomeStatistics, least_noise: float = 0.0
+) -> RewardDecomposition:
     """The simplest account of the rewards that the evidence does not reject."""
-    seen = _Outcomes(prior, tally, least_noise)
+    seen = _SeenOutcomes(prior, statistics, least_noise)
     erratic = _erratic_costs(*seen.of_places(), seen.floor)
     # An erratic place would pass its variance off as that of all steps.
     calm = seen
     if erratic.any():
-        counts = tally.counts * (erratic == 0)[prior.successors]
-        calm = _Outcomes(prior, tally._replace(counts=counts), least_noise)
+        counts = statistics.counts * (erratic == 0)[prior.successors]
+        calm = _SeenOutcomes(prior, statistics._replace(counts=counts), least_noise)
     steps = calm.effects_of_kinds()
     if steps is not None:
         for outcomes in {seen, calm}:
-            outcomes.take_out(steps)
+            outcomes.subtract(steps)
     places, squares, repeats = seen.of_places()
     own_variance = erratic + calm.variance_of_outcomes()
     if not own_variance.any():
-        return Shares(seen.visits, places, steps, None, *seen.noises(squares, repeats))
+        return RewardDecomposition(seen.visits, places, steps, None, *seen.noises(squares, repeats))
 
     # Some outcomes have a part of their own, which is drawn towards 0 by its noise.
     plain = own_variance == 0
@@ -69,31 +74,31 @@ def share_out(prior: Prior, tally: Tally, least_noise: float = 0.0) -> Shares:
     variances = seen.squares / np.maximum(seen.repeats, 1) * repeated
     scatter = seen.by_place(variances) / np.maximum(seen.by_place(1.0 * repeated), 1)
     errors = (seen.squares + scatter[seen.arrived] + seen.floor) / (seen.repeats + 1) / seen.counts
-    believed = np.zeros(tally.counts.shape)
-    believed.flat[seen.index] = own_variance[seen.arrived] / (own_variance[seen.arrived] + errors)
-    steps = np.zeros(believed.shape) if steps is None else steps
-    steps.flat[seen.index] += believed.flat[seen.index] * (seen.means - places[seen.arrived])
-    bonuses = _OPTIMISM * np.sqrt(own_variance[prior.successors] * (1 - believed))
-    # The most to hope of a cost is that it does not come.
+    weights = np.zeros(statistics.counts.shape)
+    weights.flat[seen.index] = own_variance[seen.arrived] / (own_variance[seen.arrived] + errors)
+    steps = np.zeros(weights.shape) if steps is None else steps
+    steps.flat[seen.index] += weights.flat[seen.index] * (seen.means - places[seen.arrived])
+    bonuses = _OPTIMISM * np.sqrt(own_variance[prior.successors] * (1 - weights))
+    # At best a cost does not come, which limits its bonus.
     costs = np.median(places[seen.visits > 0]) - places[prior.successors] - steps
     np.minimum(bonuses, np.maximum(costs, 0), out=bonuses, where=erratic[prior.successors] > 0)
-    return Shares(
+    return RewardDecomposition(
         seen.visits, places, steps, bonuses, *seen.noises(squares * (erratic == 0), repeats)
     )
 
 
-class _Outcomes:
+class _SeenOutcomes:
     """The outcomes that have been seen, as flat arrays."""
 
-    def __init__(self, prior: Prior, tally: Tally, least_noise: float) -> None:
-        self._prior, self.index = prior, np.flatnonzero(tally.counts)
-        self.counts, self.means, self.squares = (table.take(self.index) for table in tally)
+    def __init__(self, prior: Prior, statistics: OutcomeStatistics, least_noise: float) -> None:
+        self._prior, self.index = prior, np.flatnonzero(statistics.counts)
+        self.counts, self.means, self.squares = (table.take(self.index) for table in statistics)
         self.repeats = np.maximum(self.counts - 1, 0)
         self.arrived = prior.successors.take(self.index)
         self.visits = self.by_place(self.counts)
         rounding = (_RESOLUTION * np.abs(self.means).max(initial=0)) ** 2
         self.floor = max(least_noise, float(rounding), 1e-300)  # of any noise's variance
-        self.misfits = self._within_places(self.means)
+        self.residuals = self._within_places(self.means)
         self._freedom = len(self.index) - int(np.count_nonzero(self.visits))  # of the misfits
 
     def by_place(self, values: Floats) -> Floats:
@@ -102,7 +107,7 @@ class _Outcomes:
     def of_places(self) -> tuple[Floats, Floats, Floats]:
         """Each place's mean, the squared deviations from it, and their degrees of freedom."""
         means = self.by_place(self.counts * self.means) / np.maximum(self.visits, 1e-300)
-        squares = self.by_place(self.squares + self.counts * self.misfits**2)
+        squares = self.by_place(self.squares + self.counts * self.residuals**2)
         return means, squares, np.maximum(self.visits - 1, 0)
 
     def noises(self, squares: Floats, repeats: Floats) -> tuple[float, Floats]:
@@ -115,30 +120,30 @@ class _Outcomes:
 
     def effects_of_kinds(self) -> Floats | None:
         """What the kind of step adds to every outcome, if that is significant."""
-        squares = float(self.counts @ self.misfits**2)
+        squares = float(self.counts @ self.residuals**2)
         if not squares > self.floor * self._freedom > 0:
             return None
         kinds = np.column_stack([self._within_places(k) for k in _kinds(self._prior, self.index).T])
         weighted = kinds.T * self.counts
-        fit = np.linalg.lstsq(weighted @ kinds, weighted @ self.misfits, rcond=1e-9)
+        fit = np.linalg.lstsq(weighted @ kinds, weighted @ self.residuals, rcond=1e-9)
         effects, rank = fit[0], int(fit[2])
-        rest = float(self.counts @ (self.misfits - kinds @ effects) ** 2)
+        rest = float(self.counts @ (self.residuals - kinds @ effects) ** 2)
         if not self._exceeds_noise(squares - rest, rank, rest, self._freedom - rank):
             return None
         steps = _effects_on_all(self._prior, effects)
         self._freedom -= rank
         return steps - np.average(steps.take(self.index), weights=self.counts)
 
-    def take_out(self, steps: Floats) -> None:
+    def subtract(self, steps: Floats) -> None:
         self.means = self.means - steps.take(self.index)
-        self.misfits = self._within_places(self.means)
+        self.residuals = self._within_places(self.means)
 
     def variance_of_outcomes(self) -> float:
         """By how much outcomes with one successor differ, beyond noise; 0 unless significant."""
-        if not self._exceeds_noise(float(self.counts @ self.misfits**2), self._freedom):
+        if not self._exceeds_noise(float(self.counts @ self.residuals**2), self._freedom):
             return 0.0
         noise = self.squares.sum() / self.repeats.sum() * np.mean(1 / self.counts)
-        return max(float(self.misfits @ self.misfits / self._freedom - noise), self.floor)
+        return max(float(self.residuals @ self.residuals / self._freedom - noise), self.floor)
 
     def _within_places(self, values: Floats) -> Floats:
         sums = self.by_place(self.counts * values)
@@ -164,7 +169,7 @@ def _erratic_costs(places: Floats, squares: Floats, repeats: Floats, floor: floa
     known = repeats >= 1
     variances = squares / np.maximum(repeats, 1)
     if np.count_nonzero(known) < _FEWEST_REPEATS:
-        return 0 * variances
+        return np.zeros_like(variances)
     usual = max(float(np.median(variances[known])), floor)
     costly = places < np.median(places[known]) - np.sqrt(variances) / 20
     return variances * (costly & (variances > _ERRATIC * usual))
