@@ -1,4 +1,7 @@
-"""The labelled MDP as the planner knows it: what can happen, and bounds on how often."""
+"""The labelled interval MDP that the planner is given: what can happen, and bounds on how often.
+
+Every kind of world becomes one `Prior`. `scenario/world.py` lists the kinds.
+"""
 
 from __future__ import annotations
 
@@ -94,7 +97,7 @@ class Prior:
 
     @cached_property
     def usable(self) -> Bools:
-        """Those of them that a plan may take."""
+        """The offered actions that a plan may take, `[state, action]`."""
         return self.offered if self.banned is None else self.offered & ~self.banned
 
     @cached_property
@@ -118,7 +121,7 @@ class Prior:
 
     @cached_property
     def high(self) -> Floats:
-        """The greatest."""
+        """The greatest probability of each outcome."""
         return self.possible * (1.0 if self.ceilings is None else self.ceilings)
 
     @cached_property
@@ -140,6 +143,27 @@ class Prior:
     def sites(self) -> Ints:
         """The state at whose place each state is. That is itself, unless it is a finished job."""
         return np.arange(len(self.states)) if self.hosts is None else self.hosts
+
+    @cached_property
+    def is_cell(self) -> Bools:
+        """Which states are cells of a grid. A cell gets blocked as a whole, from every side."""
+        return np.array([not isinstance(state, str) for state in self.states])
+
+    @cached_property
+    def is_move(self) -> Bools:
+        """Which actions aim at another place or at finishing a job, `[state, action]`."""
+        return (self.likely_count > 0) & (self.successors[..., 0] != self.sites[:, None])
+
+    @cached_property
+    def passage_ends(self) -> Ints:
+        """The passage that each move goes through, as two states: `[state, action, end]`.
+
+        A move into a cell has that cell as both ends. Any other has the ends of its edge, the
+        lesser first, so that both directions are one passage.
+        """
+        target = self.successors[..., 0]
+        origin = np.where(self.is_cell[target], target, self.sites[:, None])
+        return np.stack([np.minimum(origin, target), np.maximum(origin, target)], axis=2)
 
     def starting_in(self, starts: Sequence[State]) -> Prior:
         """The prior for episodes that begin there. Only one that had to guess at that differs."""
@@ -193,7 +217,7 @@ class Prior:
     def with_zone(self, states: Iterable[State], epsilon: float) -> Prior:
         """The same, with another `epsilon` for the moves into some states. At 1 they may close.
 
-        A move that had no way to fail, or that may be shut, can now leave the robot where it was.
+        A move that had no way to fail, or that may be shut, can then leave the robot where it was.
         """
         if not 0 <= epsilon <= 1:
             raise InputError(f"a zone's epsilon must be from 0 to 1, not {epsilon}")
@@ -209,8 +233,8 @@ class Prior:
         if epsilon == 1:
             return self.distrusting(np.where(enters.any(axis=2), 0.0, 1.0), spared=~enters)
         moves = np.count_nonzero(enters & self.likely, axis=2) > 0
-        sure = moves & ~self.can_slip & (epsilon > 0)
-        prior = self._able_to_stay(sure)
+        certain = moves & ~self.can_slip
+        prior = self._able_to_stay(certain) if epsilon > 0 else self
         floors = np.where(moves[..., None], prior.likely * (1 - epsilon), prior._stated_floors())
         return replace(prior, floors=floors, ceilings=prior._ceilings_lifted(moves))
 
@@ -220,8 +244,8 @@ class Prior:
         """A prior that allows all that this one does, and relies on no action for more than
         `reliability[state, action]`.
 
-        The outcomes in `spared` keep their floors. With `may_stay`, an action that is less than
-        sure can also leave the robot where it was.
+        The outcomes in `spared` keep their lower bounds. With `may_stay`, an action that is less
+        than sure can also leave the robot where it was.
         """
         doubted = self.offered & (reliability < 1)
         prior = self._able_to_stay(doubted) if may_stay else self
@@ -252,7 +276,7 @@ class Prior:
         wider = bool(added[2].max() == self.successors.shape[2])
 
         def grown(table: np.ndarray, value: np.ndarray | float) -> np.ndarray:
-            table = np.concatenate([table, table[..., : int(wider)]], axis=2)
+            table = np.concatenate([table, table[..., :1]], axis=2) if wider else table.copy()
             table[added] = value
             return table
 
@@ -315,7 +339,9 @@ class Prior:
             (least <= 1 + ROUNDING, "their lower ends add up to {least:g}, which is more than 1"),
             (ordered, "each must be [low, high], with 0 ≤ low ≤ high ≤ 1"),
         ):
-            for state, action in np.argwhere(self.offered & ~fits)[:1]:
+            faulty = np.argwhere(self.offered & ~fits)
+            if faulty.size:
+                state, action = faulty[0]
                 raise InputError(
                     f"no distribution fits the probabilities of action {self.actions[action]} in "
                     f"{show_state(self.states[state])}: "
@@ -325,3 +351,11 @@ class Prior:
     @cached_property
     def _offers(self) -> dict[int, list[int]]:
         return {}
+
+
+def slip_probabilities(prior: Prior, slip: float | Floats) -> Floats:
+    """Transition probabilities under one slip rate, or one for each [state, action]."""
+    likely, other = prior.likely_count, prior.possible_count - prior.likely_count
+    lost = np.where(other == 0, 0.0, np.where(likely == 0, 1.0, slip))
+    each_likely, each_other = (1 - lost) / np.maximum(likely, 1), lost / np.maximum(other, 1)
+    return np.where(prior.likely, each_likely[..., None], each_other[..., None]) * prior.possible

@@ -8,7 +8,7 @@ import numpy as np
 
 from safe_switch.errors import InputError
 from safe_switch.model.arrays import Bools, Floats
-from safe_switch.model.prior import ROUNDING, Prior
+from safe_switch.model.prior import ROUNDING, Prior, slip_probabilities
 from safe_switch.model.states import State, show_state
 
 
@@ -110,14 +110,6 @@ class Truth:
             raise InputError("chance must hold a number above 0 and at most 1 for each state")
         if renews_in is not None and not (_fills(renews_in, each_state) and (renews_in >= 0).all()):
             raise InputError("renews_in must hold a number of at least 0 for each state")
-
-
-def slip_probabilities(prior: Prior, slip: float | Floats) -> Floats:
-    """Transition probabilities under one slip rate, or one for each [state, action]."""
-    likely, other = prior.likely_count, prior.possible_count - prior.likely_count
-    lost = np.where(other == 0, 0.0, np.where(likely == 0, 1.0, slip))
-    each_likely, each_other = (1 - lost) / np.maximum(likely, 1), lost / np.maximum(other, 1)
-    return np.where(prior.likely, each_likely[..., None], each_other[..., None]) * prior.possible
 
 
 def outside_prior(prior: Prior, probabilities: Floats) -> Bools:

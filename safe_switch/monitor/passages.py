@@ -9,6 +9,7 @@ from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 
 NO_PASSAGE = -1
+_ANY_ACTION = -1  # the passage is not one of several along the same edge
 
 
 class Passages:
@@ -20,27 +21,27 @@ class Passages:
     """
 
     def __init__(self, prior: Prior) -> None:
-        self._prior, size = prior, len(prior.states)
-        origin, target = prior.sites[:, None], prior.successors[..., 0]
-        moves = (prior.likely_count > 0) & (target != origin)
-        is_cell = np.array([not isinstance(state, str) for state in prior.states])
-        first = np.where(is_cell[target], target, np.minimum(origin, target)).astype(np.int64)
-        second = np.where(is_cell[target], target, np.maximum(origin, target))
-        ends = first * size + second
+        self._prior = prior
+        size = len(prior.states)
+        states, actions = np.nonzero(prior.is_move)
+        first, second = prior.passage_ends[states, actions].astype(np.int64).T
+        pairs = first * size + second  # one number for both ends
+
         # Where a state has two actions for one edge, such as the lift and the stairs, the edge is
         # one passage for each action.
-        state, action = np.nonzero(moves)
-        ways, counts = np.unique(ends[moves] * size + state, return_counts=True)
-        parallel = np.isin(ends[moves], ways[counts > 1] // size) & ~is_cell[target[moves]]
+        departures, counts = np.unique(pairs * size + states, return_counts=True)
+        parallel = np.isin(pairs, departures[counts > 1] // size) & (first != second)
+        own_actions = np.where(parallel, actions, _ANY_ACTION)
+
         width = len(prior.actions) + 1
-        keys = ends[moves] * width + np.where(parallel, action + 1, 0)
-        keys, numbers = np.unique(keys, return_inverse=True)
-        self.of: Ints = np.full(moves.shape, NO_PASSAGE, np.int32)
-        self.of[moves] = numbers
+        keys, numbers = np.unique(pairs * width + own_actions + 1, return_inverse=True)
+        self.of: Ints = np.full(prior.is_move.shape, NO_PASSAGE, np.int32)
+        self.of[states, actions] = numbers
         self.ends: Ints = np.column_stack(np.divmod(keys // width, size))  # a cell is both its ends
-        ends_of = enumerate(self.ends.tolist())
-        self.cell = {one: number for number, (one, other) in ends_of if one == other}  # by state
-        self._actions: Ints = keys % width - 1  # −1 unless the edge has several
+        self._actions: Ints = keys % width - 1
+        self.cell: dict[int, int] = {  # the passage of each state that is one
+            one: number for number, (one, other) in enumerate(self.ends.tolist()) if one == other
+        }
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -56,18 +57,20 @@ class Passages:
     def name(self, passage: int) -> str:
         """Words for a person."""
         ends, places = self.ends[passage], [show_state(state) for state in self.states(passage)]
-        for end in ends[self._prior.sites[ends] != ends]:
-            return f"the job {show_state(self._prior.states[end])}"
+        jobs = ends[self._prior.sites[ends] != ends]
+        if jobs.size:
+            return f"the job {show_state(self._prior.states[jobs[0]])}"
         if len(places) == 1:
             return f"the cell {places[0]}"
         action = self._actions[passage]
-        by = f" by {self._prior.actions[action]}" if action >= 0 else ""
+        by = f" by {self._prior.actions[action]}" if action != _ANY_ACTION else ""
         return f"the way between {places[0]} and {places[1]}{by}"
 
     def key(self, passage: int) -> list[int]:
         """What names it in a stored run, whatever the prior's probabilities."""
         action = self._actions.item(passage)
-        return [*self.ends[passage].tolist(), *[action] * (action >= 0)]
+        ends = self.ends[passage].tolist()
+        return ends if action == _ANY_ACTION else [*ends, action]
 
     def beside(self, passage: int) -> list[int]:
         """The other passages that touch it, which one door or one pallet may block too."""

@@ -12,8 +12,9 @@ import numpy as np
 
 from safe_switch.errors import InputError
 from safe_switch.model.jobs import job_actions
+from safe_switch.model.prior import slip_probabilities
 from safe_switch.model.states import Observation, State, show_state
-from safe_switch.model.truth import Truth, slip_probabilities
+from safe_switch.model.truth import Truth
 from safe_switch.robots.payouts import MILLISECONDS, PastEpisode, Payouts
 
 _BLOCK = 256  # moves that share one seeding

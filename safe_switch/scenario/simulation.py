@@ -6,9 +6,9 @@ import numpy as np
 
 from safe_switch.model.arrays import Floats
 from safe_switch.model.places.geometry import move_targets
-from safe_switch.model.prior import Prior
+from safe_switch.model.prior import Prior, slip_probabilities
 from safe_switch.model.states import State, show_state
-from safe_switch.model.truth import Event, Truth, outside_prior, slip_probabilities
+from safe_switch.model.truth import Event, Truth, outside_prior
 from safe_switch.scenario import schema
 from safe_switch.scenario.assembly import Model
 from safe_switch.scenario.entry import Entry, suggest
