@@ -25,7 +25,7 @@ def alphabet_of(prior: Prior) -> list[frozenset[str]]:
     return list(dict.fromkeys([*prior.labels, *ways]))
 
 
-class Foreseen(NamedTuple):
+class RolloutStep(NamedTuple):
     """One step of a rollout."""
 
     origin: int
@@ -147,7 +147,7 @@ class Product:
         policy: Callable[[Position], int | None],
         ticks: Ints | None = None,
         chances: Floats | None = None,
-    ) -> Iterator[Foreseen]:
+    ) -> Iterator[RolloutStep]:
         """The steps of a policy if nothing goes wrong, until it has no action or no time is left.
 
         Each action has its first outcome, or its most probable one by `chances`. That takes its
@@ -160,7 +160,7 @@ class Product:
             outcome = position.state, action, slot
             arrived, took = self.prior.successors.item(outcome), ticks.item(outcome)
             position = self.step(position, action, arrived, took)
-            yield Foreseen(outcome[0], action, position, took)
+            yield RolloutStep(outcome[0], action, position, took)
 
     def way(self, state: int, action: int, arrived: int) -> frozenset[str]:
         """The labels on the way; none, if the action cannot end there."""

@@ -9,7 +9,7 @@ from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.model.jobs import Job, with_jobs
 from safe_switch.model.places.geometry import Geometry
-from safe_switch.model.places.pace import Pace
+from safe_switch.model.places.pace import MotionModel
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State
 from safe_switch.scenario import schema
@@ -29,7 +29,7 @@ class Model:
     world: World
     prior: Prior
     geometry: Geometry | None
-    pace: Pace | None
+    pace: MotionModel | None
     jobs: tuple[Job, ...]
 
     @property

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from safe_switch.model.places.geometry import Geometry
-from safe_switch.model.places.pace import PATIENCE, Move, Pace, timed_prior, usual_allowance
+from safe_switch.model.places.geometry import Geometry, Move
+from safe_switch.model.places.pace import PATIENCE, MotionModel, timed_prior, usual_allowance
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import show_state
 from safe_switch.scenario import schema
@@ -18,7 +18,7 @@ from safe_switch.scenario.world import Places
 _SHORTEST_TICK = 0.01  # seconds
 
 
-def read_pace(keys: dict[str, Entry]) -> Pace | None:
+def read_pace(keys: dict[str, Entry]) -> MotionModel | None:
     """What the keys of `world` say of all moves, if they give a speed."""
     if "speed" not in keys:
         for key in schema.PACE_KEYS:
@@ -30,12 +30,12 @@ def read_pace(keys: dict[str, Entry]) -> Pace | None:
     allowance, patience = (
         keys[key].seconds(zero_allowed=True) if key in keys else usual[key] for key in usual
     )
-    return Pace(speed, allowance, patience)
+    return MotionModel(speed, allowance, patience)
 
 
 def with_times(
     geometry: Geometry,
-    pace: Pace,
+    pace: MotionModel,
     keys: dict[str, Entry],
     places: Places,
     deadline: float | None,
@@ -61,7 +61,9 @@ def with_times(
         return timed_prior(geometry, pace, tick or pace.tick(geometry, deadline), ways)
 
 
-def _with_move_times(pace: Pace, entry: Entry, geometry: Geometry, places: Places) -> Pace:
+def _with_move_times(
+    pace: MotionModel, entry: Entry, geometry: Geometry, places: Places
+) -> MotionModel:
     least, index = pace.seconds(geometry)[0], geometry.prior.index
     within: dict[Move, float] = {}
     timeouts: dict[Move, float] = {}

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from safe_switch.model.places.pace import Move
+from safe_switch.model.places.geometry import Move
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 from safe_switch.scenario import schema

@@ -60,8 +60,7 @@ class Mask:
         pixels = (np.argwhere(self._pixels)[:, ::-1] + 0.5) * self._resolution + self._origin
         distances = cKDTree(pixels, balanced_tree=False).query(points)[0][steps[:, 0]]
         lengths = np.hypot(*(points[steps[:, 1]] - points[steps[:, 0]]).T)
-        cell = geometry.grid.cell_size if geometry.grid else 0.0
-        return steps[distances <= 2 * np.maximum(lengths, cell) + self._resolution]
+        return steps[distances <= 2 * np.maximum(lengths, geometry.cell_size) + self._resolution]
 
     def _points_along(self, path: Sequence[Point]) -> list[Floats]:
         """Four or more to a pixel, for each leg. They miss its middle, where a diagonal move

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -13,12 +12,11 @@ import numpy as np
 from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.model.arrays import Floats, Ints
-from safe_switch.model.places.geometry import Geometry
+from safe_switch.model.places.geometry import Geometry, Move
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import show_state
 from safe_switch.model.timing import Timing
 
-Move: TypeAlias = tuple[int, int]  # a state and an action
 Ways: TypeAlias = tuple[Ints, list[frozenset[str]]]  # [state, action], and the labels it indexes
 
 # The defaults fit `base_driver` at its own. A state has no heading, so any move may begin with a
@@ -36,7 +34,7 @@ _FEWEST_TICKS, _AMPLE_TICKS, _MOST_TICKS = 10, 600, 3600  # in an episode
 
 
 @dataclass(frozen=True)
-class Pace:
+class MotionModel:
     """A robot's top `speed` in m/s, and the seconds that a move may take beyond driving at it.
 
     `allowance` is for turning, speeding up and braking, and `patience` for waiting at an obstacle.
@@ -51,10 +49,9 @@ class Pace:
 
     def seconds(self, geometry: Geometry) -> tuple[Floats, Floats, Floats]:
         """Each move's least time, the time within which it is on time, and its time-out."""
-        lengths, bends = _paths(geometry)
         allowed = np.inf if geometry.speed_limits is None else geometry.speed_limits
-        least = lengths / np.minimum(self.speed, allowed)
-        within = _CRUISING * least + bends + self.allowance
+        least = geometry.lengths / np.minimum(self.speed, allowed)
+        within = _CRUISING * least + _turning_seconds(geometry) + self.allowance
         for move, seconds in self.within.items():
             within[move] = seconds
         timeouts = _TIME_OUT * within + self.patience
@@ -68,13 +65,8 @@ class Pace:
         It is 1 s, or longer where that leaves ample ticks. A step takes a tick at least, so it is
         no longer than an ordinary move, unless the episode would then have too many ticks to plan.
         """
-        lengths = _paths(geometry)[0][geometry.targets >= 0]
-        if geometry.grid is not None:
-            ordinary = geometry.grid.cell_size
-        else:
-            ordinary = float(np.median(lengths)) if lengths.size else math.inf
         ample = max(1, deadline / _AMPLE_TICKS)
-        wanted = min(ample, ordinary / self.speed, deadline / _FEWEST_TICKS)
+        wanted = min(ample, geometry.spacing / self.speed, deadline / _FEWEST_TICKS)
         below = max((tick for tick in _TICKS if tick <= wanted * (1 + 1e-9)), default=_TICKS[0])
         least = next((tick for tick in _TICKS if tick * _MOST_TICKS >= deadline), _TICKS[-1])
         return float(max(below, least))
@@ -85,7 +77,9 @@ def usual_allowance(speed: float) -> float:
     return _HALF_TURN + speed / _ACCELERATION
 
 
-def timed_prior(geometry: Geometry, pace: Pace, tick: float, ways: Ways | None = None) -> Prior:
+def timed_prior(
+    geometry: Geometry, pace: MotionModel, tick: float, ways: Ways | None = None
+) -> Prior:
     """The geometry's prior with durations, and with arriving late as a second outcome of each move.
 
     `ways` gives the labels that hold during each move. Without it they are those of both its ends.
@@ -114,22 +108,14 @@ def _require_few_ticks(prior: Prior, timeouts: Floats, tick: float) -> None:
         )
 
 
-def _paths(geometry: Geometry) -> tuple[Floats, Floats]:
-    """The metres of each move, and the seconds that the bends in it cost; `[state, action]`."""
-    prior, points, targets = geometry.prior, geometry.points, geometry.targets
-    lengths = np.linalg.norm(points[targets] - points[:, None], axis=2) * (targets >= 0)
-    bends = np.zeros(lengths.shape)
-    for pair in geometry.grid.bends if geometry.grid else ():
-        if not all(cell in prior.index for cell in pair):
-            continue
-        for cell, neighbour in (pair, pair[::-1]):
-            state = prior.index[cell]
-            for action in np.flatnonzero(targets[state] == prior.index[neighbour]):
-                legs = np.diff(geometry.path(cell, prior.actions[action]), axis=0) @ (1, 1j)
-                turns = [abs(np.angle(after * before.conj())) for before, after in pairwise(legs)]
-                lengths[state, action] = np.abs(legs).sum()
-                bends[state, action] = sum(turn / _TURN_RATE + 1 for turn in turns)
-    return lengths, bends
+def _turning_seconds(geometry: Geometry) -> Floats:
+    """The seconds that the bends in each move cost, `[state, action]`."""
+    seconds = np.zeros(geometry.targets.shape)
+    for move, legs in geometry.bent_moves.items():
+        headings = legs @ (1, 1j)  # as complex numbers
+        turns = [abs(np.angle(after * before.conj())) for before, after in pairwise(headings)]
+        seconds[move] = sum(turn / _TURN_RATE + 1 for turn in turns)
+    return seconds[geometry.prior.sites]
 
 
 def _passing(prior: Prior, ways: Ways | None) -> tuple[Ints, tuple[frozenset[str], ...]]:

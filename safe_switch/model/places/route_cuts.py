@@ -14,7 +14,7 @@ import numpy as np
 
 from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.places.routes import RouteGraph
-from safe_switch.model.places.shapes import points_in_polygon
+from safe_switch.model.places.shapes import points_in_polygon, project_onto_segments
 
 # A cut lies this many metres inside the border, so that a robot which stops short of it by a
 # driver's usual tolerance, 0.05 to 0.1 m, is in the area all the same.
@@ -47,12 +47,9 @@ def inside(points: Floats, area: Sequence[Floats]) -> Bools:
 
 def nearest_spot(graph: RouteGraph, point: Sequence[float]) -> tuple[Spot, float]:
     """The nearest point of any edge, and how far away it is."""
-    (starts, ends), lengths = graph.ends, graph.lengths
-    directions = (ends - starts) / np.maximum(lengths, _SAME)[:, None]
-    along = np.clip(((point - starts) * directions).sum(axis=1), 0, lengths)
-    distances = np.hypot(*(starts + along[:, None] * directions - point).T)
+    shares, distances = project_onto_segments(point, *graph.ends)
     edge = int(distances.argmin())
-    return Spot(edge, along.item(edge)), distances.item(edge)
+    return Spot(edge, shares.item(edge) * graph.lengths.item(edge)), distances.item(edge)
 
 
 def edges_near(graph: RouteGraph, corners: Floats) -> Ints:

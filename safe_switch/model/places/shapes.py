@@ -1,13 +1,39 @@
-"""The points, or the cells of a grid, that a polygon in the map frame covers."""
+"""Segments and polygons in the map frame, and the points or cells that a polygon covers.
+
+Shapely is not used. Its `dwithin` gives the results of `points_in_polygon`, but needs version 2,
+and Ubuntu 22.04 has 1.8. Buffering the polygon, which 1.8 can do, loses parts of one that crosses
+itself.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.places.grid import Cell, Grid
 
 _ON_EDGE = 1e-6  # in cells: a centre that was typed as lying on an edge counts as inside
+
+
+class Projection(NamedTuple):
+    """A segment's nearest point is a `share` of the way along it, and `distance` from the point."""
+
+    share: Floats
+    distance: Floats
+
+
+def project_onto_segments(points: ArrayLike, starts: ArrayLike, ends: ArrayLike) -> Projection:
+    """Each argument is one (x, y), or `[number, (x, y)]`. A segment may have no length."""
+    point_x, point_y = np.transpose(points)
+    start_x, start_y = np.transpose(starts)
+    end_x, end_y = np.transpose(ends)
+    x, y = point_x - start_x, point_y - start_y
+    dx, dy = end_x - start_x, end_y - start_y
+    share = np.clip((x * dx + y * dy) / np.maximum(dx * dx + dy * dy, 1e-30), 0, 1)
+    return Projection(share, np.hypot(x - share * dx, y - share * dy))
 
 
 def free_cells_near(grid: Grid, corners: Floats) -> Ints:
@@ -32,11 +58,5 @@ def points_in_polygon(points: Floats, corners: Floats, tolerance: float) -> Bool
         dx, dy = x1 - x0, y1 - y0
         left = dx * (y - y0) - dy * (x - x0) > 0
         inside ^= ((y0 > y) != (y1 > y)) & (left == (dy > 0))
-        on_edge |= _segment_distance(x - x0, y - y0, dx, dy) <= tolerance
+        on_edge |= project_onto_segments(points, (x0, y0), (x1, y1)).distance <= tolerance
     return inside | on_edge
-
-
-def _segment_distance(x: Floats, y: Floats, dx: float, dy: float) -> Floats:
-    """How far points are from the segment between (0, 0) and (dx, dy)."""
-    along = np.clip((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-30), 0, 1)
-    return np.hypot(x - along * dx, y - along * dy)
