@@ -2,10 +2,9 @@
 
 from safe_switch.twtl.automaton import Automaton
 from safe_switch.twtl.compiler import compile_formula, completion
-from safe_switch.twtl.formula import Formula
+from safe_switch.twtl.formula import Formula, require_known
 from safe_switch.twtl.parser import parse
 from safe_switch.twtl.reader import FormulaError
-from safe_switch.twtl.regions import require_known
 from safe_switch.twtl.words import in_words
 
 __all__ = [

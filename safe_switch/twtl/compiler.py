@@ -6,16 +6,11 @@ from collections.abc import Iterable, Sequence
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.twtl.automaton import Automaton
+from safe_switch.twtl.automaton import Automaton, equivalence_classes
 from safe_switch.twtl.budget import Budget, shallow, simpler
-from safe_switch.twtl.derivatives import Derivatives
-from safe_switch.twtl.diagrams import AllLetters
-from safe_switch.twtl.formula import Formula, names_in_order
-from safe_switch.twtl.letters import Letters, ListedLetters, Row
-from safe_switch.twtl.minimise import equivalence_classes
-from safe_switch.twtl.names import letter_of
-from safe_switch.twtl.steps import StepTerms
-from safe_switch.twtl.terms import DONE, FAILED, Terms
+from safe_switch.twtl.formula import Formula, letter_of, names_in_order
+from safe_switch.twtl.letters import AllLetters, Letters, ListedLetters, Row
+from safe_switch.twtl.terms import DONE, FAILED, Derivatives, StepTerms, Terms
 from safe_switch.twtl.ticks import InTicks
 
 

@@ -1,14 +1,42 @@
-"""The syntax tree of a task."""
+"""The syntax tree of a task, and the names of its propositions."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import difflib
+import unicodedata
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from safe_switch.errors import InputError
-from safe_switch.twtl.names import spell
 from safe_switch.twtl.units import Length, written
+
+CONSTANTS = {"true": True, "false": False}
+CONSTANT_ALIASES = {"True": True, "False": False}  # unless a region has that name
+
+
+def is_name_character(character: str) -> bool:
+    # Marks count because many scripts cannot write a word without them.
+    return character == "_" or unicodedata.category(character)[0] in "LNM"
+
+
+def spell(name: str) -> str:
+    """The name as a formula writes it: bare where that is possible, else in double quotes."""
+    reserved = name in CONSTANTS or name in CONSTANT_ALIASES
+    if name and not reserved and all(map(is_name_character, name)):
+        return name
+    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def normalise(text: str) -> str:
+    """Make `ü` and `u` with a combining diaeresis the same."""
+    return unicodedata.normalize("NFC", text)
+
+
+def letter_of(labels: Iterable[str], propositions: frozenset[str]) -> frozenset[str]:
+    """The part of a label set that a formula over `propositions` can see."""
+    return propositions.intersection(map(normalise, labels))
+
 
 BINDING = ("<->", "->", "|", "&", "*", "U")  # the binary operators, loosest first
 
@@ -290,3 +318,35 @@ def can_wait(formula: Formula, strict: bool) -> bool:
     if isinstance(formula, Hold):
         return formula.body == Atom(None)
     return isinstance(formula, Window) and not strict
+
+
+_NAMES_LISTED = 12
+
+
+def require_known(formula: Formula, names: Iterable[str]) -> None:
+    """Raise `InputError` for the first proposition that is not among the region `names`."""
+    known = set(map(normalise, names))
+    for name in names_in_order(formula):
+        if name not in known:
+            raise InputError(
+                f"the formula names {spell(name)}, but no region has that name. "
+                + _remedy(name, sorted(known))
+            )
+    for part in subformulas(formula):
+        if isinstance(part, Atom) and part.alias in known:
+            raise InputError(
+                f"{part.alias} is both a constant and the name of a region. Write "
+                f'"{part.alias}" in quotes for the region, or {part.alias.lower()} for the constant'
+            )
+
+
+def _remedy(name: str, known: list[str]) -> str:
+    if not known:
+        return "No regions are defined: add one with that name"
+    spellings = {word: word for word in CONSTANTS if word == name.casefold()}
+    spellings.update({other.casefold(): spell(other) for other in known})
+    nearest = difflib.get_close_matches(name.casefold(), spellings, n=1, cutoff=0.4)
+    guess = f"Did you mean {spellings[nearest[0]]}? " if nearest else ""
+    listed = ", ".join(map(spell, known[:_NAMES_LISTED]))
+    more = f" and {len(known) - _NAMES_LISTED} more" if len(known) > _NAMES_LISTED else ""
+    return f"{guess}The regions are {listed}{more}"

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.twtl import hints
 from safe_switch.twtl.formula import (
     BINDING,
+    CONSTANT_ALIASES,
+    CONSTANTS,
     Arrow,
     Atom,
     Chain,
@@ -26,10 +27,15 @@ from safe_switch.twtl.formula import (
     Not,
     Until,
     Window,
+    normalise,
 )
-from safe_switch.twtl.lengths import Numbers
-from safe_switch.twtl.names import CONSTANT_ALIASES, CONSTANTS, normalise
-from safe_switch.twtl.reader import FormulaError, Reader
+from safe_switch.twtl.reader import (
+    FormulaError,
+    Numbers,
+    Reader,
+    instead_of_name,
+    instead_of_operator,
+)
 from safe_switch.twtl.units import Length, written
 
 _HOLD = re.compile(r"H\s*\^")
@@ -324,7 +330,7 @@ class _Parser(Reader):
             return Atom(self.quoted_name())
         word = self.next_word()
         if not word:
-            raise self.unexpected("a name", hints.instead_of_name(self.text[self.position :]))
+            raise self.unexpected("a name", instead_of_name(self.text[self.position :]))
         self.position += len(word)
         if self.peek() == "^":
             raise self.error(
@@ -336,7 +342,7 @@ class _Parser(Reader):
 
     def _no_operator(self, expected: str) -> FormulaError:
         before = _LAST_WORD.search(self.text[max(0, self.position - 100) : self.position])
-        hint = hints.instead_of_operator(before[1] if before else "", self.text[self.position :])
+        hint = instead_of_operator(before[1] if before else "", self.text[self.position :])
         return self.unexpected(expected, hint)
 
     def _enter(self) -> None:

@@ -11,7 +11,7 @@ from safe_switch.twtl.ticks import InTicks
 from safe_switch.twtl.words import part_in_words
 
 
-class Stage(NamedTuple):
+class Subtask(NamedTuple):
     words: str
     regions: tuple[str, ...]  # those that it asks the robot to be in
 
@@ -30,7 +30,7 @@ class Checklist:
         parts = _parts(main, "*")
         whole = written.length(written.timed)
         self.stages = [
-            Stage(part_in_words(part, strict, whole if part is main else None), _regions(part))
+            Subtask(part_in_words(part, strict, whole if part is main else None), _regions(part))
             for part in parts
         ]
         self.conditions = [part_in_words(side, strict, whole) for side in sides if side is not main]

@@ -2,15 +2,31 @@
 
 A term stands for the index at which it completes on the rest of the word. Every simplification
 here keeps that index on every word, so it is sound wherever the term is used.
+
+`StepTerms` gives the term of a formula that counts steps. `Derivatives` gives what reading one
+letter leaves of a term (Brzozowski's derivative), which defines the meaning of a task.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import IntEnum
-from typing import NamedTuple
+from functools import partial
+from typing import Generic, NamedTuple
 
 from safe_switch.twtl.budget import Budget
+from safe_switch.twtl.formula import (
+    Arrow,
+    Atom,
+    Bounded,
+    Chain,
+    Formula,
+    Globally,
+    Not,
+    Until,
+    Window,
+)
+from safe_switch.twtl.letters import Letters, Row
 
 DONE = 0  # completed on the letter just read
 FAILED = 1
@@ -253,3 +269,93 @@ class Terms:
             self._patient.append(patient)
             self._fingerprints.append(fingerprint)
         return number
+
+
+class StepTerms:
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+        self._known: dict[tuple[Formula, bool], int] = {}  # `<->` uses each side twice
+
+    def of(self, formula: Formula, strict: bool = True) -> int:
+        if (formula, strict) not in self._known:
+            self._known[formula, strict] = self._translate(formula, strict)
+        return self._known[formula, strict]
+
+    def _translate(self, formula: Formula, strict: bool) -> int:
+        terms = self._terms
+        match formula:
+            case Atom(name, positive):
+                return terms.hold(0, name, positive)
+            case Not(body):
+                return terms.never(body.time_bound, self.of(body))
+            case Arrow():
+                return self.of(formula.meaning, strict)
+            case Chain("*", parts):
+                return terms.sequence([self.of(part, strict) for part in parts])
+            case Chain(operator, parts):
+                join = terms.all_of if operator == "&" else terms.any_of
+                return join([self.of(part, strict) for part in parts])
+        assert isinstance(formula, Bounded)
+        start, end = int(formula.start), int(formula.end)
+        if isinstance(formula, Window):
+            search = terms.eventually(self.of(formula.body, strict))
+            return terms.delayed(start, terms.deadline(end - start, search) if strict else search)
+        if isinstance(formula, Globally):
+            return terms.each(start, end, self.of(formula.body))
+        meanwhile = self.of(formula.meanwhile) if isinstance(formula, Until) else None
+        return terms.some(start, end, self.of(formula.body), meanwhile)
+
+
+class Derivatives(Generic[Row]):
+    def __init__(self, terms: Terms, letters: Letters[Row]) -> None:
+        self._terms = terms
+        self._letters = letters
+        self._rows: dict[int, Row] = {}
+
+    def of(self, term: int) -> Row:
+        """The term that is left after each of the letters."""
+        if term in self._rows:
+            return self._rows[term]
+        terms, letters = self._terms, self._letters
+        kind, parts, steps, name, positive = terms[term]
+        match kind:
+            case Kind.FINAL:
+                row = letters.constant(term)
+            case Kind.HOLD if name is None:
+                row = letters.constant(terms.hold(steps - 1))
+            case Kind.HOLD if name is not None:
+                rest = terms.hold(steps - 1, name, positive)
+                present, absent = (rest, FAILED) if positive else (FAILED, rest)
+                row = letters.test(name, present, absent)
+            case Kind.ALL:
+                row = letters.join(terms.all_of, list(map(self.of, parts)))
+            case Kind.ANY:
+                row = letters.join(terms.any_of, list(map(self.of, parts)))
+            case Kind.THEN:
+                row = letters.map(partial(terms.then, rest=parts[1]), self.of(parts[0]))
+            case Kind.EVENTUALLY:
+                row = letters.map(lambda begun: terms.any_of((begun, term)), self.of(parts[0]))
+            case Kind.DEADLINE:
+                row = letters.map(partial(terms.deadline, steps - 1), self.of(parts[0]))
+            case Kind.NEVER:
+                row = letters.map(partial(terms.never, steps - 1), self.of(parts[0]))
+            case Kind.ALWAYS:
+                later = terms.always(steps - 1, parts[0])
+                row = letters.map(lambda begun: terms.all_of((begun, later)), self.of(parts[0]))
+            case Kind.UNTIL:
+                later = terms.until(steps - 1, *parts)
+                row = self._of_both(
+                    parts, lambda kept, goal: terms.any_of((goal, terms.all_of((kept, later))))
+                )
+            case Kind.OVERLAP:
+                row = self._of_both(
+                    parts,
+                    lambda first, rest: rest if first == DONE else terms.overlap(first, parts[1]),
+                )
+            case Kind.CLOSE:
+                row = self._of_both(parts, partial(terms.close, steps, positive=positive))
+        self._rows[term] = row
+        return row
+
+    def _of_both(self, parts: tuple[int, ...], combine: Callable[[int, int], int]) -> Row:
+        return self._letters.join(lambda pair: combine(*pair), list(map(self.of, parts)))

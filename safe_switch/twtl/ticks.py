@@ -11,8 +11,7 @@ from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
 from safe_switch.twtl.budget import Budget, shallow
 from safe_switch.twtl.formula import Arrow, Chain, Formula, Window, can_relax
-from safe_switch.twtl.instants import origin
-from safe_switch.twtl.rounding import Rounding
+from safe_switch.twtl.rounding import Rounding, origin
 from safe_switch.twtl.terms import Terms
 
 
