@@ -24,7 +24,7 @@ from safe_switch.scenario.scenario import Scenario
 _ROWS = 10  # of each table; `--json` has them all
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def calibrate_arguments(parser: ArgumentParser) -> None:
     options.add_stored_run(parser)
     parser.add_argument(
         "--confidence",
@@ -51,7 +51,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     form.add_argument("--json", action="store_true", help="print every figure, as JSON")
 
 
-def run(arguments: Namespace) -> None:
+def calibrate_command(arguments: Namespace) -> None:
     with closing(StoredRun(arguments.folder)) as stored:
         setup, first = stored.setup(), first_comparable(stored)
         scenario, prior = setup.scenario, setup.scenario.problem.prior

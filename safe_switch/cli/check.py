@@ -17,7 +17,7 @@ from safe_switch.scenario.scenario import Scenario
 from safe_switch.twtl import Formula
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def check_arguments(parser: ArgumentParser) -> None:
     options.add_scenario(parser)
     parser.add_argument(
         "--thorough",
@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def run(arguments: Namespace) -> int:
+def check_command(arguments: Namespace) -> int:
     try:
         scenario = options.read_scenario(arguments)
         verdict = Verdict(scenario, arguments.thorough, _posing(arguments, scenario))

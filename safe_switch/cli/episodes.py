@@ -1,4 +1,4 @@
-"""What `run`, `sim` and `replay` share: their options, and showing episodes as they end."""
+"""`safe-switch run`, `sim` and `replay`, which simulate episodes and show them as they end."""
 
 from __future__ import annotations
 
@@ -11,10 +11,58 @@ from pathlib import Path
 from tqdm import tqdm
 
 from safe_switch.cli import options
+from safe_switch.errors import import_extra
 from safe_switch.methods.outcome import Outcome
+from safe_switch.reports.steps import episode_to_show, episode_walk, learned_walk
 from safe_switch.reports.summary import Summary
-from safe_switch.reports.walks import episode_to_show, episode_walk, learned_walk
 from safe_switch.runs.session import Session
+from safe_switch.runs.store import Setup, StoredRun
+
+
+def run_arguments(parser: ArgumentParser) -> None:
+    add_learning_arguments(parser)
+
+
+def run_command(arguments: Namespace) -> None:
+    scenario = options.read_scenario(arguments)
+    session = Session(Setup(scenario, arguments.seed, simulated=True), arguments.out)
+    simulate(arguments, session, arguments.episodes or scenario.settings.episodes)
+
+
+def sim_arguments(parser: ArgumentParser) -> None:
+    add_learning_arguments(parser)
+
+
+def sim_command(arguments: Namespace) -> None:
+    scenario = options.read_scenario(arguments)
+    import_extra("rclpy", "ros")
+    from safe_switch.ros.launching.two_processes import simulate_over_topics
+
+    total = arguments.episodes or scenario.settings.episodes
+    robot_parameters = {
+        "scenario": arguments.scenario or "",
+        "set": arguments.set or [""],
+        "seed": arguments.seed,
+        "out": str(arguments.out or ""),
+    }
+    session = Session(Setup(scenario, arguments.seed, simulated=True), arguments.out)
+    with closing(session), Display(arguments, session, total) as display:
+        simulate_over_topics(session, total, robot_parameters, display.show)
+
+
+_EPISODES = 100
+
+
+def replay_arguments(parser: ArgumentParser) -> None:
+    options.add_stored_run(parser)
+    add_episode_arguments(parser, f"how many to run (default: {_EPISODES})")
+
+
+def replay_command(arguments: Namespace) -> None:
+    with closing(StoredRun(arguments.folder)) as stored:
+        setup = Setup(stored.setup().scenario, arguments.seed, simulated=True)
+    session = Session(setup, arguments.folder, frozen=True)
+    simulate(arguments, session, arguments.episodes or _EPISODES)
 
 
 def add_learning_arguments(parser: ArgumentParser) -> None:

@@ -11,8 +11,6 @@ from collections.abc import Sequence
 from safe_switch import __version__
 from safe_switch.errors import InputError, SafeSwitchError
 
-# Each is a module here, with `add_arguments(parser)` and `run(arguments)`. Only the one that is
-# asked for is imported, which keeps `--help` quick.
 COMMANDS = {
     "init": "write a commented scenario to start from",
     "check": "say whether a task can be promised, from where not, and what would help",
@@ -27,6 +25,24 @@ COMMANDS = {
     "compare": "compare methods and settings over many seeds",
     "reproduce": "regenerate the paper's evaluation",
     "prism": "write the worst-case model in the PRISM language, for a model checker",
+}
+
+# The module here that defines a command's `NAME_arguments(parser)` and `NAME_command(arguments)`.
+# Only that of the chosen command is imported, which keeps `--help` quick.
+_MODULES = {
+    "init": "scenario_files",
+    "routes": "scenario_files",
+    "prism": "scenario_files",
+    "check": "check",
+    "run": "episodes",
+    "sim": "episodes",
+    "replay": "episodes",
+    "twtl": "twtl",
+    "export": "stored_runs",
+    "report": "stored_runs",
+    "calibrate": "calibrate",
+    "compare": "studies",
+    "reproduce": "studies",
 }
 
 
@@ -63,9 +79,9 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
         # An abbreviation that works today could clash with a later option.
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         if name == chosen:
-            module = importlib.import_module(f"safe_switch.cli.{name}")
-            module.add_arguments(command)
-            command.set_defaults(run=module.run)
+            module = importlib.import_module(f"safe_switch.cli.{_MODULES[name]}")
+            getattr(module, f"{name}_arguments")(command)
+            command.set_defaults(run=getattr(module, f"{name}_command"))
     return parser
 
 

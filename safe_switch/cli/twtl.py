@@ -13,7 +13,7 @@ from safe_switch.twtl import compile_formula, completion, in_words, parse
 from safe_switch.twtl.formula import can_relax
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def twtl_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("formula", metavar="FORMULA")
     parser.add_argument("--strict", action="store_true", help="keep each window's deadline")
     parser.add_argument(
@@ -33,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def run(arguments: Namespace) -> None:
+def twtl_command(arguments: Namespace) -> None:
     written, strict = parse(arguments.formula), arguments.strict
     formula = written.in_ticks(arguments.tick)
     if arguments.dot:
