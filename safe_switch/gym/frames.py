@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from safe_switch.reports.fonts import lettered
-from safe_switch.reports.labels import plain
+from safe_switch.reports.figure import lettered, plain
 from safe_switch.reports.layout import TASK_COLOUR
 from safe_switch.reports.pictures import WorldPicture
 from safe_switch.scenario.scenario import Scenario

@@ -15,8 +15,7 @@ from safe_switch.model.arrays import Floats
 from safe_switch.model.floors.lost_floor import Survey
 from safe_switch.model.floors.occupancy import UNKNOWN
 from safe_switch.reports import layout
-from safe_switch.reports.figure import Figure
-from safe_switch.reports.labels import Labels
+from safe_switch.reports.figure import Figure, Labels
 from safe_switch.reports.pictures import WorldPicture, draw_map, draw_pixels, inches_for
 from safe_switch.scenario.scenario import Scenario
 

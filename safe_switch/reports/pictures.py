@@ -18,10 +18,8 @@ from safe_switch.errors import InputError
 from safe_switch.model.arrays import Floats, Ints
 from safe_switch.model.floors.occupancy import OccupancyMap
 from safe_switch.reports import layout
-from safe_switch.reports.figure import Figure
-from safe_switch.reports.labels import Labels, plain
-from safe_switch.reports.steps import slips
-from safe_switch.reports.walks import Walk
+from safe_switch.reports.figure import Figure, Labels, plain
+from safe_switch.reports.steps import Walk, slips
 from safe_switch.scenario.scenario import Scenario
 
 _ASIDE = np.array([1, -0.4])  # along none of a grid's eight directions

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
+from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,16 +14,74 @@ from safe_switch.errors import SafeSwitchError
 from safe_switch.methods.outcome import Outcome
 from safe_switch.methods.planner import Planner
 from safe_switch.model.problem import Problem
+from safe_switch.model.states import State
 from safe_switch.planning.optimum import Optimum, find_optimum
 from safe_switch.reports import html_page, run_pictures, words
-from safe_switch.reports.changes import NEWS_KEPT, Changes
 from safe_switch.reports.periods import Period, periods
-from safe_switch.reports.run_pictures import Point
+from safe_switch.reports.run_pictures import EpisodePoint
 from safe_switch.reports.steps import done_after
 from safe_switch.reports.summary import Totals
 from safe_switch.runs.store import StoredRun
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.twtl import in_words
+
+NEWS_KEPT = 200
+_SPANS_NAMED = 8
+
+
+@dataclass
+class DoubtedPassage:
+    """One passage, or the operator's area."""
+
+    words: str  # for the strongest doubt about it
+    epsilon: float
+    closed: bool
+    states: dict[State, None] = field(default_factory=dict)
+    spans: list[list[int]] = field(default_factory=list)  # of episodes: the first and the last
+
+    @property
+    def episodes(self) -> int:
+        return sum(last - first + 1 for first, last in self.spans)
+
+    def when(self) -> str:
+        """Such as "15 to 44, 60"."""
+        spans = [f"{a}" if a == b else f"{a} to {b}" for a, b in self.spans[-_SPANS_NAMED:]]
+        return ", ".join(["…"] * (len(self.spans) > _SPANS_NAMED) + spans)
+
+
+class SiteChanges:
+    """The passages that were doubted during a run, and its news. Add episodes in their order."""
+
+    def __init__(self) -> None:
+        self._doubted: dict[str, DoubtedPassage] = {}
+        self.news: deque[tuple[int, str]] = deque(maxlen=NEWS_KEPT)
+        self._gists: list[str] = []  # of the latest episode's news
+
+    def add(self, outcome: Outcome) -> None:
+        # A lowered promise is news in every episode, with another figure. Once is enough here.
+        gists = [re.sub(r"0\.\d+", "", sentence) for sentence in outcome.news]
+        for sentence, gist in zip(outcome.news, gists, strict=True):
+            if gist not in self._gists:
+                self.news.append((outcome.episode, sentence))
+        self._gists = gists
+        for doubt in outcome.doubts:
+            new = DoubtedPassage(
+                words.doubt(doubt), doubt["epsilon"], doubt["cause"] == words.OPERATOR
+            )
+            known = self._doubted.setdefault(doubt["passage"], new)
+            if new.epsilon > known.epsilon:
+                known.words, known.epsilon = new.words, new.epsilon
+            ends = [end for way in doubt.get("ways", ()) for end in way]
+            known.states.update(dict.fromkeys(doubt["states"] or ends))
+            if known.spans and known.spans[-1][1] == outcome.episode - 1:
+                known.spans[-1][1] = outcome.episode
+            else:
+                known.spans.append([outcome.episode] * 2)
+
+    def doubted(self) -> list[DoubtedPassage]:
+        """Those that were doubted for longest come first."""
+        return sorted(self._doubted.values(), key=lambda each: -each.episodes)
+
 
 _DOUBTS_SHOWN = 30
 
@@ -32,7 +93,7 @@ def report(stored: StoredRun, optimum: bool = True, progress: Progress | None = 
 
     A simulation gets its `optimum`, and `progress` hears each better estimate of that.
     """
-    tasks, changes = periods(stored), Changes()
+    tasks, changes = periods(stored), SiteChanges()
     scenario = tasks[-1].setup.scenario
     facts = [("scenario", scenario.name), ("regions", ", ".join(scenario.regions))]
     parts = [html_page.table(facts)]
@@ -71,7 +132,7 @@ def _optimum(
 
 
 def _task_parts(
-    period: Period, changes: Changes, optimum: float | None, optimum_rows: list[tuple[str, str]]
+    period: Period, changes: SiteChanges, optimum: float | None, optimum_rows: list[tuple[str, str]]
 ) -> list[str]:
     scenario = period.setup.scenario
     problem, totals, points = scenario.problem, Totals(scenario.problem.pr_des), []
@@ -98,9 +159,9 @@ def _task_parts(
     return [html_page.table(facts), html_page.picture(curves, caption)]
 
 
-def _point(problem: Problem, outcome: Outcome) -> Point:
+def _point(problem: Problem, outcome: Outcome) -> EpisodePoint:
     seconds = done_after(problem, outcome)
-    return Point(
+    return EpisodePoint(
         outcome.episode,
         outcome.reward,
         outcome.satisfied,
@@ -111,7 +172,7 @@ def _point(problem: Problem, outcome: Outcome) -> Point:
     )
 
 
-def _time_rows(problem: Problem, points: list[Point]) -> list[tuple[str, str]]:
+def _time_rows(problem: Problem, points: list[EpisodePoint]) -> list[tuple[str, str]]:
     seconds = [point.done_after for point in points if not math.isnan(point.done_after)]
     if not seconds:
         return []
@@ -120,7 +181,7 @@ def _time_rows(problem: Problem, points: list[Point]) -> list[tuple[str, str]]:
     return [("task done after", f"{usual} in the median, and {longest} at most, of {allowed}")]
 
 
-def _change_parts(scenario: Scenario, changes: Changes) -> list[str]:
+def _change_parts(scenario: Scenario, changes: SiteChanges) -> list[str]:
     doubted, parts = list(enumerate(changes.doubted()[:_DOUBTS_SHOWN], 1)), []
     if doubted:
         rows = [(number, each.words, each.when()) for number, each in doubted]

@@ -27,7 +27,7 @@ _REWARDS = LinearSegmentedColormap.from_list(
 _MOST_ARROWS = 3_000
 
 
-class Point(NamedTuple):
+class EpisodePoint(NamedTuple):
     """What the charts show of an episode. A figure that does not apply is NaN."""
 
     episode: int
@@ -46,7 +46,9 @@ def moving_average(values: Sequence[float] | Floats, window: int) -> Floats:
     return totals / np.minimum(np.arange(totals.shape[-1]) + 1, window)
 
 
-def curves_figure(points: Sequence[Point], problem: Problem, optimum: float | None) -> Figure:
+def curves_figure(
+    points: Sequence[EpisodePoint], problem: Problem, optimum: float | None
+) -> Figure:
     """Reward and satisfaction by episode, and below them whatever else applies."""
     episodes, rewards, satisfied, guarantees, in_doubt, switching, done = np.array(points).T
     others = {"switching probability": switching, "task done after (s)": done}

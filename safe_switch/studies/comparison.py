@@ -17,12 +17,12 @@ from safe_switch.methods.planner import Planner
 from safe_switch.methods.settings import Settings
 from safe_switch.model.arrays import Floats
 from safe_switch.planning.optimum import optimal_reward_or_none
-from safe_switch.reports.walks import episode_to_show
+from safe_switch.reports.steps import episode_to_show
 from safe_switch.robots.simulator import Simulator
 from safe_switch.runs.loop import drive
 from safe_switch.scenario.load import load_scenario
 from safe_switch.scenario.scenario import Scenario
-from safe_switch.studies.jobs import Job, Workshop
+from safe_switch.studies.jobs import Call, Workshop
 
 METHODS = {
     "pruning": ("learning.method=pruning", "learning.learner=q"),
@@ -115,10 +115,10 @@ def compare(
     for entrant in field:
         _require_runnable(entrant)
     # The optimum is the same whatever the method, so its jobs are equal and done once.
-    jobs = [Job(_optimum, replace(entrant.scenario, settings=Settings())) for entrant in field]
+    jobs = [Call(_optimum, replace(entrant.scenario, settings=Settings())) for entrant in field]
     for _, _, scenario in field:
         length = episodes or scenario.settings.episodes
-        jobs += [Job(_trial, scenario, (length, seed)) for seed in range(seeds)]
+        jobs += [Call(_trial, scenario, (length, seed)) for seed in range(seeds)]
     done = iter(workshop.run(jobs))
     optima = [next(done)["reward"] for _ in field]
     results = []

@@ -21,7 +21,7 @@ from safe_switch.store.codec import decode, encode
 _JOBS_PER_WORKER = 3  # in one round; an interruption loses no more than a round
 
 
-class Job(NamedTuple):
+class Call(NamedTuple):
     """`function(scenario, *arguments)`, whose result is JSON and depends on nothing else."""
 
     function: Callable[..., Any]
@@ -36,7 +36,7 @@ class Workshop:
     folder: Path | None = None
     workers: int = -1  # all cores
 
-    def run(self, jobs: Sequence[Job]) -> list[Any]:
+    def run(self, jobs: Sequence[Call]) -> list[Any]:
         """Each job's result, in order. Equal jobs are done once."""
         calls = [(job.function, *_record(job.scenario), job.arguments) for job in jobs]
         keys = [_key(*call) for call in calls]

@@ -10,12 +10,11 @@ from safe_switch.model.states import show_state
 from safe_switch.planning.feasibility import round_down
 from safe_switch.reports import html_page
 from safe_switch.reports.pictures import paths_figure
-from safe_switch.reports.walks import episode_walk, learned_walk
+from safe_switch.reports.steps import episode_walk, learned_walk
 from safe_switch.studies import paper_claims, presentation
 from safe_switch.studies.comparison import Result, compare, entrants
 from safe_switch.studies.jobs import Workshop
-from safe_switch.studies.paper_claims import Claim
-from safe_switch.studies.paper_tables import Bounds, Timing, table_1, table_2
+from safe_switch.studies.paper_claims import Bounds, BoundTimes, Claim, table_1, table_2
 
 
 class Size(NamedTuple):
@@ -110,9 +109,9 @@ def _case(title: str, results: Sequence[Result], stem: Path) -> list[str]:
     ]
 
 
-def _tables(bounds: Sequence[Bounds], timings: Sequence[Timing], folder: Path) -> list[str]:
+def _tables(bounds: Sequence[Bounds], timings: Sequence[BoundTimes], folder: Path) -> list[str]:
     presentation.save_csv(folder / "table1.csv", [Bounds._fields, *bounds])
-    presentation.save_csv(folder / "table2.csv", [Timing._fields, *timings])
+    presentation.save_csv(folder / "table2.csv", [BoundTimes._fields, *timings])
     return [
         html_page.element("h2", "Case 4, Table 1: the bounds with 17 steps left"),
         html_page.table(

@@ -13,8 +13,7 @@ from safe_switch.files import replacing
 from safe_switch.model.arrays import Floats
 from safe_switch.reports import html_page
 from safe_switch.reports.export import write_csv
-from safe_switch.reports.figure import Figure
-from safe_switch.reports.labels import plain
+from safe_switch.reports.figure import Figure, plain
 from safe_switch.reports.run_pictures import moving_average
 from safe_switch.studies.comparison import SERIES, Result
 
