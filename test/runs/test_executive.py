@@ -131,9 +131,7 @@ def test_a_run_that_cannot_be_stored_parks_and_ends():
 def test_a_reply_that_comes_too_early_counts_once_its_least_time_has_passed():
     timed = ["world.speed=5", "world.tick=0.1", "world.allowance=0.1", "world.patience=0.1"]
     timed += ["task.formula=[P]^[0,4s]", "task.pr_des=0.5"]
-    bench = Bench(
-        short("world.speed=1", "world.tick=1", "task.formula=[P]^[0,20s]", "task.pr_des=0.1")
-    )
+    bench = Bench(short(*timed))
     bench.turn()
     bench.executive.on_reply(Observation(*bench.robot.step(bench.request.action)))
     (timer,) = bench.given(SetTimer)
