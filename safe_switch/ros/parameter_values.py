@@ -17,8 +17,9 @@ def read_value(name: str, value: Any, default: Value, minimum: float | None = No
     if isinstance(default, str):
         return _text(name, value)
     if isinstance(default, list):
-        items = value if isinstance(value, list | tuple) else [] if value in ("", None) else [value]
-        return [_text(name, item) for item in items]
+        if isinstance(value, list | tuple):
+            return [_text(name, item) for item in value]
+        return [] if value in ("", None) else [_text(name, value)]
     number = type(value) in (int, float) and math.isfinite(value)
     if isinstance(default, bool):
         fits = isinstance(value, bool) or (number and value in (0, 1))

@@ -28,10 +28,7 @@ class WayHome:
         moves = prior.usable & (prior.sites[aims] != prior.sites[:, None]) & ~prior.terminal[aims]
         self._tails, self._actions = np.nonzero(moves)
         self._heads = aims[moves]
-        timing = prior.timing
-        self._ticks = (
-            np.ones(self._heads.size) if not timing.in_seconds else timing.fewest[moves][:, 0]
-        )
+        self._ticks = prior.timing.fewest[moves][:, 0]
         risky = (forbidden | prior.terminal)[prior.successors[moves]].any(axis=1)
         self._costs = self._ticks / np.maximum(prior.reliability[moves], 1 / _DISTRUSTED)
         self._costs *= np.where(forbidden[self._heads], _FORBIDDEN, np.where(risky, _RISKY, 1.0))
@@ -56,7 +53,7 @@ class WayHome:
             factor = _BLOCKED if arrival.blocked else _SLIPPED
             self._failures[aim] = min(self._failures[aim] * factor, _DEAREST)
             self._costs_to_go = self._to_go(self._costs * self._failures[self._heads])
-        return 1.0 if not self.prior.timing.in_seconds else float(self.prior.timing.fewest[pair][0])
+        return float(self.prior.timing.fewest[pair][0])
 
     def _to_go(self, costs: Floats | Ints) -> Floats:
         backwards = Graph(self._heads, self._tails, len(self.prior.states), costs)

@@ -103,7 +103,9 @@ def _days(word: str, text: str) -> list[int]:
 def _minutes(time: Sequence[str], text: str) -> int:
     """A bare hour is refused, since `9-5` does not say which 5."""
     hour, minute, half = time
-    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
+    hours = int(hour) % 12 if half else int(hour)
+    if half == "pm":
+        hours += 12
     minutes = 60 * hours + int(minute or 0)
     if not (minute or half) or minutes > _DAY or (half and int(hour) > 12):
         raise _refusal(text)

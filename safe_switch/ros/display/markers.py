@@ -13,11 +13,11 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from safe_switch.model.arrays import Floats
-from safe_switch.ros.display.stage import Stage
+from safe_switch.ros.display.scene import Scene
 
 Colour: TypeAlias = str | Floats  # "#rrggbb", or red, green and blue from 0 to 1
 INK, PAPER = "#000000", "#ffffff"
-_LAYER_GAP = 0.01  # in units of the stage
+_LAYER_GAP = 0.01  # in units of the scene
 _SPACE = 0.275  # the width of a space, in heights of a letter
 
 
@@ -103,8 +103,8 @@ class Pen:
     Stamps are zero, so a marker is good at any time, simulated or not.
     """
 
-    def __init__(self, stage: Stage, frame: str) -> None:
-        self.stage, self.frame = stage, frame
+    def __init__(self, scene: Scene, frame: str) -> None:
+        self.scene, self.frame = scene, frame
 
     def lines(
         self,
@@ -179,17 +179,17 @@ class Pen:
         size: float = 1,
         colour: Colour = INK,
     ) -> Marker:
-        """One line that begins at `at`, with its `room` and `size` in the stage's letters.
+        """One line that begins at `at`, with its `room` and `size` in the scene's letters.
 
         RViz centres every text on its longest line, and tells no width. So a second line of
         spaces follows, which fills the room.
         """
-        height, spaces = size * self.stage.letter, round(room / size / _SPACE)
+        height, spaces = size * self.scene.letter, round(room / size / _SPACE)
         middle = at + np.array([spaces * _SPACE, -1]) * height / 2
         return self.text(name, number, middle, f"{text}\n{' ' * spaces}", height, colour)
 
     def _height(self, layer: int) -> float:
-        return layer * _LAYER_GAP * self.stage.unit
+        return layer * _LAYER_GAP * self.scene.unit
 
     def _marker(self, name: str, number: int, kind: int, colour: Colour, shown: bool) -> Marker:
         marker = Marker(ns=name, id=number, type=kind, color=_opaque(rgb(colour).tolist()))

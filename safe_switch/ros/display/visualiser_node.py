@@ -8,31 +8,73 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PointStamped, TransformStamped
 from std_msgs.msg import String
 from visualization_msgs.msg import Marker, MarkerArray
 
 from safe_switch.errors import InputError
+from safe_switch.model.states import show_state
 from safe_switch.model.truth import Event
-from safe_switch.ros.display import run_markers
-from safe_switch.ros.display.curve import curve_markers
-from safe_switch.ros.display.legend import legend_markers
+from safe_switch.ros.display import map_markers
+from safe_switch.ros.display.map_markers import floor, legend_markers, world_markers
 from safe_switch.ros.display.markers import Pen
-from safe_switch.ros.display.notices import Notices
-from safe_switch.ros.display.panel import panel_markers, panel_sheet
-from safe_switch.ros.display.reading import read_ending, read_view
-from safe_switch.ros.display.run_watch import RunWatch, Standing
-from safe_switch.ros.display.stage import Stage
-from safe_switch.ros.display.view import VIEW_TOPIC
-from safe_switch.ros.display.world_markers import floor, world_markers
+from safe_switch.ros.display.panel import curve_markers, panel_markers, panel_sheet
+from safe_switch.ros.display.run_state import RunState, RunTracker
+from safe_switch.ros.display.scene import Scene
+from safe_switch.ros.display.view import VIEW_TOPIC, read_outcome, read_view
 from safe_switch.ros.link.protocol import OUTCOME_TOPIC, ProtocolError
-from safe_switch.ros.nodes import LATCHED_QOS, LOG_PERIOD, OUTCOME_QOS, BaseNode
+from safe_switch.ros.nodes import LATCHED_QOS, LOG_PERIOD, OK, OUTCOME_QOS, BaseNode
+from safe_switch.scenario.scenario import Scenario
+
+_MOTION = ": motion"  # how the name of the driver's entry on /diagnostics ends
+_SILENCE, _CLICK_SHOWN = 5.0, 30.0  # seconds
 
 _TICK = 0.05  # seconds
 _REST = 20  # a topic rests for so many times as long as it took to draw
 
 
-class _Sheet:
+class Notices:
+    """Each goes by itself: the driver's when the robot moves again, and a click's after a while."""
+
+    def __init__(self, node: BaseNode, scenario: Scenario) -> None:
+        self._node, self._geometry = node, scenario.geometry
+        self._held = ""
+        self._held_at: float | None = None
+        self._click, self._click_at = "", 0.0
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._take_diagnostics, 20)
+        node.create_subscription(PointStamped, "clicked_point", self._take_click, 5)
+
+    def hindrance(self) -> str:
+        """What keeps the robot from moving; empty if nothing does, or if there is no driver."""
+        if self._held_at is not None and time.monotonic() - self._held_at > _SILENCE:
+            return "Robot: its driver has fallen silent"
+        return self._held
+
+    def click(self) -> str:
+        return self._click if time.monotonic() - self._click_at < _CLICK_SHOWN else ""
+
+    def _take_diagnostics(self, array: Any) -> None:
+        for entry in array.status:
+            if entry.name.endswith(_MOTION) and entry.hardware_id == self._node.get_namespace():
+                self._held = "" if entry.level == OK else f"Robot: {entry.message}"
+                self._held_at = time.monotonic()
+
+    def _take_click(self, message: Any) -> None:
+        """Say the point as a scenario would write it."""
+        x, y, geometry = message.point.x, message.point.y, self._geometry
+        self._click = f"Clicked {{point: [{x:.2f}, {y:.2f}]}}"
+        if geometry is not None and abs(x) + abs(y) < float("inf"):
+            state = geometry.state_at(x, y)
+            where = "in the cell" if geometry.grid else "nearest to"
+            self._click += (
+                ", in no free cell" if state is None else f", {where} {show_state(state)}"
+            )
+        self._click_at = time.monotonic()
+        self._node.get_logger().info(self._click)
+
+
+class _MarkerTopic:
     """A latched topic on which each message is the whole of one display."""
 
     def __init__(
@@ -59,14 +101,14 @@ class VisualiserNode(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("visualiser")
-        stage = Stage(self.scenario_parameter())
+        scene = Scene(self.scenario_parameter())
         frame = self.parameter("map_frame", "map", "The frame in which the scenario is laid out.")
         if not frame or frame.startswith("/"):
             raise InputError(f"parameter map_frame must be a name such as 'map', not {frame!r}")
-        pen, self._prior = Pen(stage, frame), stage.prior
-        self._watch = RunWatch(stage.scenario.problem)
-        self._truth = stage.scenario.truth
-        self._notices = Notices(self, stage.scenario)
+        pen, self._prior = Pen(scene, frame), scene.prior
+        self._tracker = RunTracker(scene.scenario.problem)
+        self._truth = scene.scenario.truth
+        self._notices = Notices(self, scene.scenario)
         self._faults: dict[str, str] = {}
         self.create_subscription(String, VIEW_TOPIC, self._take_view, LATCHED_QOS)
         self.create_subscription(String, OUTCOME_TOPIC, self._take_outcome, OUTCOME_QOS)
@@ -74,13 +116,15 @@ class VisualiserNode(BaseNode):
         self._latch("~/floor", floor(pen))
         world = [*world_markers(pen), *legend_markers(pen), panel_sheet(pen)]
         self._latch("~/world", MarkerArray(markers=world))
-        self._rewards = _Sheet(self, "~/rewards", pen, run_markers.reward_markers)
-        self._policy = _Sheet(self, "~/policy", pen, run_markers.policy_markers)
-        self._passages = _Sheet(self, "~/passages", pen, run_markers.passage_markers)
-        self._episode = _Sheet(self, "~/episode", pen, run_markers.episode_markers, panel_markers)
-        self._curves = _Sheet(self, "~/curves", pen, curve_markers)
-        self._rewards.show(np.zeros((2, len(stage.centres))))
-        self._policy.show(np.full(len(stage.centres), -1))
+        self._rewards = _MarkerTopic(self, "~/rewards", pen, map_markers.reward_markers)
+        self._policy = _MarkerTopic(self, "~/policy", pen, map_markers.policy_markers)
+        self._passages = _MarkerTopic(self, "~/passages", pen, map_markers.passage_markers)
+        self._episode = _MarkerTopic(
+            self, "~/episode", pen, map_markers.episode_markers, panel_markers
+        )
+        self._curves = _MarkerTopic(self, "~/curves", pen, curve_markers)
+        self._rewards.show(np.zeros((2, len(scene.centres))))
+        self._policy.show(np.full(len(scene.centres), -1))
         self.create_wall_timer(_TICK, self._tick)
 
     def _latch(self, topic: str, message: Any) -> None:
@@ -105,11 +149,11 @@ class VisualiserNode(BaseNode):
 
     def _take_view(self, message: String) -> None:
         with self._reading(VIEW_TOPIC):
-            self._watch.take_view(read_view(message.data, self._prior))
+            self._tracker.take_view(read_view(message.data, self._prior))
 
     def _take_outcome(self, message: String) -> None:
         with self._reading(OUTCOME_TOPIC):
-            self._watch.take_ending(read_ending(message.data, self._prior))
+            self._tracker.take_outcome(read_outcome(message.data, self._prior))
 
     @contextmanager
     def _reading(self, topic: str) -> Iterator[None]:
@@ -124,21 +168,19 @@ class VisualiserNode(BaseNode):
             self._faults.pop(topic, None)
 
     def _tick(self) -> None:
-        standing, view = self._watch.standing(), self._watch.view
-        warnings = filter(None, [self._notices.hindrance(), *standing.warnings])
-        news = filter(None, [self._notices.click(), *standing.news])
-        self._episode.show(
-            standing._replace(warnings=[*warnings, *self._faults.values()], news=[*news])
-        )
-        self._passages.show((standing.doubts, self._events(standing)))
-        self._curves.show(self._watch.curves())
+        run, view = self._tracker.state(), self._tracker.view
+        warnings = filter(None, [self._notices.hindrance(), *run.warnings])
+        news = filter(None, [self._notices.click(), *run.news])
+        self._episode.show(run._replace(warnings=[*warnings, *self._faults.values()], news=[*news]))
+        self._passages.show((run.doubts, self._events(run)))
+        self._curves.show(self._tracker.curves())
         if view is not None:
             self._rewards.show(np.stack([view.rewards, view.unknown]))
             self._policy.show(view.policy)
 
-    def _events(self, standing: Standing) -> list[Event]:
+    def _events(self, run: RunState) -> list[Event]:
         """Those of a simulation that are in force, of which the planner is not told."""
-        view, episode = self._watch.view, standing.episode or 0
+        view, episode = self._tracker.view, run.episode or 0
         if self._truth is None or view is None or not view.simulated:
             return []
         return [event for event in self._truth.events if event.first <= episode <= event.last]

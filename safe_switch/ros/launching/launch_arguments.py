@@ -171,4 +171,6 @@ def default_folder(scenario_file: str, namespace: str, use_sim_time: bool) -> st
 def robot_file(name: str, namespace: str, use_sim_time: bool) -> str:
     """A path under ROS_HOME that belongs to one robot, real or simulated."""
     home = _path(os.environ.get("ROS_HOME") or "~/.ros")
-    return str(Path(home, "safe_switch", namespace.strip("/"), name + ".sim_time" * use_sim_time))
+    if use_sim_time:
+        name += ".sim_time"
+    return str(Path(home, "safe_switch", namespace.strip("/"), name))

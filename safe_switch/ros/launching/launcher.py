@@ -29,7 +29,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
 from safe_switch.errors import GuaranteeError, InputError, SafeSwitchError
-from safe_switch.ros.display.rviz_file import fitted
+from safe_switch.ros.display.scene import fitted
 from safe_switch.ros.launching.back_off import BackOff
 from safe_switch.ros.launching.launch_arguments import (
     NO_FOLDER,

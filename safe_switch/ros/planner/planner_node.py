@@ -11,7 +11,7 @@ from safe_switch.model.states import Area
 from safe_switch.reports.summary import Summary
 from safe_switch.ros.keep_out import KEEP_OUT_TOPIC, KeepOutMask
 from safe_switch.ros.nodes import throttled
-from safe_switch.ros.planner.dock import connect_dock
+from safe_switch.ros.planner.docking import connect_dock
 from safe_switch.ros.planner.session_node import SessionNode
 from safe_switch.ros.planner.task_server import TaskServer
 from safe_switch.runs.charging import ChargingPolicy

@@ -12,7 +12,7 @@ from PIL import Image
 
 from safe_switch.methods.planner import Planner
 from safe_switch.reports import layout
-from safe_switch.ros.display.rviz_file import VIEW_PIXELS, fitted
+from safe_switch.ros.display.scene import VIEW_PIXELS, fitted
 from safe_switch.ros.display.view import planner_view
 from safe_switch.ros.link.protocol import encode
 from safe_switch.runs.store import StoredRun
@@ -26,8 +26,8 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 from std_msgs.msg import String
 from visualization_msgs.msg import Marker, MarkerArray
 
-from safe_switch.ros.display.run_markers import MOST_SHOWN
-from safe_switch.ros.display.stage import Stage
+from safe_switch.ros.display.map_markers import MOST_SHOWN
+from safe_switch.ros.display.scene import Scene
 from safe_switch.ros.nodes import LATCHED_QOS
 
 RVIZ_FILE = Path(__file__).parents[3] / "config" / "safe_switch.rviz"
@@ -226,7 +226,7 @@ def test_a_bad_view_is_told_and_the_next_is_shown(graph):
     send({**good, "robot": 1, "episode": episode, "paused": True})
     graph.until(lambda: "Working on the task (paused)" in screen.status)
     assert "robot was moved" in screen.status and "with 61 steps left" in screen.status
-    assert set(nearest(screen.points("route"), Stage(load_scenario()).centres)) == {1, 2, 3}
+    assert set(nearest(screen.points("route"), Scene(load_scenario()).centres)) == {1, 2, 3}
     assert "Cannot read" not in screen.status
     assert node.stop() == 0 and "Traceback" not in node.log
 
@@ -297,7 +297,7 @@ def test_the_fixed_frame_is_only_ever_a_parent(graph):
 
 def test_the_shipped_camera_fits_the_paper_scenario():
     camera, view = (
-        Stage(load_scenario()).camera(VIEW_PIXELS),
+        Scene(load_scenario()).camera(VIEW_PIXELS),
         SHIPPED["Visualization Manager"]["Views"],
     )
     assert {key: view["Current"][key] for key in camera} == camera

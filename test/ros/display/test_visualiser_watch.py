@@ -9,12 +9,8 @@ import pytest
 
 from safe_switch.methods.planner import Planner
 from safe_switch.robots.simulator import Simulator
-from safe_switch.ros.display import status
-from safe_switch.ros.display.checklist import Mark
-from safe_switch.ros.display.history import History
-from safe_switch.ros.display.reading import read_ending, read_view
-from safe_switch.ros.display.run_watch import RunWatch
-from safe_switch.ros.display.view import planner_view
+from safe_switch.ros.display.run_state import History, Mark, RunTracker, promise_text
+from safe_switch.ros.display.view import planner_view, read_outcome, read_view
 from safe_switch.ros.link.protocol import ProtocolError, encode
 from safe_switch.scenario.load import load_scenario
 
@@ -43,17 +39,17 @@ def run():
 
 
 def watch_after(*texts, problem=PROBLEM):
-    watch = RunWatch(problem)
+    watch = RunTracker(problem)
     for text in texts:
         if "policy" in json.loads(text):
             watch.take_view(read_view(text, problem.prior))
         else:
-            watch.take_ending(read_ending(text, problem.prior))
+            watch.take_outcome(read_outcome(text, problem.prior))
     return watch
 
 
 def standing_after(*texts, problem=PROBLEM):
-    return watch_after(*texts, problem=problem).standing()
+    return watch_after(*texts, problem=problem).state()
 
 
 def changed(text, **changes):
@@ -125,7 +121,7 @@ def test_the_status_never_shows_more_than_was_promised(run, guarantee, shown, wa
     view = json.loads(run[0][5])
     view["episode"]["guarantee"] = guarantee
     standing = standing_after(json.dumps(view))
-    assert shown in status.promise(standing.episode, standing.trail)
+    assert shown in promise_text(standing.episode, standing.trail)
     assert bool(standing.warnings) == warned
 
 
@@ -147,7 +143,7 @@ def test_a_new_task_replaces_the_stages_and_the_curves(run):
     assert len(watch_after(views[0], *endings, views[-1]).curves().rewards) == 3
     watch = watch_after(views[0], *endings, changed(views[-1], task=task))
     assert (watch.curves().rewards, watch.curves().pr_des) == ([], 0.8)
-    assert [item.goals for item in watch.standing().items] == [{"D1"}, set()]
+    assert [item.goals for item in watch.state().items] == [{"D1"}, set()]
 
 
 def test_the_curves_keep_their_size_and_their_means():
@@ -179,27 +175,26 @@ def spoilt(value):
 
 def test_a_spoilt_message_is_refused_or_can_be_drawn(run):
     pytest.importorskip("rclpy", reason="rclpy is not installed")
-    from safe_switch.ros.display import run_markers
-    from safe_switch.ros.display.curve import curve_markers
+    from safe_switch.ros.display import map_markers
     from safe_switch.ros.display.markers import Pen
-    from safe_switch.ros.display.panel import panel_markers
-    from safe_switch.ros.display.stage import Stage
+    from safe_switch.ros.display.panel import curve_markers, panel_markers
+    from safe_switch.ros.display.scene import Scene
 
-    pen, drawn = Pen(Stage(SCENARIO), "map"), 0
+    pen, drawn = Pen(Scene(SCENARIO), "map"), 0
     cases = [(read_view, body) for body in spoilt({**json.loads(run[0][70]), "doubts": [DOOR]})]
-    cases += [(read_ending, body) for body in spoilt({**json.loads(run[1][0]), "news": ["New."]})]
+    cases += [(read_outcome, body) for body in spoilt({**json.loads(run[1][0]), "news": ["New."]})]
     for read, body in cases:
-        watch = RunWatch(PROBLEM)
+        watch = RunTracker(PROBLEM)
         with suppress(ProtocolError):
-            take = watch.take_view if read is read_view else watch.take_ending
+            take = watch.take_view if read is read_view else watch.take_outcome
             take(read(json.dumps(body), PRIOR))
-            standing = watch.standing()
-            run_markers.episode_markers(pen, standing)
+            standing = watch.state()
+            map_markers.episode_markers(pen, standing)
             panel_markers(pen, standing)
             if view := watch.view:
-                run_markers.passage_markers(pen, (standing.doubts, []))
-                run_markers.reward_markers(pen, np.stack([view.rewards, view.unknown]))
-                run_markers.policy_markers(pen, view.policy)
+                map_markers.passage_markers(pen, (standing.doubts, []))
+                map_markers.reward_markers(pen, np.stack([view.rewards, view.unknown]))
+                map_markers.policy_markers(pen, view.policy)
             else:
                 curve_markers(pen, watch.curves())
             drawn += 1

@@ -22,8 +22,7 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from safe_switch.ros.display.rviz_file import VIEW_PIXELS
-from safe_switch.ros.display.stage import Stage
+from safe_switch.ros.display.scene import VIEW_PIXELS, Scene
 from safe_switch.ros.nodes import LATCHED_QOS
 
 pytestmark = pytest.mark.skipif(
@@ -168,7 +167,7 @@ def test_rviz_gets_the_namespace_and_a_fitted_camera_and_may_fail(launch, tmp_pa
     argv = (tmp_path / "argv").read_text().splitlines()
     assert {"__ns:=/a/b", "/tf:=tf", "/tf_static:=tf_static"} <= set(argv)
     config = yaml.safe_load(Path(argv[argv.index("-d") + 1]).read_text())
-    camera = Stage(load_scenario("office")).camera(VIEW_PIXELS)
+    camera = Scene(load_scenario("office")).camera(VIEW_PIXELS)
     assert config["Visualization Manager"]["Views"]["Current"].items() >= camera.items()
 
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
+from typing import Any
+
 import numpy as np
 
 from safe_switch.model.arrays import Floats
@@ -13,8 +16,12 @@ PANEL_WIDTH, PANEL_HEIGHT = 24.0, 36.0
 LEGEND_WIDTH, LEGEND_HEIGHT = 33.0, 5.5
 _WIDEST_WORLD, _GAP = 40.0, 0.5
 
+VIEW_PIXELS = 670  # the height of the 3D view in the shipped window, less a margin
+_DRIVER_TOPICS = "base_driver/"
+_LOCALISER_TOOL = "rviz_default_plugins/SetInitialPose"
 
-class Stage:
+
+class Scene:
     """Lengths are in metres, and points in the map frame."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -52,3 +59,21 @@ class Stage:
 
     def _offset(self, right: float | Floats, down: float | Floats) -> Floats:
         return np.stack(np.broadcast_arrays(right, np.negative(down)), axis=-1) * self.letter
+
+
+def fitted(
+    config: dict[str, Any], scenario: Scenario, frame: str, on_robot: bool
+) -> dict[str, Any]:
+    """A copy that looks at this world. A simulation has no scan to show, nor a localiser to set."""
+    config = deepcopy(config)
+    manager = config["Visualization Manager"]
+    manager["Global Options"]["Fixed Frame"] = frame
+    manager["Views"]["Current"].update(Scene(scenario).camera(VIEW_PIXELS))
+    if not on_robot:
+        manager["Displays"] = [
+            display
+            for display in manager["Displays"]
+            if not display["Topic"]["Value"].startswith(_DRIVER_TOPICS)
+        ]
+        manager["Tools"] = [tool for tool in manager["Tools"] if tool["Class"] != _LOCALISER_TOOL]
+    return config
