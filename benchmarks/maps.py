@@ -15,7 +15,7 @@ from floor_oracle import Oracle, along, scene, stretch
 from scipy.spatial import cKDTree
 
 from safe_switch.model.floors.floor import Floor
-from safe_switch.model.floors.laying import empty_grid, lay_grid
+from safe_switch.model.floors.laying import discretise, empty_grid
 from safe_switch.model.floors.occupancy import OccupancyMap
 from safe_switch.model.floors.roadmap import make_roadmap
 from safe_switch.model.places.grid import MOVES, Grid, Point
@@ -39,7 +39,7 @@ def judge_grid(
 ) -> tuple[Grid, float, float, float]:
     """A grid, its CPU time, the share of reachable floor that it keeps, and its least spare."""
     floor, began = Floor(occupancy, radius), time.process_time()
-    laid = lay_grid(floor, empty_grid(floor, CELL), start)
+    laid = discretise(floor, empty_grid(floor, CELL), start)
     seconds = time.process_time() - began
     assert laid is not None
     reached = oracle.reached(start, radius + SPARE / 2)

@@ -61,9 +61,9 @@ def _posing(arguments: Namespace, scenario: Scenario) -> Callable[[Formula], Pro
 
 def _draw(arguments: Namespace, scenario: Scenario, verdict: Verdict) -> None:
     from safe_switch.reports.check_pictures import bounds_figure
-    from safe_switch.scenario.survey import survey
+    from safe_switch.scenario.load import read_coverage
 
-    floor = survey(arguments.scenario, arguments.set) if scenario.occupancy else None
+    floor = read_coverage(arguments.scenario, arguments.set) if scenario.occupancy else None
     index = scenario.problem.prior.index
     passages = [[index[state] for state in each.states] for each in verdict.passages or ()]
     figure = bounds_figure(scenario, verdict.feasibility.bounds, passages, floor)
@@ -72,8 +72,8 @@ def _draw(arguments: Namespace, scenario: Scenario, verdict: Verdict) -> None:
 
 def _draw_refused(arguments: Namespace) -> None:
     from safe_switch.reports.check_pictures import survey_figure
-    from safe_switch.scenario.survey import survey
+    from safe_switch.scenario.load import read_coverage
 
-    if (floor := survey(arguments.scenario, arguments.set)) is not None:
+    if (floor := read_coverage(arguments.scenario, arguments.set)) is not None:
         survey_figure(floor).savefig(arguments.plot, dpi=130)
         options.note(f"the scenario is refused, but {arguments.plot} shows its map")

@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from safe_switch.errors import InputError, LimitError
-from safe_switch.model.arrays import Ints
-from safe_switch.model.early_arrivals import EarlyArrivals
+from safe_switch.model.arrays import Bools, Ints
 from safe_switch.model.prior import Prior
 from safe_switch.model.product import Product, alphabet_of
 from safe_switch.model.search import reachable
 from safe_switch.model.states import State
 from safe_switch.twtl import Formula, compile_formula, require_known
+from safe_switch.twtl.formula import is_monotone
 
 ATTEMPTS = ("as_needed", "always")
 
@@ -87,7 +87,7 @@ class Problem:
 
     @cached_property
     def early_arrivals(self) -> EarlyArrivals:
-        """For a task with units."""
+        """How early arrivals count, in a task with units."""
         return EarlyArrivals(self.prior, self.formula, self.strict)
 
     @cached_property
@@ -132,3 +132,48 @@ def require_size(pairs: int, limit: int, purpose: str, remedy: str) -> None:
             f"{pairs:,} product states × steps is past the limit of {limit:,} for "
             f"{purpose}. {remedy}"
         )
+
+
+class EarlyArrivals:
+    """How long the report of an early arrival may be kept back, so that verdicts stay true.
+
+    While it is kept back the task reads the labels of the way, though the robot has those of its
+    end. The rounding of a task allows for one tick of that, and for `slack` more.
+    """
+
+    def __init__(self, prior: Prior, formula: Formula, strict: bool) -> None:
+        self._prior, self._timing = prior, prior.timing
+        numbers = {each: n for n, each in enumerate(dict.fromkeys(prior.labels))}
+        own = np.array([numbers[labels] for labels in prior.labels])
+        way = np.array([numbers.get(each, -1) for each in self._timing.ways])[self._timing.passing]
+        here, ends = np.arange(len(own))[:, None, None], prior.successors
+        site = prior.sites[here]
+
+        # A step that gets nowhere has no arrival of its own: it ends when it is reported.
+        arrives = prior.offered[..., None] & (ends != here) & (ends != site)
+        arrives &= (ends == ends[..., :1]) | (own[ends] != own[site])
+        pairs, which = np.unique(
+            self._timing.passing[arrives] * np.int64(len(numbers)) + own[ends[arrives]],
+            return_inverse=True,
+        )
+        kinds, names, monotone = list(numbers), formula.propositions, is_monotone(formula, strict)
+
+        def matters(pair: int) -> bool:
+            passed = self._timing.ways[pair // len(kinds)] & names
+            reached = kinds[pair % len(kinds)] & names
+            return not passed <= reached if monotone else passed != reached
+
+        # The outcomes for which the verdict can depend on how soon the robot was at their end.
+        self._matters: Bools = np.zeros(ends.shape, bool)
+        self._matters[arrives] = np.array([matters(pair) for pair in pairs.tolist()], bool)[which]
+        # One with labels of its own on the way counts as two ticks, however quick it is.
+        stretched = (way != own[here]) & (way != own[ends]) & (self._timing.fewest == 2)
+        self.slack = int((stretched & self._matters).any())
+
+    def ticks(self, move: tuple[int, int], arrived: int, passed: int) -> int:
+        """The ticks that a move is to count as at least, if it arrived after `passed` of them."""
+        ends_there = self._prior.successors[move] == arrived
+        fewest = min(self._timing.fewest[move][ends_there].tolist(), default=1)
+        if self._matters[move][ends_there].any():
+            return min(fewest, passed + 1 + self.slack)
+        return fewest

@@ -19,9 +19,9 @@ from safe_switch.reports.calibration import Calibration
 from safe_switch.reports.periods import keeps_timeouts, same_moves
 from safe_switch.reports.yaml_edit import with_items
 from safe_switch.scenario import schema
-from safe_switch.scenario.assembly import read_model
 from safe_switch.scenario.load import load_scenario, read_document
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.scenario.world import read_model
 from safe_switch.scenario.zones import zone_entries, zone_moves
 
 Move = tuple[int, int]  # a state and an action

@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Rectangle
 
 from safe_switch.model.arrays import Floats
-from safe_switch.model.floors.lost_floor import Survey
+from safe_switch.model.floors.lost_floor import Coverage
 from safe_switch.model.floors.occupancy import UNKNOWN
 from safe_switch.reports import layout
 from safe_switch.reports.figure import Figure, Labels
@@ -29,7 +29,7 @@ def bounds_figure(
     scenario: Scenario,
     bounds: Floats,
     passages: Sequence[Sequence[int]] = (),
-    survey: Survey | None = None,
+    survey: Coverage | None = None,
 ) -> Figure:
     """Each start's bound, with the starts from which `pr_des` cannot be promised crossed out.
 
@@ -56,7 +56,7 @@ def bounds_figure(
     return _fitted(figure, axes, title, tiles)
 
 
-def survey_figure(survey: Survey) -> Figure:
+def survey_figure(survey: Coverage) -> Figure:
     """The map of a scenario that was refused, with its cells if they could be laid."""
     figure, axes = _sheet()
     occupancy, grid = survey.occupancy, survey.grid
@@ -81,7 +81,7 @@ def survey_figure(survey: Survey) -> Figure:
     return _fitted(figure, axes, ("The map of a scenario", "that was refused"))
 
 
-def _draw_lost_floor(axes: Axes, labels: Labels, survey: Survey) -> None:
+def _draw_lost_floor(axes: Axes, labels: Labels, survey: Coverage) -> None:
     """It widens the view to take that floor in."""
     if not survey.patches:
         return

@@ -192,7 +192,7 @@ class Entry:
             raise self.expected("a finite number")
         for rule, words, holds in _BOUNDS:
             if rule in rules and not holds(number, rules[rule]):
-                advice = f". For a percentage write {text}%" * (share and 1 < number <= 100)
+                advice = f". For a percentage write {text}%" if share and 1 < number <= 100 else ""
                 raise self.error(f"must be {words} {rules[rule]:g}, not {shorten(text)}{advice}")
         return number
 
@@ -255,4 +255,5 @@ def suggest(word: str, known: Collection[str]) -> str:
     nearest = difflib.get_close_matches(shorten(word).lower(), by_lower_case, n=1)
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
-    return f"Use one of: {', '.join(list(known)[:20])}{', …' * (len(known) > 20)}"
+    more = ", …" if len(known) > 20 else ""
+    return f"Use one of: {', '.join(list(known)[:20])}{more}"

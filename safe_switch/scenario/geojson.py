@@ -10,22 +10,22 @@ import ast
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import dijkstra
 
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
+from safe_switch.model.arrays import Floats
 from safe_switch.model.places.routes import RouteGraph
 from safe_switch.scenario.entry import clean_name, shorten
-from safe_switch.scenario.storeys import floors_of
+from safe_switch.scenario.scenario import Scenario
 from safe_switch.scenario.text import read_text
-
-if TYPE_CHECKING:
-    from safe_switch.scenario.scenario import Scenario
 
 ROUTE_FILE_BYTES = 32 * 2**20
 _GEOGRAPHIC = re.compile(r"CRS:?(84|83|27)\b|EPSG:+(4326|4258|4269|4979)\b")
@@ -34,6 +34,8 @@ _LIMITS = ("speed_limit", "abs_speed_limit")
 _FLOOR = re.compile(r"(?i)(floor|level|storey)(_?(id|name|number))?")
 _NO_OBJECT = 'which is ignored. Write it as an object, such as {"speed_limit": 50.0}'
 _NO_LENGTH = 0.01  # metres
+_STOREY = 1.5  # metres of height with no node in them, which part two floors
+_STEEPEST = 1 / 3  # rise over run: ramps are less steep, and stairs more
 
 
 class RouteFile(NamedTuple):
@@ -50,7 +52,7 @@ def read_route_graph(path: Path, speed: float, frame: str) -> RouteFile:
     reader = _Reader(path, speed, frame)
     graph = reader.graph(document["features"])
     _refuse_degrees(graph, str(document.get("crs")), path)
-    floors = floors_of(graph, reader.floors, np.array(reader.heights))
+    floors = _floors_of(graph, reader.floors, np.array(reader.heights))
     notes = [*reader.notes.values(), *_notes_on_lengths(graph, floors)]
     return RouteFile(graph, floors, [f"{path}: {note}" for note in notes])
 
@@ -181,7 +183,7 @@ class _Reader:
             )
         point = coordinates[:2] if isinstance(coordinates, list) else []
         if len(point) < 2 or not all(_is_number(x) and abs(x) <= limits.METRES for x in point):
-            quoted = ", without quotes" * any(isinstance(x, str) for x in point)
+            quoted = ", without quotes" if any(isinstance(x, str) for x in point) else ""
             raise self._error(
                 f"has the coordinates {_shown(coordinates)}. Give [x, y] in metres{quoted}"
             )
@@ -314,3 +316,24 @@ def _is_number(value: Any) -> bool:
 
 def _shown(value: Any) -> str:
     return shorten(repr(value))
+
+
+def _floors_of(graph: RouteGraph, named: Sequence[str], heights: Floats) -> list[str]:
+    """Each node's floor: as `named`, or else that of the nearest node that names one.
+
+    If none does, `heights` tell, unless slopes that a robot can drive join all of them.
+    """
+    if any(named):
+        links = coo_matrix((graph.lengths + 1e-3, tuple(graph.edges.T)), (len(named),) * 2).tocsr()
+        sources = [node for node, floor in enumerate(named) if floor]
+        nearest = dijkstra(links, False, sources, True, min_only=True)[2]
+        return [f"floor {named[node]}" if node >= 0 else "no named floor" for node in nearest]
+    levels = np.unique(heights)
+    bottoms = levels[np.diff(levels, prepend=-np.inf) > _STOREY]
+    storeys = np.searchsorted(bottoms, heights, "right") - 1
+    tails, heads = graph.edges.T
+    between = storeys[tails] != storeys[heads]
+    gentle = np.abs(heights[tails] - heights[heads]) <= _STEEPEST * graph.lengths
+    if between.any() and gentle[between].all():
+        storeys[:] = 0
+    return [f"the floor at z = {bottom:g} m" for bottom in bottoms[storeys].tolist()]

@@ -14,9 +14,10 @@ from safe_switch.model.states import State
 from safe_switch.model.table import Action, Branch, Successors
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry, shorten, suggest
+from safe_switch.scenario.places import PlaceReader
 
 
-class GraphPlaces:
+class GraphPlaces(PlaceReader):
     """Reads `{place: {action: successors}}`, and then the names of its places.
 
     A file may know its places by `ids` too, and have drawn them at `points`.
@@ -79,8 +80,9 @@ class GraphPlaces:
             raise entry.expected("one place, or {likely: …, other: […]}")
         keys = entry.section(schema.SUCCESSORS)
         if "successors" in keys:
-            for key in keys.keys() - {"successors"}:
-                raise keys[key].error("has no meaning beside 'successors'. Keep one of the two")
+            others = [value for key, value in keys.items() if key != "successors"]
+            if others:
+                raise others[0].error("has no meaning beside 'successors'. Keep one of the two")
             return self._intervals(keys["successors"])
         likely, other = (self.states(keys[k]) if k in keys else [] for k in ("likely", "other"))
         if not likely and not other:

@@ -12,8 +12,7 @@ from safe_switch.model.places.pace import PATIENCE
 from safe_switch.model.prior import Prior
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
-from safe_switch.scenario.world import Places
-from safe_switch.scenario.zones import some_states
+from safe_switch.scenario.places import PlaceReader, some_states
 from safe_switch.twtl.formula import Atom, Formula, Globally, subformulas
 
 JobEntries = dict[str, tuple[Entry, dict[str, Entry]]]  # by name, each with its keys
@@ -34,7 +33,7 @@ def job_entries(entry: Entry | None, regions: Collection[str]) -> JobEntries:
     return {name: (item, item.section(schema.JOB)) for name, item in named.items()}
 
 
-def read_jobs(entries: JobEntries, prior: Prior, places: Places) -> tuple[Job, ...]:
+def read_jobs(entries: JobEntries, prior: Prior, places: PlaceReader) -> tuple[Job, ...]:
     """The jobs that can be added to a prior."""
     jobs = []
     for name, (item, keys) in entries.items():

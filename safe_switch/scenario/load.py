@@ -1,4 +1,4 @@
-"""Read and check a scenario."""
+"""Read and check a scenario, or as much of its map as a picture of a refused one needs."""
 
 from __future__ import annotations
 
@@ -9,22 +9,25 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from safe_switch.errors import InputError
 from safe_switch.methods.settings import Settings, setting_fault
+from safe_switch.model.floors.lost_floor import Coverage, coverage_from, grid_coverage
 from safe_switch.model.jobs import job_actions
 from safe_switch.model.prior import Prior
 from safe_switch.model.problem import ATTEMPTS, Problem
 from safe_switch.scenario import schema
-from safe_switch.scenario.assembly import Model, read_model
-from safe_switch.scenario.document import parse_file
+from safe_switch.scenario.document import apply_override, parse_file
 from safe_switch.scenario.entry import Entry
-from safe_switch.scenario.formats import refuse_other_formats
 from safe_switch.scenario.job_list import hold_notes
-from safe_switch.scenario.overrides import apply_override
+from safe_switch.scenario.map_file import read_map
+from safe_switch.scenario.map_world import read_discretisation, read_floor
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.scenario.simulation import read_slip, read_truth, truth_notes
-from safe_switch.scenario.text import read_text
-from safe_switch.scenario.tick_choice import affordable_tick
+from safe_switch.scenario.text import read_text, refuse_other_formats
+from safe_switch.scenario.times import affordable_tick
+from safe_switch.scenario.world import WorldModel, read_model
 from safe_switch.twtl import Formula, parse
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -124,7 +127,7 @@ def _parse(text: str, file: Path, overrides: Sequence[str]) -> Entry:
 
 def _read_model_and_problem(
     keys: Mapping[str, Entry], task: Mapping[str, Entry], formula: Formula
-) -> tuple[Model, Problem, list[str]]:
+) -> tuple[WorldModel, Problem, list[str]]:
     """At a tick that can be planned with, and the notes on that tick."""
     model_at = read_model(keys, task, formula)
     usual = model_at(None)
@@ -133,7 +136,7 @@ def _read_model_and_problem(
     usual_tick = usual.prior.timing.tick
 
     @cache
-    def posed(tick: float) -> tuple[Model, Problem]:
+    def posed(tick: float) -> tuple[WorldModel, Problem]:
         model = usual if tick == usual_tick else model_at(tick)
         return model, _read_problem(task, formula, model)
 
@@ -144,7 +147,7 @@ def _read_model_and_problem(
     return *posed(tick), notes
 
 
-def _read_problem(task: Mapping[str, Entry], formula: Formula, model: Model) -> Problem:
+def _read_problem(task: Mapping[str, Entry], formula: Formula, model: WorldModel) -> Problem:
     pr_des = task["pr_des"].number(schema.PR_DES)
     strict = "deadlines" in task and task["deadlines"].choice(schema.DEADLINES) == "strict"
     can_end = bool(model.prior.terminal.any())
@@ -191,3 +194,20 @@ def _read_settings(entry: Entry) -> Settings:
             raise setting.error(fault)
     with entry.blamed():
         return Settings(**values)
+
+
+def read_coverage(path: str | Path | None, overrides: Sequence[str] = ()) -> Coverage | None:
+    """What the model covers of its map, also in a refused scenario; None without a Nav2 map."""
+    found = None
+    try:
+        keys = read_document(path, overrides).named("a scenario")
+        world = keys["world"].named("a world")
+        occupancy, _ = read_map(world["map"])
+        found = Coverage(occupancy, None, np.zeros(occupancy.cells.shape, bool))
+        floor, _ = read_floor(world)
+        if "routes" not in world:
+            return grid_coverage(read_discretisation(floor, world, keys["start"]))
+        point = keys["start"].section(schema.START_POINT)["point"]
+        return coverage_from(floor, np.array([point.numbers("[x, y]", schema.POINT)]))
+    except (InputError, KeyError):  # loading the scenario reports the fault
+        return found

@@ -1,34 +1,32 @@
-"""`world.map`: the floor of a Nav2 map and the grid laid over it, or a benchmark's grid."""
+"""`world.map`: a Nav2 map discretised into a grid, or a MovingAI benchmark, which is a grid."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
 from pathlib import Path
 
+import numpy as np
+
+from safe_switch.errors import InputError
+from safe_switch.model.arrays import Bools
 from safe_switch.model.floors.floor import Floor
-from safe_switch.model.floors.laying import LaidGrid, empty_grid, lay_grid
-from safe_switch.model.floors.lost_floor import survey_grid
+from safe_switch.model.floors.laying import Discretisation, discretise, empty_grid
+from safe_switch.model.floors.lost_floor import grid_coverage
 from safe_switch.model.floors.occupancy import FREE, OCCUPIED, OccupancyMap
-from safe_switch.model.places.grid import Cell, Grid
+from safe_switch.model.places.grid import Grid
 from safe_switch.scenario import schema
-from safe_switch.scenario.benchmark_map import is_benchmark_map, read_benchmark_map
-from safe_switch.scenario.entry import Entry
-from safe_switch.scenario.grid_places import GridPlaces, read_position, require_few_states
+from safe_switch.scenario.entry import Entry, shorten
+from safe_switch.scenario.grid_world import GridPlaces, read_position, require_few_states
 from safe_switch.scenario.map_file import read_map
+from safe_switch.scenario.places import World, WorldEntries
+from safe_switch.scenario.text import read_text
 
 CHECK_MASK = "Check its origin and negate: with negate 0, what is black is kept out"
-_BLOCKED = "is cut off from the start, or in a cell where the robot does not fit"
+_NOT_FREE = "is cut off from the start, or in a cell where the robot does not fit"
 
-
-@dataclass(frozen=True)
-class MappedGrid:
-    """The grid is `places.grid`. On a Nav2 map, it was cleared for a disc of `radius`."""
-
-    places: GridPlaces
-    start: Cell
-    occupancy: OccupancyMap | None
-    radius: float | None
-    notes: tuple[str, ...]
+_FREE = ".GS"  # ground, and swamp
+_BLOCKED = "@OTW"  # out of bounds, trees, and water, which cannot be entered from ground
+_HEADER = "'type octile', 'height N', 'width N' and 'map', each on a line"
 
 
 def require_sizes(world: Entry, keys: dict[str, Entry]) -> None:
@@ -40,17 +38,20 @@ def require_sizes(world: Entry, keys: dict[str, Entry]) -> None:
             raise world.error(f"a map needs '{key}'. Add it: {meaning}")
 
 
-def read_mapped_grid(keys: dict[str, Entry], start: Entry) -> MappedGrid:
-    """`keys` are those of the `world` section."""
+def read_map_world(entries: WorldEntries) -> World:
+    """The world of `world.map` without routes. It keeps only what is connected to the start."""
+    keys, start = entries.keys, entries.start
     if is_benchmark_map(path := keys["map"].path()):
         return _benchmark_grid(path, keys, start)
     floor, notes = read_floor(keys)
-    laid = read_laid_grid(floor, keys, start)
-    require_few_states(laid.grid.free, keys["cell_size"])
-    survey = survey_grid(laid)
-    places = GridPlaces(laid.grid, _BLOCKED, laid, survey)
-    notes += survey.notes
-    return MappedGrid(places, places.state(start), floor.occupancy, floor.radius, tuple(notes))
+    discretised = read_discretisation(floor, keys, start)
+    require_few_states(discretised.grid.free, keys["cell_size"])
+    coverage = grid_coverage(discretised)
+    places = GridPlaces(discretised.grid, _NOT_FREE, discretised, coverage)
+    notes += coverage.notes
+    return World(
+        places, places.state(start), discretised.grid, floor.occupancy, tuple(notes), floor.radius
+    )
 
 
 def read_floor(keys: dict[str, Entry]) -> tuple[Floor, list[str]]:
@@ -66,25 +67,25 @@ def read_floor(keys: dict[str, Entry]) -> tuple[Floor, list[str]]:
     return Floor(occupancy, radius, keepout), notes
 
 
-def read_laid_grid(floor: Floor, keys: dict[str, Entry], start: Entry) -> LaidGrid:
+def read_discretisation(floor: Floor, keys: dict[str, Entry], start: Entry) -> Discretisation:
     """The grid of what is connected to the start."""
     cell_size = keys["cell_size"].number(schema.CELL_SIZE)
     with keys["cell_size"].blamed():
         empty = empty_grid(floor, cell_size)
     point, _ = read_position(start, empty)
     with keys["cell_size"].blamed():
-        laid = lay_grid(floor, empty, point)
-    if laid is None and floor.keepout is not None and floor.unmasked.lattice.fits.any():
+        discretised = discretise(floor, empty, point)
+    if discretised is None and floor.keepout is not None and floor.unmasked.lattice.fits.any():
         raise keys["keepout"].error(f"this mask leaves the robot no room on the map. {CHECK_MASK}")
-    if laid is None:
+    if discretised is None:
         raise keys["robot_radius"].error(
             f"a disc of radius {floor.radius:g} m fits at no place on the map. Check that the "
             "radius and the map's resolution are in metres, and the map's negate and thresholds"
         )
-    return laid
+    return discretised
 
 
-def _benchmark_grid(path: Path, keys: dict[str, Entry], start: Entry) -> MappedGrid:
+def _benchmark_grid(path: Path, keys: dict[str, Entry], start: Entry) -> World:
     free = read_benchmark_map(path)
     if "keepout" in keys:
         raise keys["keepout"].error("has no meaning with a MovingAI map. Remove it")
@@ -100,7 +101,7 @@ def _benchmark_grid(path: Path, keys: dict[str, Entry], start: Entry) -> MappedG
     elif "cell_size" in keys:
         cell_size = keys["cell_size"].number(schema.CELL_SIZE)
     places = GridPlaces(Grid.of_free_cells(free, cell_size), "is an obstacle")
-    return MappedGrid(places, places.state(start), None, None, tuple(notes))
+    return World(places, places.state(start), places.grid, notes=tuple(notes))
 
 
 def _keepout_notes(mask: OccupancyMap, entry: Entry) -> list[str]:
@@ -109,3 +110,49 @@ def _keepout_notes(mask: OccupancyMap, entry: Entry) -> list[str]:
     if ((mask.cells > FREE) & (mask.cells < OCCUPIED)).any():
         return [f"{entry.place}: the keep-out mask's partial costs are ignored; only 100 blocks."]
     return []
+
+
+def is_benchmark_map(path: Path) -> bool:
+    """By its first line, whatever the file is called; a `.map` file also if it names no image."""
+    suffix = path.suffix.lower()
+    if suffix in (".yaml", ".yml", ".pgm", ".png", ".bmp"):
+        return False
+    text = read_text(path).lower()
+    begins_so = re.match(r"\s*(type\s+\w+|(height|width)\s+\d+)\s", text)
+    return bool(begins_so) or (suffix == ".map" and "image" not in text)
+
+
+def read_benchmark_map(path: Path) -> Bools:
+    """Which cells are free, `[row, column]`."""
+    numbered = enumerate(read_text(path).split("\n"), 1)
+    lines = ((number, line.strip()) for number, line in numbered if line.strip())
+    sizes = {}
+    for number, line in lines:
+        if line.lower() == "map":
+            break
+        if size := re.fullmatch(r"(height|width)\s+(\d{1,9})", line.lower()):
+            sizes[size[1]] = int(size[2])
+        elif not re.fullmatch(r"type\s+\w+", line.lower()):
+            raise InputError(f"{path}:{number}: expected {_HEADER}, but found {shorten(line)!r}")
+    if len(sizes) < 2:
+        raise InputError(f"{path}:1: a MovingAI map begins with {_HEADER}. Add what is missing")
+
+    rows = []
+    for number, line in lines:
+        if odd := re.search(f"[^{_FREE}{_BLOCKED}]", line):
+            raise InputError(
+                f"{path}:{number}: {odd[0]!r} is not a cell. Use one of {_FREE} for a free cell, "
+                f"and of {_BLOCKED} for an obstacle"
+            )
+        if len(line) != sizes["width"]:
+            raise InputError(
+                f"{path}:{number}: this row has {len(line)} cells, but the width is "
+                f"{sizes['width']}. Make them equal"
+            )
+        rows.append(line)
+    if len(rows) != sizes["height"]:
+        raise InputError(
+            f"{path}: it has {len(rows)} rows, but its height is {sizes['height']}. Make them equal"
+        )
+    cells = np.frombuffer("".join(rows).encode(), np.uint8).reshape(len(rows), sizes["width"])
+    return np.isin(cells, list(_FREE.encode()))

@@ -16,9 +16,10 @@ from safe_switch.model.places.pace import Ways
 from safe_switch.model.places.route_cuts import Spot
 from safe_switch.model.places.routes import RouteGraph
 from safe_switch.model.prior import Prior
+from safe_switch.model.states import Area
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry, shorten, suggest
-from safe_switch.scenario.grid_places import read_corners
+from safe_switch.scenario.places import PlaceReader, read_corners
 
 _FORMS = "a node's id, {point: [x, y]}, {box: [x0, y0, x1, y1]} or {polygon: [[x, y], …]}"
 # In metres from a point: a node that stands for it unremarked, one that still does though an edge
@@ -56,7 +57,7 @@ class Mention(NamedTuple):
         return [corners for _, corners in self.shapes]
 
 
-class RoutePlaces:
+class RoutePlaces(PlaceReader):
     """Cuts nodes into a graph at the borders of `regions`, and wherever they or `others` need one.
 
     A point may be `reach` metres from the routes. For refusals, `left_out` says why a node of the
@@ -74,7 +75,7 @@ class RoutePlaces:
     ) -> None:
         self._left_out, self._explain, self._given = left_out or {}, explain, len(graph.names)
         self.graph, self._regions, self._reach = graph, regions, reach
-        self.notes: dict[str, None] = {}
+        self._notes: dict[str, None] = {}
         self._tested = 0
         spots: list[Spot] = []
         for mention in regions.values():
@@ -86,6 +87,10 @@ class RoutePlaces:
         self.graph = route_cuts.cut(graph, spots)
         self._cuts = frozenset(self.graph.names[len(graph.names) :])
         self._known = dict.fromkeys(self.graph.names)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._notes)
 
     def state(self, entry: Entry) -> str:
         """The node that an id or `{point: [x, y]}` names."""
@@ -115,8 +120,10 @@ class RoutePlaces:
                 names.append(self._nearest(item, nearest[gaps.argmin()].tolist()))
         return names
 
-    def blocked_by(self, entry: Entry) -> tuple[list[str], list[tuple[str, str]]]:
+    def blocked_by(self, entry: Entry) -> Area:
         """The nodes and the edges (from, to) that are out of use while some places are closed."""
+        if not entry.value:
+            return super().blocked_by(entry)
         mention, graph = Mention.read(entry), self.graph
         nodes, edges = [self._named(item) for item in mention.names], []
         for item, point in mention.points:
@@ -129,7 +136,8 @@ class RoutePlaces:
         # A robot that is in the area may still leave it.
         crossing = route_cuts.stretches(graph, self._area(mention))
         edges += [graph.edges[stretch.edge] for stretch in crossing if stretch.begin > 0]
-        return nodes, [(graph.names[tail], graph.names[head]) for tail, head in edges]
+        ways = tuple((graph.names[tail], graph.names[head]) for tail, head in edges)
+        return Area(tuple(nodes), ways)
 
     def prior(self, regions: Mapping[str, Iterable[Any]], epsilon: float) -> Prior:
         """The prior of a robot that may fail to get along an edge."""
@@ -221,7 +229,7 @@ class RoutePlaces:
                 f"{entry.place}: there is no node at {_show(point)}, so the nearest stands for it: "
                 f"{name}, {distance:.2g} m away at {_show(self.graph.points[node])}."
             )
-            self.notes[note] = None
+            self._notes[note] = None
         return name
 
     def _show_nearest(self, point: Sequence[float]) -> str:

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from safe_switch.errors import InputError
 from safe_switch.methods.settings import Settings
+from safe_switch.model.floors.occupancy import OccupancyMap
 from safe_switch.model.jobs import Job
 from safe_switch.model.places.geometry import Geometry
 from safe_switch.model.places.grid import Grid
 from safe_switch.model.problem import Problem
 from safe_switch.model.states import State
 from safe_switch.model.truth import Truth
-
-if TYPE_CHECKING:
-    from safe_switch.model.floors.occupancy import OccupancyMap
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,46 +1,50 @@
-"""The `world` section, with the start: a drawn grid, a map, routes or a graph."""
+"""The kinds of world, and how one becomes a prior with its regions, times, zones and jobs.
+
+A new kind of world needs a reader in `READERS`, and its keys in `schema.WORLD` and
+`schema.WORLD_KINDS`. The reader gives a `World` with a `PlaceReader` (see `places.py`), which makes
+the `Prior` and the `Geometry`. The planner sees only the prior. `grid_world.py` is an example.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from safe_switch.model.floors.occupancy import OccupancyMap
+from safe_switch import limits
+from safe_switch.errors import LimitError
+from safe_switch.model.jobs import Job, with_jobs
 from safe_switch.model.places.geometry import Geometry
-from safe_switch.model.places.grid import Grid
+from safe_switch.model.places.pace import MotionModel
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State
 from safe_switch.scenario import schema
-from safe_switch.scenario.drawn_grid import read_free_cells
 from safe_switch.scenario.entry import Entry
-from safe_switch.scenario.formats import require_format
 from safe_switch.scenario.graph_places import GraphPlaces
 from safe_switch.scenario.graphml import read_graphml
-from safe_switch.scenario.grid_places import GridPlaces, require_few_states
-from safe_switch.scenario.map_world import read_mapped_grid, require_sizes
-from safe_switch.scenario.route_places import RoutePlaces
-from safe_switch.scenario.route_world import read_routes
+from safe_switch.scenario.grid_world import read_drawn_world
+from safe_switch.scenario.job_list import job_entries, read_jobs
+from safe_switch.scenario.map_world import read_map_world, require_sizes
+from safe_switch.scenario.places import World, WorldEntries, some_states
+from safe_switch.scenario.route_world import read_route_world
+from safe_switch.scenario.text import require_format
+from safe_switch.scenario.times import read_pace, with_times
+from safe_switch.scenario.zones import with_terminal, with_zones, zone_entries
+from safe_switch.twtl import Formula
 
-Places = GridPlaces | RoutePlaces | GraphPlaces
+
+def read_graph_world(entries: WorldEntries) -> World:
+    """The world of `world.graph`, which is written out or names a GraphML file."""
+    graph = entries.keys["graph"]
+    places = read_graphml(graph.path()) if isinstance(graph.value, str) else GraphPlaces(graph)
+    return World(places, places.state(entries.start))
 
 
-@dataclass(frozen=True)
-class World:
-    """`places` reads the places that the other sections name, and makes the prior."""
-
-    places: Places
-    start: State
-    grid: Grid | None = None
-    occupancy: OccupancyMap | None = None
-    notes: tuple[str, ...] = ()
-    robot_radius: float | None = None
-    cut_off_by: str = ""  # a sentence on what may keep the robot from a place
-
-    def geometry(self, prior: Prior) -> Geometry | None:
-        """Where the states of the places' prior are, if the world says."""
-        if isinstance(self.places, GridPlaces):
-            return Geometry.of_grid(prior, self.places.grid)
-        return self.places.geometry(prior)
+READERS: dict[str, Callable[[WorldEntries], World]] = {
+    "grid": read_drawn_world,
+    "map": read_map_world,
+    "routes": read_route_world,
+    "graph": read_graph_world,
+}
 
 
 def world_keys(entry: Entry) -> dict[str, Entry]:
@@ -67,43 +71,108 @@ def world_keys(entry: Entry) -> dict[str, Entry]:
     return keys
 
 
-def read_world(
-    keys: dict[str, Entry], start: Entry, regions: Mapping[str, Entry], others: Sequence[Entry]
-) -> World:
-    """A map keeps only what is connected to the start, and routes get nodes for the places that
-    `regions` and `others` list."""
-    (kind,) = _kinds(keys)
-    if kind != "routes":
-        readers = {"grid": _drawn_world, "map": _mapped_world, "graph": _graph_world}
-        return readers[kind](keys, start)
-    places, floor, notes, undrivable = read_routes(keys, start, regions, others)
-    occupancy, radius = (floor.occupancy, floor.radius) if floor else (None, None)
-    return World(places, places.state(start), None, occupancy, tuple(notes), radius, undrivable)
-
-
 def _kinds(keys: dict[str, Entry]) -> list[str]:
     """A map under routes is no world of its own."""
     kinds = [kind for kind in schema.WORLD_KINDS if kind in keys]
     return [kind for kind in kinds if kind != "map" or "routes" not in kinds]
 
 
-def _drawn_world(keys: dict[str, Entry], start: Entry) -> World:
-    cell_size = keys["cell_size"].number(schema.CELL_SIZE) if "cell_size" in keys else 1.0
-    free = read_free_cells(keys["grid"])
-    if not free.any():
-        raise keys["grid"].error("has no free cell. Draw free cells as '.'")
-    require_few_states(free, keys["grid"])
-    places = GridPlaces(Grid.of_free_cells(free, cell_size), "is an obstacle")
-    return World(places, places.state(start), places.grid)
+@dataclass(frozen=True)
+class WorldModel:
+    """All that a scenario says of the robot's world, but for the simulation."""
+
+    world: World
+    prior: Prior
+    geometry: Geometry | None
+    pace: MotionModel | None
+    jobs: tuple[Job, ...]
+
+    @property
+    def notes(self) -> list[str]:
+        """On how the world was read, and the places that have been looked up in it."""
+        return [*self.world.notes, *self.world.places.notes]
 
 
-def _mapped_world(keys: dict[str, Entry], start: Entry) -> World:
-    mapped = read_mapped_grid(keys, start)
-    places = mapped.places
-    return World(places, mapped.start, places.grid, mapped.occupancy, mapped.notes, mapped.radius)
+def read_model(
+    sections: Mapping[str, Entry], task: Mapping[str, Entry], formula: Formula
+) -> Callable[[float | None], WorldModel]:
+    """The model at any tick, or with None at its usual one. It counts seconds if the formula does.
+
+    The world is read only once, however many ticks are tried.
+    """
+    keys = world_keys(sections["world"])
+    if formula.timed:
+        _require_speed(keys, task["formula"])
+    pace, epsilon = read_pace(keys), task["epsilon"].number(schema.EPSILON)
+    named = _region_entries(sections.get("regions"))
+    zones, job_list = zone_entries(keys), job_entries(sections.get("jobs"), named)
+    others = [zone["cells"] for _, zone in zones] + [job["at"] for _, job in job_list.values()]
+    others += [keys["terminal"]] if "terminal" in keys else []
+    others = [each for each in others if not each.empty]
+    (kind,) = _kinds(keys)
+    world = READERS[kind](WorldEntries(keys, sections["start"], named, others))
+    places = world.places
+
+    regions = {name: some_states(entry, places, "region") for name, entry in named.items()}
+    prior = places.prior(regions, epsilon)
+    named_places = (formula.propositions - {*named, *job_list}).intersection(prior.index)
+    if named_places:
+        name = min(named_places)
+        raise task["formula"].error(
+            f"'{name}' is a place, but a formula names regions. Add '{name}: [{name}]' to regions"
+        )
+    if "terminal" in keys:
+        prior = with_terminal(prior, places.states(keys["terminal"]))
+    untimed = prior
+    geometry = places.geometry(prior)
+
+    def model_at(tick: float | None) -> WorldModel:
+        prior = untimed
+        if geometry is not None and pace is not None:
+            deadline = formula.seconds if formula.timed else None
+            prior = with_times(geometry, pace, keys, places, deadline, tick)
+        prior = with_zones(prior, zones, places)
+        jobs = read_jobs(job_list, prior, places)
+        needed = [(named[name], "region", states) for name, states in regions.items()]
+        needed += [(job_list[job.name][1]["at"], "job", list(job.places)) for job in jobs]
+        _require_reachable(prior, world, needed)
+        with sections.get("jobs", sections["world"]).blamed():
+            prior = with_jobs(prior, jobs)
+        final_geometry = None if geometry is None else geometry.under(prior)
+        return WorldModel(world, prior, final_geometry, pace, jobs)
+
+    return model_at
 
 
-def _graph_world(keys: dict[str, Entry], start: Entry) -> World:
-    graph = keys["graph"]
-    places = read_graphml(graph.path()) if isinstance(graph.value, str) else GraphPlaces(graph)
-    return World(places, places.state(start))
+def _region_entries(entry: Entry | None) -> dict[str, Entry]:
+    named = {} if entry is None else entry.named("names, each with its places")
+    if entry is not None and len(named) > limits.REGIONS:
+        raise entry.error(
+            f"more regions than the limit of {limits.REGIONS:,}. Keep those that the formula uses",
+            LimitError,
+        )
+    return named
+
+
+def _require_speed(keys: Mapping[str, Entry], formula: Entry) -> None:
+    if "graph" in keys:
+        raise formula.error(
+            "this counts time, but world.graph has no distances. Count steps, with no units, "
+            "or give the places as world.routes"
+        )
+    if "speed" not in keys:
+        raise formula.error(
+            "this counts time, so it needs the robot's top speed. Add world.speed, in m/s"
+        )
+
+
+def _require_reachable(
+    prior: Prior, world: World, needed: Sequence[tuple[Entry, str, Sequence[State]]]
+) -> None:
+    reachable = {prior.states[s] for s in prior.reachable_from(prior.index[world.start]).tolist()}
+    for entry, noun, states in needed:
+        if reachable.isdisjoint(states):
+            raise entry.error(
+                f"the robot can reach no part of this {noun} from the start. "
+                + f"{world.cut_off_by} Move the {noun}, or open a way to it".lstrip()
+            )

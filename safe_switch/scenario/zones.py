@@ -13,7 +13,7 @@ from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry, suggest
-from safe_switch.scenario.world import Places
+from safe_switch.scenario.places import PlaceReader, some_states
 
 Zone = tuple[Entry, dict[str, Entry]]  # with its keys
 _Part = TypeVar("_Part", State, Move)
@@ -27,7 +27,7 @@ def zone_entries(world: dict[str, Entry]) -> list[Zone]:
     return [(item, item.section(schema.ZONE)) for item in items]
 
 
-def with_zones(prior: Prior, zones: Sequence[Zone], places: Places) -> Prior:
+def with_zones(prior: Prior, zones: Sequence[Zone], places: PlaceReader) -> Prior:
     """Zones may overlap where they agree. One with `from` replaces the `epsilon` of one without."""
     given: dict[State, tuple[float, Entry]] = {}
     given_moves: dict[Move, tuple[float, Entry]] = {}
@@ -55,7 +55,7 @@ def with_zones(prior: Prior, zones: Sequence[Zone], places: Places) -> Prior:
     return prior
 
 
-def zone_moves(prior: Prior, zone: Zone, places: Places) -> list[Move]:
+def zone_moves(prior: Prior, zone: Zone, places: PlaceReader) -> list[Move]:
     """The moves that a zone with `from` means."""
     item, keys = zone
     origin, moves = places.state(keys["from"]), []
@@ -111,14 +111,6 @@ def with_terminal(prior: Prior, states: Sequence[State]) -> Prior:
         ceilings=None if prior.ceilings is None else np.where(rows, 1.0, prior.ceilings),
         ends=ends,
     )
-
-
-def some_states(entry: Entry, places: Places, noun: str) -> list[State]:
-    """The places of an entry that must list at least one, each once."""
-    states: list[State] = [] if entry.empty else list(dict.fromkeys(places.states(entry)))
-    if not states:
-        raise entry.error(f"this {noun} is empty. List a place, or remove the {noun}")
-    return states
 
 
 def _epsilon(item: Entry, keys: dict[str, Entry]) -> float:

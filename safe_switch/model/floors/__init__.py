@@ -1,1 +1,1 @@
-"""The floor of a SLAM map, and the grids and roadmaps that are laid over it."""
+"""The configuration space of a SLAM map, and its discretisation into grids and roadmaps."""

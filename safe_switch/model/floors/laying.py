@@ -1,8 +1,8 @@
-"""Lay a grid over a floor, with a way through wherever the robot's disc has one.
+"""Discretise the configuration space into a grid, with a way wherever the robot's disc has one.
 
-A cell whose centre the disc fits at has its waypoint there. Every other piece of a cell is a
-candidate too. It is kept if it has room close to the centre, opens a way, or brings floor within
-reach. A move that must bend is kept only if it opens a way.
+A cell whose centre the disc fits at has its waypoint there. Every other connected piece of a cell
+is a candidate too. It is kept if it has room close to the centre, opens a way, or brings free space
+within reach. A move that must bend is kept only if it opens a way.
 """
 
 from __future__ import annotations
@@ -18,10 +18,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.floors.clearance import ragged
-from safe_switch.model.floors.floor import Floor
+from safe_switch.model.floors.floor import Floor, ragged
 from safe_switch.model.floors.pieces import Pieces, graph_of
-from safe_switch.model.floors.thinning import Thinning
 from safe_switch.model.floors.ways import lengths_of, way_within
 from safe_switch.model.places.grid import MOVES, Cell, Grid, Point
 
@@ -31,8 +29,8 @@ _NEAR = 1 / 3  # of a cell: a waypoint so near its centre, with room to spare, i
 
 
 @dataclass(frozen=True, eq=False)
-class LaidGrid:
-    """A grid, and what it makes of each of the floor's pieces.
+class Discretisation:
+    """A grid, and what it makes of each piece of the configuration space.
 
     The disc can get to the `reachable` ones. `cells[piece]` is the cell that stands for a piece,
     its own or one close by, or (−1, −1) if none does.
@@ -69,7 +67,7 @@ def empty_grid(floor: Floor, cell_size: float) -> Grid:
     return Grid(free, passable, cell_size, (*occupancy.origin[:2], 0.0))
 
 
-def lay_grid(floor: Floor, empty: Grid, start: Point) -> LaidGrid | None:
+def discretise(floor: Floor, empty: Grid, start: Point) -> Discretisation | None:
     """Fill in what is connected to `start`, a point on the grid, or to the nearest that will do.
 
     None if the disc fits nowhere.
@@ -77,7 +75,7 @@ def lay_grid(floor: Floor, empty: Grid, start: Point) -> LaidGrid | None:
     central = _central_cells(floor, empty)
     if len(central) > limits.STATES:
         _refuse_if_joined(floor, empty, central, empty.cell_at(*start))
-    places = _Places(floor, empty, central)
+    places = _Candidates(floor, empty, central)
     if not places.exists.any():
         return None
     straight, sideways, diagonal = places.straight_moves(), *places.bent_moves()
@@ -86,7 +84,7 @@ def lay_grid(floor: Floor, empty: Grid, start: Point) -> LaidGrid | None:
     first = places.nearest(start)
     reachable = _part(np.concatenate([moves, places.links]), places.exists, first)
 
-    thinning = Thinning(reachable, places.central, places.merit, places.codes)
+    thinning = _Thinning(reachable, places.central, places.merit, places.codes)
     thinning.join(np.concatenate([straight, sideways]))
     thinning.drop_needless(~places.convenient)
     # A bent diagonal is long, so it only replaces a place that is in another's way.
@@ -101,10 +99,10 @@ def lay_grid(floor: Floor, empty: Grid, start: Point) -> LaidGrid | None:
     count = places.pieces.count
     standing = places.nearest_of(kept, 2)[:count]  # two sides away is a diagonal neighbour
     cells = np.where(standing[:, None] >= 0, places.cells[standing.clip(0)], -1)
-    return LaidGrid(grid, floor, places.pieces, reachable[:count], cells)
+    return Discretisation(grid, floor, places.pieces, reachable[:count], cells)
 
 
-class _Places:
+class _Candidates:
     """The candidates for waypoints: a point in each piece, under the piece's number.
 
     Where the disc fits at a cell's centre, that is the point, and the place is `central`. A centre
@@ -140,7 +138,7 @@ class _Places:
         places = np.flatnonzero(self.exists)
         places = places[np.argsort(self.codes[places], kind="stable")]
         codes, shape, found = self.codes[places], self._empty.free.shape, []
-        for step in _STEPS[: len(MOVES) // 2]:  # the others sweep the same ground
+        for step in _STEPS[: len(MOVES) // 2]:  # the others are their reverses
             cells = self.cells[places] + step
             inside = ((cells >= 0) & (cells < shape)).all(axis=1)
             wanted = np.ravel_multi_index(tuple(cells.T), shape, "clip")
@@ -260,3 +258,73 @@ def _needed(bent: Ints, straight: Ints, count: int) -> Ints:
             added[first].add(second)
             added[second].add(first)
     return np.array(needed, int).reshape(-1, 2)
+
+
+class _Thinning:
+    """An undirected graph of places, of which some are still `kept`.
+
+    Each place has a `merit`, and lies in one of `cells`. The `fixed` ones are never needless.
+    """
+
+    def __init__(self, kept: Bools, fixed: Bools, merit: Floats, cells: Ints) -> None:
+        self.kept, self._fixed, self._merit, self._cells = kept.copy(), fixed & kept, merit, cells
+        self._graph = graph_of(np.zeros((0, 2), int), len(kept))
+
+    def join(self, pairs: Ints) -> None:
+        """Add edges."""
+        self._graph += graph_of(pairs, len(self.kept))
+
+    def sharing_a_cell(self) -> Bools:
+        """The kept places that share their cell with another."""
+        counts = np.bincount(self._cells[self.kept], minlength=self._cells.max() + 1)
+        return self.kept & (counts[self._cells] > 1)
+
+    def drop_needless(self, among: Bools) -> None:
+        """Drop each place that is bypassed and has a fixed neighbour: in shared cells first.
+
+        To drop a place with no such neighbour, one is fixed, in a cell that has none yet.
+        Otherwise a dead end would be dropped place by place from its tip.
+        """
+        places, cells = np.flatnonzero(among & self.kept & ~self._fixed), self._cells
+        places = places[np.lexsort((self._merit[places], ~self.sharing_a_cell()[places]))]
+        taken = set(cells[self._fixed].tolist())
+        for place in places.tolist():
+            if self._fixed[place] or not self._bypassed(place):
+                continue
+            around = self._neighbours(place)
+            if not self._fixed[around].any():
+                around = [other for other in around if cells[other] not in taken]
+                if not around:
+                    continue
+                stays = max(around, key=self._merit.item)
+                self._fixed[stays] = True
+                taken.add(cells[stays])
+            self.kept[place] = False
+
+    def keep_one_per_cell(self) -> None:
+        """In a cell, keep one that is not bypassed, and of those a fixed one, or else the best."""
+
+        def claim(place: int) -> tuple[bool, bool, float]:
+            return not self._bypassed(place), self._fixed.item(place), self._merit.item(place)
+
+        sharing = defaultdict(list)
+        for place in np.flatnonzero(self.sharing_a_cell()).tolist():
+            sharing[self._cells[place]].append(place)
+        for places in sorted(sharing.values(), key=lambda places: all(map(self._bypassed, places))):
+            winner = max(places, key=claim)
+            self.kept[places] = False
+            self.kept[winner] = True
+
+    def _neighbours(self, place: int) -> list[int]:
+        around = self._graph.indices[self._graph.indptr[place] : self._graph.indptr[place + 1]]
+        return around[self.kept[around]].tolist()
+
+    def _bypassed(self, place: int) -> bool:
+        """Whether the place's neighbours are joined to each other without it."""
+        unseen = set(self._neighbours(place))
+        edge = [unseen.pop()] if unseen else []
+        while edge and unseen:
+            found = unseen.intersection(self._neighbours(edge.pop()))
+            unseen -= found
+            edge += found
+        return not unseen

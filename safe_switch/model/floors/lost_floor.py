@@ -1,4 +1,4 @@
-"""The floor on which the robot's disc fits, but which the model leaves out."""
+"""The free space in which the robot's disc fits, but which the model leaves out."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from safe_switch.model.arrays import Bools, Floats, Ints
 from safe_switch.model.floors.floor import MASK, Floor, squared_distances
-from safe_switch.model.floors.laying import LaidGrid
+from safe_switch.model.floors.laying import Discretisation
 from safe_switch.model.floors.occupancy import FREE, OccupancyMap
 from safe_switch.model.places.grid import Grid, Point
 
@@ -39,7 +39,7 @@ class Patch:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Coverage:
     """Which pixels of a map are `lost`, and their `patches`, largest first."""
 
     occupancy: OccupancyMap
@@ -80,24 +80,26 @@ class Survey:
         return ""
 
 
-def survey_grid(laid: LaidGrid) -> Survey:
-    """The floor for which no cell stands."""
-    pieces, standing = laid.pieces.of_spot, laid.cells[:, 0] >= 0
-    return _survey(laid.floor, laid.grid, standing[pieces], laid.reachable[pieces])
+def grid_coverage(discretised: Discretisation) -> Coverage:
+    """The free space for which no cell stands."""
+    pieces, standing = discretised.pieces.of_spot, discretised.cells[:, 0] >= 0
+    return _coverage(
+        discretised.floor, discretised.grid, standing[pieces], discretised.reachable[pieces]
+    )
 
 
-def survey_from(floor: Floor, points: Floats) -> Survey:
-    """The floor that the disc can get to from none of the points, such as a roadmap's nodes."""
+def coverage_from(floor: Floor, points: Floats) -> Coverage:
+    """The free space that the disc can get to from none of the points, such as a roadmap's."""
     parts = ndimage.label(floor.lattice.fits)[0]
     spots = floor.spot_at(points)
     if (spots < 0).all():
-        return Survey(floor.occupancy, None, np.zeros(floor.occupancy.cells.shape, bool))
+        return Coverage(floor.occupancy, None, np.zeros(floor.occupancy.cells.shape, bool))
     kept = np.isin(np.arange(parts.max() + 1), parts.flat[spots[spots >= 0]])[parts]
-    return _survey(floor, None, kept, kept)
+    return _coverage(floor, None, kept, kept)
 
 
-def _survey(floor: Floor, grid: Grid | None, kept: Bools, reachable: Bools) -> Survey:
-    """`kept` and `reachable` are spots of the floor's lattice.
+def _coverage(floor: Floor, grid: Grid | None, kept: Bools, reachable: Bools) -> Coverage:
+    """`kept` and `reachable` are spots of the lattice.
 
     A pixel is lost if the disc covers it from some spot, but from none that is kept.
     """
@@ -127,7 +129,7 @@ def _survey(floor: Floor, grid: Grid | None, kept: Bools, reachable: Bools) -> S
             cause = _MASKED if unmasked[rows, columns][own].any() else _NARROW
         patches.append(Patch(area, tuple(middle), box, cause))
     patches.sort(key=lambda patch: -patch.area)
-    return Survey(occupancy, grid, lost[::-1], tuple(patches), floor)
+    return Coverage(occupancy, grid, lost[::-1], tuple(patches), floor)
 
 
 def _joined_without_mask(floor: Floor, kept: Bools) -> Bools:

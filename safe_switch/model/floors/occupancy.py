@@ -1,4 +1,4 @@
-"""A map of the floor, as SLAM saves it."""
+"""An occupancy grid, as SLAM saves it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A floor cut into square blocks, and each block into the parts that hang together within it."""
+"""The configuration space cut into square blocks, and each block into its connected pieces."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from safe_switch.model.floors.floor import Floor
 
 
 class Pieces:
-    """A graph that is as connected as the floor's lattice, and far smaller.
+    """A graph that is as connected as the lattice, and far smaller.
 
     The blocks begin at the map's south-west corner. Pieces are numbered from 1: `of_spot[y, x]` is
     0 where the disc does not fit. `blocks[piece]` counts blocks along (x, y), and `touching` lists

@@ -1,4 +1,4 @@
-"""Ways across a floor that keep away from walls, with few corners."""
+"""Paths through the free space that keep away from walls, with few corners."""
 
 from __future__ import annotations
 
@@ -7,8 +7,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from safe_switch.model.arrays import Floats, Ints
-from safe_switch.model.floors.clearance import ragged
-from safe_switch.model.floors.floor import ROOMY, Floor
+from safe_switch.model.floors.floor import ROOMY, Floor, ragged
 from safe_switch.model.floors.pieces import graph_of
 
 _CORNER = 0.5  # metres of detour that are worth one corner less

@@ -50,7 +50,7 @@ class Mask:
         """The places (from, to) of the moves and slips that begin within twice their own length of
         a closed pixel. No bend goes so far.
         """
-        from scipy.spatial import cKDTree
+        from scipy.spatial import cKDTree  # it is slow to import
 
         prior, points = geometry.prior, geometry.points
         origins = np.broadcast_to(prior.sites[:, None, None], prior.successors.shape)

@@ -9,8 +9,8 @@ from floor_oracle import Oracle, along, scene
 from support.floors import drawn
 
 from safe_switch.model.floors.floor import Floor
-from safe_switch.model.floors.laying import empty_grid, lay_grid
-from safe_switch.model.floors.lost_floor import survey_grid
+from safe_switch.model.floors.laying import discretise, empty_grid
+from safe_switch.model.floors.lost_floor import grid_coverage
 from safe_switch.model.floors.occupancy import OccupancyMap
 from safe_switch.model.places.grid import MOVES
 
@@ -20,7 +20,7 @@ ROBOTS = [(0.24, 0.5), (0.105, 0.5), (0.17, 0.37), (0.2, 1.0)]  # radius and cel
 
 def laid_over(occupancy, radius, size, start, keepout=None):
     floor = Floor(occupancy, radius, keepout)
-    return lay_grid(floor, empty_grid(floor, size), start)
+    return discretise(floor, empty_grid(floor, size), start)
 
 
 def moves(grid):
@@ -70,7 +70,7 @@ def test_a_door_is_found_in_every_position_even_as_a_second_way(width):
 
 def test_a_door_that_is_too_narrow_loses_the_room_with_its_area_and_place():
     occupancy = drawn(7, 3, (4, 0, 4.1, 1), (4, 1.45, 4.1, 3))
-    survey = survey_grid(laid_over(occupancy, 0.24, 0.5, (0.75, 0.75)))
+    survey = grid_coverage(laid_over(occupancy, 0.24, 0.5, (0.75, 0.75)))
     (patch,) = survey.patches
     assert "wide enough" in patch.cause
     assert patch.area == pytest.approx(2.9 * 3, abs=0.2)
@@ -101,10 +101,10 @@ def test_a_corridor_takes_over_the_cells_that_it_shares_with_a_room():
 def test_floor_that_the_cells_are_too_large_for_is_reported():
     walls = [(0.5 * (n % 2), 0.4 * n, 3.5 + 0.5 * (n % 2), 0.4 * n + 0.05) for n in range(1, 10)]
     laid = laid_over(drawn(4, 4, *walls), 0.1, 2.0, (1.0, 0.2))
-    survey = survey_grid(laid)
+    survey = grid_coverage(laid)
     assert all_connected(laid.grid) and all("too large" in patch.cause for patch in survey.patches)
     assert "smaller world.cell_size" in survey.notes[0]
-    assert not survey_grid(laid_over(drawn(4, 4, *walls), 0.1, 0.4, (1.0, 0.2))).patches
+    assert not grid_coverage(laid_over(drawn(4, 4, *walls), 0.1, 0.4, (1.0, 0.2))).patches
 
 
 def test_a_gap_in_a_mask_that_is_out_of_line_with_the_map_is_found():

@@ -1,45 +1,72 @@
-"""Places on a grid, given as cells or in metres."""
+"""`world.grid`: a grid drawn with '.' and '#', and the places on any grid."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.model.arrays import Bools, Floats
-from safe_switch.model.floors.laying import LaidGrid
-from safe_switch.model.floors.lost_floor import Survey
+from safe_switch.model.arrays import Bools
+from safe_switch.model.floors.laying import Discretisation
+from safe_switch.model.floors.lost_floor import Coverage
+from safe_switch.model.places.geometry import Geometry
 from safe_switch.model.places.grid import Cell, Grid, Point
 from safe_switch.model.places.shapes import cells_in_polygon, free_cells_near
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import show_state
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
+from safe_switch.scenario.places import PlaceReader, World, WorldEntries, read_corners
 
 _FORMS = "[row, column], {point: [x, y]}, {box: [x0, y0, x1, y1]} or {polygon: [[x, y], …]}"
 
+_USE_A_BLOCK = "Write 'grid: |', and under it one row a line, all indented alike"
 
-class GridPlaces:
+
+def read_drawn_world(entries: WorldEntries) -> World:
+    """The world of `world.grid`."""
+    keys = entries.keys
+    cell_size = keys["cell_size"].number(schema.CELL_SIZE) if "cell_size" in keys else 1.0
+    free = _read_free_cells(keys["grid"])
+    if not free.any():
+        raise keys["grid"].error("has no free cell. Draw free cells as '.'")
+    require_few_states(free, keys["grid"])
+    places = GridPlaces(Grid.of_free_cells(free, cell_size), "is an obstacle")
+    return World(places, places.state(entries.start), places.grid)
+
+
+class GridPlaces(PlaceReader):
     """`blocked` ends the sentence "the cell …" for one that is not free.
 
-    On a map, `laid` knows the cell that stands for a point, and `survey` the floor that is lost.
+    On a map, `discretised` knows the cell that stands for a point, and `coverage` what is lost.
     """
 
     def __init__(
-        self, grid: Grid, blocked: str, laid: LaidGrid | None = None, survey: Survey | None = None
+        self,
+        grid: Grid,
+        blocked: str,
+        discretised: Discretisation | None = None,
+        coverage: Coverage | None = None,
     ) -> None:
-        self.grid, self._blocked, self._laid, self._survey = grid, blocked, laid, survey
+        self.grid, self._blocked, self._discretised, self._coverage = (
+            grid,
+            blocked,
+            discretised,
+            coverage,
+        )
         self._covered = 0
 
     def state(self, entry: Entry) -> Cell:
         """The free cell that `[row, column]` or `{point: [x, y]}` names."""
         point, shown = read_position(entry, self.grid)
         cell = self.grid.cell_at(*point)
-        if self._laid and isinstance(entry.value, dict):
-            standing = self._laid.cell_for(point)
+        if self._discretised and isinstance(entry.value, dict):
+            standing = self._discretised.cell_for(point)
             if standing is None:
                 raise entry.error(
                     f"{shown} is cut off from the start{self._loss(point)}. "
@@ -69,6 +96,10 @@ class GridPlaces:
         """The prior of a robot that slips on the grid."""
         return self.grid.prior(regions, epsilon)
 
+    def geometry(self, prior: Prior) -> Geometry:
+        """Each state is at its cell's waypoint."""
+        return Geometry.of_grid(prior, self.grid)
+
     def _area(self, kind: str, entry: Entry) -> list[Cell]:
         corners = read_corners(kind, entry)
         near = free_cells_near(self.grid, corners)
@@ -89,7 +120,7 @@ class GridPlaces:
         return cells
 
     def _loss(self, point: Point) -> str:
-        return self._survey.explain(point) if self._survey else ""
+        return self._coverage.explain(point) if self._coverage else ""
 
     def _nearest_free(self, row: int, column: int) -> str:
         free = np.argwhere(self.grid.free)
@@ -119,17 +150,6 @@ def read_position(entry: Entry, grid: Grid) -> tuple[Point, str]:
     return (x, y), shown
 
 
-def read_corners(kind: str, entry: Entry) -> Floats:
-    """A `box` or a `polygon`, as `[corner, (x, y)]`."""
-    if kind == "box":
-        x0, y0, x1, y1 = entry.numbers("[x0, y0, x1, y1]", schema.BOX)
-        return np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])
-    points = entry.items("a list of corners, [[x, y], …]")
-    if len(points) < 3:
-        raise entry.expected("at least 3 corners")
-    return np.array([point.numbers("[x, y]", schema.POINT) for point in points])
-
-
 def require_few_states(free: Bools, entry: Entry) -> None:
     """Blame `entry` if too many cells are free."""
     if free.sum() > limits.STATES:
@@ -148,3 +168,74 @@ def _extent(grid: Grid) -> str:
         f"The grid has rows 0 to {rows - 1} and columns 0 to {columns - 1}, "
         f"within x {x0:.6g} to {x1:.6g} and y {y0:.6g} to {y1:.6g} m"
     )
+
+
+def _read_free_cells(entry: Entry) -> Bools:
+    """Which cells are free, `[row, column]`. Spaces between cells mean nothing."""
+    rows = _listed_rows(entry) if isinstance(entry.value, list) else _block_rows(entry)
+    if not rows:
+        raise entry.error(f"has no row. {_USE_A_BLOCK}")
+    width = len(_cells(rows[0].value))
+    for row in rows:
+        cells = _cells(row.value)
+        odd = re.search(r"[^.#]", cells)
+        if odd:
+            raise row.error(
+                f"{odd[0]!r} is not a cell. Use '.' for a free cell and '#' for an obstacle; "
+                "start and regions have their own keys, and a row cannot hold a comment"
+            )
+        if len(cells) != width:
+            raise row.error(
+                f"this row has {len(cells)} cells, but the first has {width}. Make them equal"
+            )
+    drawing = "".join(_cells(row.value) for row in rows).encode()
+    return (np.frombuffer(drawing, np.uint8) == ord(".")).reshape(len(rows), width)
+
+
+def _cells(row: object) -> str:
+    return "".join(str(row).split())
+
+
+def _listed_rows(entry: Entry) -> list[Entry]:
+    rows = entry.items("rows")
+    for row in rows:
+        lines = row.source.lines[row.line - 1 : row.line]
+        if not row.style and any(" #" in line for line in lines):
+            raise row.error("YAML reads ' #' as the start of a comment. Put each row in quotes")
+        row.text("a row of '.' and '#', in quotes")
+        if not row.style and _row_as_comment(row):
+            raise row.error("YAML reads the next row as a comment. Put each row in quotes")
+    return rows
+
+
+def _block_rows(entry: Entry) -> list[Entry]:
+    text = entry.text("rows of '.' and '#'")
+    folded = entry.style in "'\"" and entry.last_line > entry.line and "\n" not in text
+    if entry.style in ("", ">") or folded:
+        raise entry.error(
+            f"YAML joins these lines, and may take a '#' for a comment. {_USE_A_BLOCK}"
+        )
+    if text.count("\n") >= limits.STATES:
+        raise entry.error(f"more rows than the limit of {limits.STATES:,} states", LimitError)
+    block = entry.style == "|"
+    rows = [
+        replace(entry, value=line, line=entry.line + number * block)
+        for number, line in enumerate(str(entry.value).split("\n"), 1)
+        if line.strip()
+    ]
+    outdented = block and _row_as_comment(rows[-1])
+    if outdented:
+        raise replace(entry, line=outdented).error(
+            "this row is indented less than the first, so YAML reads it as a comment. "
+            "Indent all rows alike"
+        )
+    return rows
+
+
+def _row_as_comment(row: Entry) -> int | None:
+    """The line after `row`, if it looks like a row that YAML dropped for beginning with '#'."""
+    lines = row.source.lines
+    following = next((n for n in range(row.line, len(lines)) if lines[n]), None)
+    cells = "" if following is None else _cells(lines[following]).rstrip(",]")
+    dropped = len(cells) == len(_cells(row.value)) and re.fullmatch(r"#[.#]*", cells)
+    return following + 1 if following is not None and dropped else None
