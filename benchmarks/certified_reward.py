@@ -10,8 +10,8 @@ import numpy as np
 from generated_maps import generated_scenario
 
 from safe_switch import Scenario, load_scenario
-from safe_switch.studies.comparison import Entrant, Estimate, compare
-from safe_switch.studies.jobs import Workshop
+from safe_switch.studies.comparison import Estimate, Variant, compare
+from safe_switch.studies.jobs import JobRunner
 
 SIX_PLACES = "[[0, 2], [1, 5], [3, 0], [5, 7], [6, 1], [7, 5]]"
 PATROL = f"simulation.rewards=[{{value: 10, renews_in: 30, cells: {SIX_PLACES}}}]"
@@ -32,25 +32,25 @@ def paper(name: str, changes: list[str]) -> Scenario:
     return replace(load_scenario(None, ["learning.method=certified", *changes]), name=name)
 
 
-def patrol(seeds: int, workshop: Workshop) -> None:
+def patrol(seeds: int, runner: JobRunner) -> None:
     """There is no optimum here, so the yardstick is all the reward that could grow."""
     scenario = paper("patrol", ["learning.reward_model=renewing", PATROL])
-    (result,) = compare([Entrant("patrol", "certified", scenario)], seeds, 60, workshop)
+    (result,) = compare([Variant("patrol", "certified", scenario)], seeds, 60, runner)
     grown = scenario.require_truth().rewards.sum() * scenario.problem.horizon / 30
     shares = Estimate.of(100 * result.series["reward"][:, 20:].mean(axis=1) / grown).show(".1f")
     print(f"patrol, episodes 21–60: {shares}%; satisfied {result.series['satisfied'].mean():.3f}")
 
 
-def measure(scenarios: list[Scenario], seeds: int, workshop: Workshop) -> np.ndarray:
+def measure(scenarios: list[Scenario], seeds: int, runner: JobRunner) -> np.ndarray:
     """Print a row for each scenario, and give its shares in episodes 1–100 and 101–200."""
-    field = [Entrant(scenario.name, "certified", scenario) for scenario in scenarios]
+    variants = [Variant(scenario.name, "certified", scenario) for scenario in scenarios]
     shares = []
-    for result in compare(field, seeds, 200, workshop):
-        problem = result.entrant.scenario.problem
+    for result in compare(variants, seeds, 200, runner):
+        problem = result.variant.scenario.problem
         halves = result.series["reward"].reshape(seeds, 2, 100).mean(axis=2) / result.optimum
         shares.append(halves.mean(axis=0))
         cells = (
-            result.entrant.setting,
+            result.variant.setting,
             f"{len(problem.prior.states)} states, T {problem.horizon}",
             f"{result.optimum:.1f}",
             *(Estimate.of(100 * half).show(".1f") + "%" for half in halves.T),
@@ -68,12 +68,12 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, help="a folder for the runs, so as to resume")
     parser.add_argument("--jobs", type=int, default=-1, help="runs at a time")
     arguments = parser.parse_args()
-    workshop = Workshop(arguments.keep, arguments.jobs)
+    runner = JobRunner(arguments.keep, arguments.jobs)
     print("| Scenario | Size | Optimum | Episodes 1–100 | Episodes 101–200 | Satisfied |")
-    measure([paper(*each) for each in ON_THE_PAPERS_MAP.items()], arguments.seeds, workshop)
-    patrol(arguments.seeds, workshop)
+    measure([paper(*each) for each in ON_THE_PAPERS_MAP.items()], arguments.seeds, runner)
+    patrol(arguments.seeds, runner)
     maps = [generated_scenario(number) for number in range(*arguments.maps)]
-    shares = measure(maps, arguments.map_seeds or arguments.seeds, workshop)
+    shares = measure(maps, arguments.map_seeds or arguments.seeds, runner)
     for name, values in (("median", np.median(shares, axis=0)), ("worst", shares.min(axis=0))):
         print(f"{name} of the generated maps: {values[0]:.1%} and {values[1]:.1%}")
 

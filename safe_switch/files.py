@@ -36,7 +36,7 @@ def replacing(path: Path) -> Iterator[Path]:
             shutil.copymode(target, draft)
         os.replace(draft, target)
     except OSError as error:
-        kept = ", so the earlier file is kept" * target.exists()
+        kept = ", so the earlier file is kept" if target.exists() else ""
         raise InputError(
             f"{path}: cannot be written ({error.strerror or error}){kept}. {_remedy(error)}"
         ) from None

@@ -101,7 +101,7 @@ def _premises(setup: Setup) -> Iterator[str]:
 
 
 def _overall(result: Calibration, prior: Prior) -> Iterator[str]:
-    slips = "slips" if not prior.timing.in_seconds else "slips or late arrivals"
+    slips = "slips or late arrivals" if prior.timing.in_seconds else "slips"
     yield (
         f"{result.slips} {slips} in {result.steps} steps that could slip "
         f"({result.slips / result.steps:.2%}); the run assumed epsilon {prior.epsilon:g}."
@@ -123,7 +123,7 @@ def _overall(result: Calibration, prior: Prior) -> Iterator[str]:
 def _moves(result: Calibration, prior: Prior, least_steps: int) -> Iterator[str]:
     measured = [move for move in result.moves if move.measured]
     if measured:
-        covered = "all" if not prior.timing.in_seconds else "all bounds and times"
+        covered = "all bounds and times" if prior.timing.in_seconds else "all"
         yield f"Each move, with confidence {result.confidence:g} for {covered} together:"
         rows = [
             (

@@ -34,7 +34,7 @@ def check_arguments(parser: ArgumentParser) -> None:
 def check_command(arguments: Namespace) -> int:
     try:
         scenario = options.read_scenario(arguments)
-        verdict = Verdict(scenario, arguments.thorough, _posing(arguments, scenario))
+        verdict = Verdict(scenario, arguments.thorough, _problem_with_task(arguments, scenario))
     except InputError:
         if arguments.plot:
             _draw_refused(arguments)
@@ -49,14 +49,16 @@ def check_command(arguments: Namespace) -> int:
     return 0 if verdict.feasibility.feasible else GuaranteeError.exit_status
 
 
-def _posing(arguments: Namespace, scenario: Scenario) -> Callable[[Formula], Problem] | None:
+def _problem_with_task(
+    arguments: Namespace, scenario: Scenario
+) -> Callable[[Formula], Problem] | None:
     """How the scenario would be read with another task: the tick depends on the task's length."""
 
-    def posed(formula: Formula) -> Problem:
+    def with_task(formula: Formula) -> Problem:
         change = f"task.formula={formula}"
         return load_scenario(scenario.name, [*arguments.set, change]).problem
 
-    return posed if scenario.problem.formula.timed and Path(scenario.name).is_file() else None
+    return with_task if scenario.problem.formula.timed and Path(scenario.name).is_file() else None
 
 
 def _draw(arguments: Namespace, scenario: Scenario, verdict: Verdict) -> None:

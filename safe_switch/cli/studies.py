@@ -16,8 +16,8 @@ from safe_switch.cli import options
 from safe_switch.errors import InputError, import_extra
 from safe_switch.reports import html_page
 from safe_switch.studies import presentation
-from safe_switch.studies.comparison import METHODS, Result, compare, entrants
-from safe_switch.studies.jobs import Workshop
+from safe_switch.studies.comparison import METHODS, VariantRuns, compare, variants_of
+from safe_switch.studies.jobs import JobRunner
 from safe_switch.studies.paper import FULL, QUICK, reproduce
 
 
@@ -60,11 +60,11 @@ def compare_command(arguments: Namespace) -> None:
         raise InputError("a key is swept twice; give all its values in one --sweep")
     if {"learning.method", "learning.learner"} & sweeps.keys():
         raise InputError("methods and learners are chosen with --methods, not with --sweep")
-    field = entrants(arguments.scenario, arguments.set, arguments.methods, sweeps)
-    for text in dict.fromkeys(note for entrant in field for note in entrant.scenario.notes):
+    variants = variants_of(arguments.scenario, arguments.set, arguments.methods, sweeps)
+    for text in dict.fromkeys(note for variant in variants for note in variant.scenario.notes):
         options.note(text)
-    with _open_workshop(arguments) as workshop:
-        results = compare(field, arguments.seeds, arguments.episodes, workshop)
+    with _open_runner(arguments) as runner:
+        results = compare(variants, arguments.seeds, arguments.episodes, runner)
     if arguments.json:
         for result in results:
             print(json.dumps(presentation.summary_record(result)))
@@ -74,7 +74,7 @@ def compare_command(arguments: Namespace) -> None:
         options.note(f"wrote {_write(results, arguments.out)}")
 
 
-def _write(results: Sequence[Result], folder: Path) -> Path:
+def _write(results: Sequence[VariantRuns], folder: Path) -> Path:
     records = [presentation.summary_record(result) for result in results]
     rows = [list(records[0]), *(list(record.values()) for record in records)]
     presentation.save_csv(folder / "summary.csv", rows)
@@ -83,7 +83,7 @@ def _write(results: Sequence[Result], folder: Path) -> Path:
         html_page.table(presentation.summary_rows(results), presentation.SUMMARY_HEADER),
         presentation.curves(results, folder / "curves"),
     ]
-    title = f"Comparison on {Path(results[0].entrant.scenario.name).name}"
+    title = f"Comparison on {Path(results[0].variant.scenario.name).name}"
     return html_page.write(folder / "index.html", html_page.page(title, parts))
 
 
@@ -99,7 +99,10 @@ def _sweep(text: str) -> tuple[str, list[str]]:
     key, _, listed = text.partition("=")
     values, depth = [""], 0
     for piece in re.split(r"([,\[\]{}])", listed):
-        depth += (piece in ("[", "{")) - (piece in ("]", "}"))
+        if piece in ("[", "{"):
+            depth += 1
+        elif piece in ("]", "}"):
+            depth -= 1
         if piece == "," and depth == 0:
             values.append("")
         else:
@@ -126,8 +129,8 @@ def reproduce_command(arguments: Namespace) -> None:
     with_dqn = find_spec("torch") is not None
     if not with_dqn:
         options.note("DQN is left out, since PyTorch is absent: pip install '.[dqn]' brings it")
-    with _open_workshop(arguments) as workshop:
-        claims = reproduce(arguments.out, QUICK if arguments.quick else FULL, with_dqn, workshop)
+    with _open_runner(arguments) as runner:
+        claims = reproduce(arguments.out, QUICK if arguments.quick else FULL, with_dqn, runner)
     print_table([(claim.case, claim.verdict, claim.paper) for claim in claims])
     print(arguments.out / "index.html")
 
@@ -140,7 +143,7 @@ def add_worker_arguments(parser: ArgumentParser) -> None:
 
 
 @contextmanager
-def _open_workshop(arguments: Namespace) -> Iterator[Workshop]:
+def _open_runner(arguments: Namespace) -> Iterator[JobRunner]:
     with ExitStack() as stack:
         if arguments.dask:
             distributed = import_extra("distributed", "dask")
@@ -155,7 +158,7 @@ def _open_workshop(arguments: Namespace) -> Iterator[Workshop]:
         if arguments.out:
             arguments.out.mkdir(parents=True, exist_ok=True)
             folder = arguments.out / "runs"
-        yield Workshop(folder, arguments.jobs or -1)
+        yield JobRunner(folder, arguments.jobs or -1)
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:

@@ -24,7 +24,7 @@ from safe_switch.scenario.scenario import Scenario
 from safe_switch.scenario.world import read_model
 from safe_switch.scenario.zones import zone_entries, zone_moves
 
-Move = tuple[int, int]  # a state and an action
+StateAction = tuple[int, int]  # a state and an action
 
 
 def world_yaml(calibration: Calibration, prior: Prior) -> str:
@@ -93,9 +93,9 @@ def _require_loads(draft: Path, path: Path, prior: Prior) -> None:
 
 def _measured(
     calibration: Calibration, prior: Prior
-) -> tuple[dict[Move, float], dict[Move, float]]:
+) -> tuple[dict[StateAction, float], dict[StateAction, float]]:
     """The epsilon and the time of each move that is to differ from `prior`."""
-    zones: dict[Move, float] = {}
+    zones: dict[StateAction, float] = {}
     for bound in calibration.moves:
         move = prior.index[bound.origin], prior.actions.index(bound.action)
         target = prior.successors.item(*move, 0)
@@ -106,7 +106,7 @@ def _measured(
         for origin in np.unique(prior.sites).tolist():
             ways = _ways(prior, origin, prior.index[door])
             zones |= {move: 1.0 for move in ways if prior.reliability[move]}
-    times: dict[Move, float] = {}
+    times: dict[StateAction, float] = {}
     if prior.timing.in_seconds:
         for time in calibration.times:
             move = _ways(prior, prior.index[time.origin], prior.index[time.target])[0]
@@ -122,14 +122,14 @@ def _edited(text: str, calibration: Calibration, scenario: Scenario) -> str:
     places = read_model(sections, task, scenario.problem.formula)(None).world.places
     zones, times = _measured(calibration, prior)
 
-    positions: dict[Move, int] = {}
+    positions: dict[StateAction, int] = {}
     for position, zone in enumerate(zone_entries(world)):
         moves = zone_moves(prior, zone, places) if "from" in zone[1] else []
         positions |= {move: position for move in moves if len(moves) == 1}
     items = {move: _zone(prior, move, epsilon) for move, epsilon in zones.items()}
     text = _with_moves(text, "zones", items, positions)
 
-    positions, stated = {}, set[Move]()
+    positions, stated = {}, set[StateAction]()
     for position, item in enumerate(world["times"].items("a list") if "times" in world else []):
         keys = item.section(schema.MOVE_TIME)
         move = _ways(prior, *(prior.index[places.state(keys[end])] for end in ("from", "to")))[0]
@@ -144,24 +144,24 @@ def _edited(text: str, calibration: Calibration, scenario: Scenario) -> str:
 
 
 def _with_moves(
-    text: str, key: str, items: Mapping[Move, str], positions: Mapping[Move, int]
+    text: str, key: str, items: Mapping[StateAction, str], positions: Mapping[StateAction, int]
 ) -> str:
     replaced = {positions[move]: item for move, item in items.items() if move in positions}
     added = [item for move, item in items.items() if move not in positions]
     return with_items(text, "world", key, replaced, added)
 
 
-def _ways(prior: Prior, origin: int, target: int) -> list[Move]:
+def _ways(prior: Prior, origin: int, target: int) -> list[StateAction]:
     """The moves from one place into another."""
     aims = (prior.successors[origin, :, 0] == target) & (prior.likely_count[origin] > 0)
     return [(origin, action) for action in np.flatnonzero(aims).tolist() if origin != target]
 
 
-def _timeout(prior: Prior, move: Move) -> float:
+def _timeout(prior: Prior, move: StateAction) -> float:
     return float(prior.timing.longest[move].max())
 
 
-def _zone(prior: Prior, move: Move, epsilon: float) -> str:
+def _zone(prior: Prior, move: StateAction, epsilon: float) -> str:
     origin, target = move[0], prior.successors.item(*move, 0)
     keys = [f"from: {_written(prior.states[origin])}"]
     if len(_ways(prior, origin, target)) > 1:
@@ -171,7 +171,7 @@ def _zone(prior: Prior, move: Move, epsilon: float) -> str:
     return f"{{{', '.join(keys)}}}"
 
 
-def _time(prior: Prior, move: Move, within: float, timeout: float | None) -> str:
+def _time(prior: Prior, move: StateAction, within: float, timeout: float | None) -> str:
     origin, target = prior.states[move[0]], prior.states[prior.successors[move][0]]
     keys = f"from: {_written(origin)}, to: {_written(target)}, within: {_seconds(within)}"
     return f"{{{keys}}}" if timeout is None else f"{{{keys}, timeout: {_seconds(timeout)}}}"

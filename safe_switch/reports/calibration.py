@@ -38,7 +38,7 @@ class Tries:
 
 
 class MoveLog:
-    """Lateness is left for the reader to judge, since it depends on the time that is allowed."""
+    """Every try of every move in a run. Lateness is not judged: it depends on the time allowed."""
 
     def __init__(self, prior: Prior, outcomes: Iterable[Outcome]) -> None:
         self._prior = prior
@@ -65,7 +65,8 @@ class MoveLog:
             if times and prior.timing.in_seconds:
                 ticks = prior.timing.tick_of(times[step + 1]) - prior.timing.tick_of(times[step])
                 seconds = times[step + 1] - times[step]
-            self.outside_prior += prior.slot(state, action, end, ticks) is None
+            if prior.slot(state, action, end, ticks) is None:
+                self.outside_prior += 1
             origin, target = prior.sites.item(state), prior.successors.item(state, action, 0)
             slipped = bool(prior.slipped(state, action, end))
             if prior.likely_count.item(state, action):
@@ -74,7 +75,7 @@ class MoveLog:
                 tries.seconds.append(seconds)
                 tries.turned.append(came_from == target)
                 tries.blocked |= slipped and "blocked" in outcome.violations
-                self._streak[target] = (self._streak[target] + 1) * slipped
+                self._streak[target] = self._streak[target] + 1 if slipped else 0
                 self.longest_streak[target] = max(self.longest_streak[target], self._streak[target])
             if prior.sites.item(target) != origin:
                 came_from = None if slipped else origin
@@ -123,7 +124,7 @@ class MoveBound:
 
 
 @dataclass(frozen=True)
-class Place:
+class PlaceBound:
     """`epsilon` covers all moves into a place, each by its bound or else by what was assumed.
 
     It is 1 where the place shuts at times. It is `measured` if any of those moves is.
@@ -166,7 +167,7 @@ class Calibration:
     slips: int
     outside_prior: int  # steps that the prior rules out; no epsilon covers those
     trouble: list[str]
-    places: list[Place]  # the worst first
+    places: list[PlaceBound]  # the worst first
     times: list[MoveTime]
     moves: list[MoveBound]  # the worst first
     doors: list[State]  # places with too many slips in a row for chance
@@ -187,27 +188,29 @@ def calibrate(
     """
     if not 0.5 <= confidence < 1:
         raise InputError(f"the confidence must be at least 0.5 and below 1, not {confidence}")
-    tally, error = MoveLog(prior, outcomes), 1 - confidence
-    judge = _Judge(prior, error / prior.offered.sum(), least_steps, turn)
+    log = MoveLog(prior, outcomes)
+    error = 1 - confidence
+    estimator = _MoveEstimator(prior, error / prior.offered.sum(), least_steps, turn)
     counts: dict[Move, Count] = {}  # with lateness by the times that were assumed
     bounds: dict[Move, MoveBound] = {}
     times = []
-    for move, tries in sorted(tally.moves().items()):
+    for move, tries in sorted(log.moves().items()):
         if prior.can_slip[move.origin, move.action] or any(tries.slipped):
             counts[move] = Count.among(_failed(tries, _assumed_time(prior, move)))
-            bounds[move], time = judge.judge(move, tries, tally.interrupted[move.origin])
-            times += [time] if time else []
+            bounds[move], time = estimator.estimate(move, tries, log.interrupted[move.origin])
+            if time is not None:
+                times.append(time)
     driven = {move: count for move, count in counts.items() if not _is_job(prior, move)}
     total = Count.of(driven.values())
     if total.steps == 0:
         raise InputError("no step that could have slipped is recorded; run some episodes first")
-    pooled, trouble = _one_for_all(prior, driven, error)
-    doors = _doors(prior, bounds, tally.longest_streak, error / len(prior.states))
+    pooled, trouble = _pooled_bound(prior, driven, error)
+    doors = _doors(prior, bounds, log.longest_streak, error / len(prior.states))
     return Calibration(
         max(pooled, _lowest_shown(prior, bounds)),
         confidence,
         *total,
-        tally.outside_prior,
+        log.outside_prior,
         trouble,
         _places(prior, bounds, doors),
         times,
@@ -217,15 +220,15 @@ def calibrate(
 
 
 @dataclass(frozen=True)
-class _Judge:
-    """Judges single moves, each with its share of the `error`."""
+class _MoveEstimator:
+    """Gives each move an anytime-valid upper confidence bound, which fails with chance `error`."""
 
     prior: Prior
     error: float
     least_steps: int
     turn: float
 
-    def judge(self, move: Move, tries: Tries, lost: int) -> tuple[MoveBound, MoveTime | None]:
+    def estimate(self, move: Move, tries: Tries, lost: int) -> tuple[MoveBound, MoveTime | None]:
         """Up to `lost` more tries were cut off before they were recorded. Each counts as a slip."""
         prior, pair = self.prior, (move.origin, move.action)
         assumed, assumed_time = float(1 - prior.reliability[pair]), _assumed_time(prior, move)
@@ -234,15 +237,14 @@ class _Judge:
         within = self._time_for(move, arrivals) if timed else assumed_time
         failed = _failed(tries, within)
         steps, slips = Count.among(failed)
-        candidates = (
-            1 if not prior.timing.in_seconds else len(_TIMES) + 2
-        )  # with time-out and assumed
+        # A union bound over the times that could be chosen, with the time-out and the assumed one.
+        candidates = len(_TIMES) + 2 if prior.timing.in_seconds else 1
         bound = self._raised(
-            _most(Count(steps + lost, slips + lost), self.error / candidates), failed
+            _upper_bound(Count(steps + lost, slips + lost), self.error / candidates), failed
         )
 
         at_most = Count.among(_failed(tries, max(within, assumed_time)))
-        worse = _least(at_most, self.error) > assumed
+        worse = _lower_bound(at_most, self.error) > assumed
         enough = steps >= self.least_steps and not _has_intervals(prior, move)
         # One blockage may last, so slips that it was among do not show a rate.
         enough &= not tries.blocked or (bound >= assumed and within >= assumed_time)
@@ -275,8 +277,8 @@ class _Judge:
     def _raised(self, bound: float, failed: Bools) -> float:
         """Where the latest 4, 8, 16, … tries refute the bound of all, theirs replaces it."""
         latest = (Count.among(failed[-(2**n) :]) for n in range(2, len(failed).bit_length()))
-        refuting = [count for count in latest if _least(count, self.error) > bound]
-        return max(bound, _most(refuting[0], self.error)) if refuting else bound
+        refuting = [count for count in latest if _lower_bound(count, self.error) > bound]
+        return max(bound, _upper_bound(refuting[0], self.error)) if refuting else bound
 
 
 def _is_job(prior: Prior, move: Move) -> bool:
@@ -296,14 +298,14 @@ def _has_intervals(prior: Prior, move: Move) -> bool:
 
 def _assumed_time(prior: Prior, move: Move) -> float:
     timing = prior.timing
-    return math.inf if not timing.in_seconds else timing.longest.item(move.origin, move.action, 0)
+    return timing.longest.item(move.origin, move.action, 0) if timing.in_seconds else math.inf
 
 
 def _failed(tries: Tries, within: float) -> Bools:
     return np.array(tries.slipped) | (np.array(tries.seconds) > within + 1e-6)
 
 
-def _worst_first(each: MoveBound | Place) -> tuple[bool, float]:
+def _worst_first(each: MoveBound | PlaceBound) -> tuple[bool, float]:
     return not each.measured, -each.slips / each.steps
 
 
@@ -340,14 +342,14 @@ def _doors(
     for target, moves in _by_target(bounds).items():
         counts = [Count(bounds[move].steps, bounds[move].slips) for move in moves]
         steps, slips = total = Count.of(counts)
-        worse = [count for count in counts if _least(count, error) > slips / steps]
-        rate = max(_most(count, error) for count in (total, *worse))
+        worse = [count for count in counts if _lower_bound(count, error) > slips / steps]
+        rate = max(_upper_bound(count, error) for count in (total, *worse))
         if steps * rate ** streaks[target] < error and prior.sites[target] == target:
             doors.append(target)
     return doors
 
 
-def _places(prior: Prior, bounds: dict[Move, MoveBound], doors: list[int]) -> list[Place]:
+def _places(prior: Prior, bounds: dict[Move, MoveBound], doors: list[int]) -> list[PlaceBound]:
     places = []
     for target, moves in _by_target({*bounds, *_all_moves(prior)}).items():
         driven = [bounds[move] for move in moves if move in bounds]
@@ -358,19 +360,19 @@ def _places(prior: Prior, bounds: dict[Move, MoveBound], doors: list[int]) -> li
         epsilon = 1.0 if target in doors else max((assumed | shown).values())
         count = Count.of(Count(bound.steps, bound.slips) for bound in driven)
         facts = epsilon, max(assumed.values()), bool(shown) or target in doors
-        places.append(Place(prior.states[target], count.steps, count.slips, *facts))
+        places.append(PlaceBound(prior.states[target], count.steps, count.slips, *facts))
     return sorted(places, key=lambda place: (*_worst_first(place), prior.index[place.place]))
 
 
-def _most(count: Count, error: float) -> float:
+def _upper_bound(count: Count, error: float) -> float:
     return 1 - anytime_lower_bound(count.steps - count.slips, count.steps, error)
 
 
-def _least(count: Count, error: float) -> float:
+def _lower_bound(count: Count, error: float) -> float:
     return anytime_lower_bound(count.slips, count.steps, error)
 
 
-def _one_for_all(prior: Prior, moves: dict[Move, Count], error: float) -> tuple[float, list[str]]:
+def _pooled_bound(prior: Prior, moves: dict[Move, Count], error: float) -> tuple[float, list[str]]:
     """The Clopper-Pearson upper bound, for all steps and for each group that is surely worse.
 
     It says nothing of any one move, so it may raise an assumed bound, but never lower it.

@@ -36,7 +36,7 @@ def bounds_figure(
     `passages` holds the states of those on which the promise hangs, which are numbered from 1.
     """
     problem = scenario.problem
-    figure, axes = _sheet()
+    figure, axes = _new_figure()
     world = WorldPicture(axes, scenario)
     shown = np.full(len(bounds), np.nan)
     shown[problem.starts] = np.floor(bounds[problem.starts] * 1000) / 1000
@@ -49,7 +49,7 @@ def bounds_figure(
     for number, states in enumerate(passages, 1):
         world.flag(states, str(number), layout.DOUBT_COLOUR)
     if passages:
-        _key(axes, "the promise hangs on this passage", layout.DOUBT_COLOUR)
+        _add_legend_entry(axes, "the promise hangs on this passage", layout.DOUBT_COLOUR)
     if survey is not None:
         _draw_lost_floor(axes, world.labels, survey)
     title = "The bound from each start,", f"against pr_des {problem.pr_des:g}"
@@ -58,7 +58,7 @@ def bounds_figure(
 
 def survey_figure(survey: Coverage) -> Figure:
     """The map of a scenario that was refused, with its cells if they could be laid."""
-    figure, axes = _sheet()
+    figure, axes = _new_figure()
     occupancy, grid = survey.occupancy, survey.grid
     draw_map(axes, occupancy)
     if grid is not None and grid.free.any():
@@ -96,15 +96,15 @@ def _draw_lost_floor(axes: Axes, labels: Labels, survey: Coverage) -> None:
         xs += patch.box[::2]
         ys += patch.box[1::2]
     axes.set(xlim=(min(xs), max(xs)), ylim=(min(ys), max(ys)))
-    _key(axes, "floor that the model does not reach", LOST_COLOUR)
+    _add_legend_entry(axes, "floor that the model does not reach", LOST_COLOUR)
 
 
-def _sheet() -> tuple[Figure, Axes]:
+def _new_figure() -> tuple[Figure, Axes]:
     figure = Figure()
     return figure, figure.subplots()
 
 
-def _key(axes: Axes, label: str, colour: str) -> None:
+def _add_legend_entry(axes: Axes, label: str, colour: str) -> None:
     axes.add_artist(Rectangle((0, 0), 0, 0, color=colour, linewidth=0, label=label))
 
 

@@ -27,7 +27,8 @@ def episode_rows(periods: Sequence[Period]) -> Iterator[Sequence[object]]:
     extras = ["seconds", "done_after"] if _timed(periods) else []
     if any(outcome.doubts or outcome.news for period in periods for outcome in period.outcomes()):
         extras += ["doubts", "news"]
-    extras += ["task", "pr_des"] if len(periods) > 1 else []
+    if len(periods) > 1:
+        extras += ["task", "pr_des"]
     yield *_OWN, "violations", "start", "end", *_STATISTICS, *extras
     for period in periods:
         for outcome in period.outcomes():
@@ -44,12 +45,22 @@ def episode_rows(periods: Sequence[Period]) -> Iterator[Sequence[object]]:
 def step_rows(periods: Sequence[Period]) -> Iterator[Sequence[object]]:
     """A header, and a row for each step. With units, `time` is the seconds at which it ended."""
     timed = _timed(periods)
-    yield "episode", "step", "mode", "from", "action", "to", "reward", *["time"] * timed
+    header = ["episode", "step", "mode", "from", "action", "to", "reward"]
+    if timed:
+        header.append("time")
+    yield header
     for outcome in (outcome for period in periods for outcome in period.outcomes()):
         places = [show_state(state) for state in outcome.states]
-        columns = [outcome.step_modes, places[:-1], outcome.actions, places[1:], outcome.rewards]
-        times = outcome.times[1:] or [None] * len(outcome.actions)
-        for number, step in enumerate(zip(*columns, *[times] * timed, strict=True)):
+        columns: list[Sequence[object]] = [
+            outcome.step_modes,
+            places[:-1],
+            outcome.actions,
+            places[1:],
+            outcome.rewards,
+        ]
+        if timed:
+            columns.append(outcome.times[1:] or [None] * len(outcome.actions))
+        for number, step in enumerate(zip(*columns, strict=True)):
             yield outcome.episode, number, *step
 
 

@@ -56,7 +56,7 @@ def _families_for(letters: frozenset[str]) -> tuple[str, ...]:
         logging.getLogger(__name__).warning(
             "note: no installed font has the letters %s, so the picture shows boxes for them. "
             "Install one that does, such as a Noto font (fonts-noto-cjk or fonts-noto-core).",
-            " ".join(sorted(left)[:_LISTED]) + " …" * (len(left) > _LISTED),
+            " ".join(sorted(left)[:_LISTED]) + (" …" if len(left) > _LISTED else ""),
         )
     return tuple(families)
 

@@ -46,7 +46,9 @@ class DoubtedPassage:
     def when(self) -> str:
         """Such as "15 to 44, 60"."""
         spans = [f"{a}" if a == b else f"{a} to {b}" for a, b in self.spans[-_SPANS_NAMED:]]
-        return ", ".join(["…"] * (len(self.spans) > _SPANS_NAMED) + spans)
+        if len(self.spans) > _SPANS_NAMED:
+            spans.insert(0, "…")
+        return ", ".join(spans)
 
 
 class SiteChanges:
@@ -76,7 +78,7 @@ class SiteChanges:
             if known.spans and known.spans[-1][1] == outcome.episode - 1:
                 known.spans[-1][1] = outcome.episode
             else:
-                known.spans.append([outcome.episode] * 2)
+                known.spans.append([outcome.episode, outcome.episode])
 
     def doubted(self) -> list[DoubtedPassage]:
         """Those that were doubted for longest come first."""
@@ -128,14 +130,18 @@ def _optimum(
     except SafeSwitchError as error:
         return None, [("optimum", f"not computed: {error}")]
     text = f"{best.reward:.4g} ± {best.error:.2g} per episode, with the true model known"
-    return best.reward, [("optimum", text + ", and none of its events" * bool(truth.events))]
+    if truth.events:
+        text += ", and none of its events"
+    return best.reward, [("optimum", text)]
 
 
 def _task_parts(
     period: Period, changes: SiteChanges, optimum: float | None, optimum_rows: list[tuple[str, str]]
 ) -> list[str]:
     scenario = period.setup.scenario
-    problem, totals, points = scenario.problem, Totals(scenario.problem.pr_des), []
+    problem = scenario.problem
+    totals = Totals(problem.pr_des)
+    points = []
     for outcome in period.outcomes():
         totals.add(outcome)
         changes.add(outcome)
@@ -182,7 +188,8 @@ def _time_rows(problem: Problem, points: list[EpisodePoint]) -> list[tuple[str, 
 
 
 def _change_parts(scenario: Scenario, changes: SiteChanges) -> list[str]:
-    doubted, parts = list(enumerate(changes.doubted()[:_DOUBTS_SHOWN], 1)), []
+    doubted = list(enumerate(changes.doubted()[:_DOUBTS_SHOWN], 1))
+    parts = []
     if doubted:
         rows = [(number, each.words, each.when()) for number, each in doubted]
         parts.append(html_page.table(rows, ("", "At its worst", "In the episodes")))

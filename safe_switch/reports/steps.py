@@ -61,8 +61,10 @@ def learned_walk(scenario: Scenario, policy: Sequence[int]) -> Walk:
     """A simulated episode of a method's `policy` from the start, as far as the policy is known."""
     problem, prior = scenario.problem, scenario.problem.prior
     robot = Simulator(scenario.require_truth(), problem.start)
-    states, actions, reward = [problem.start], list[str](), 0.0
-    left = problem.horizon if not prior.timing.in_seconds else problem.formula.seconds
+    states = [problem.start]
+    actions: list[str] = []
+    reward = 0.0
+    left = problem.formula.seconds if prior.timing.in_seconds else problem.horizon
     while left > 0:
         here = prior.index[states[-1]]
         if policy[here] < 0 or prior.terminal[here]:

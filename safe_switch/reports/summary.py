@@ -30,7 +30,9 @@ class Summary:
     def __str__(self) -> str:
         blocks = []
         for task, totals in self._tasks:
-            rows = [("task", task)] * (len(self._tasks) > 1) + totals.rows()
+            rows = totals.rows()
+            if len(self._tasks) > 1:
+                rows.insert(0, ("task", task))
             blocks.append("\n".join(f"{name:<12}{figure}" for name, figure in rows))
         return "\n\n".join(blocks)
 
@@ -51,8 +53,10 @@ class Totals:
         self._counts["satisfied"] += outcome.satisfied
         self._counts["interrupted"] += outcome.interrupted
         self._counts["guaranteed"] += outcome.guaranteed
-        self._counts["in doubt"] += bool(outcome.doubts)
-        self._counts[CONFIDENCE] += outcome.guaranteed and outcome.basis == CONFIDENCE
+        if outcome.doubts:
+            self._counts["in doubt"] += 1
+        if outcome.guaranteed and outcome.basis == CONFIDENCE:
+            self._counts[CONFIDENCE] += 1
         self._modes[outcome.mode] += 1
         self._reward += outcome.reward
         self._seconds += outcome.times[-1] if outcome.times else 0.0
@@ -109,8 +113,8 @@ class Totals:
         episodes = words.counted(self._counts["in doubt"], "episode")
         now = "these remain:" if self._doubts else "none remains"
         more = len(self._doubts) - _DOUBTS_NAMED
-        return [
-            ("doubts", f"something was distrusted or closed in {episodes}; {now}"),
-            *(("", doubt) for doubt in self._doubts[:_DOUBTS_NAMED]),
-            *[("", f"and {more} more")] * (more > 0),
-        ]
+        rows = [("doubts", f"something was distrusted or closed in {episodes}; {now}")]
+        rows += [("", doubt) for doubt in self._doubts[:_DOUBTS_NAMED]]
+        if more > 0:
+            rows.append(("", f"and {more} more"))
+        return rows

@@ -28,23 +28,24 @@ _QUICK_PASSAGES = 24  # of those that only the routes from other starts pass
 
 
 class Verdict:
-    """The searches for the shortest deadline and for the passages on which the promise hangs are
-    left out on a large problem, unless it is to be `thorough`.
+    """Whether a scenario's task can be promised, by when, and which passages that depends on.
 
-    `posed` gives the problem that the scenario would be with another task, whose tick may differ.
+    The searches for the deadline and the passages are left out on a large problem, unless it is to
+    be `thorough`. For a task with units, `with_task` gives the problem that the scenario would be
+    with another task, whose tick may differ.
     """
 
     def __init__(
         self,
         scenario: Scenario,
         thorough: bool = False,
-        posed: Callable[[Formula], Problem] | None = None,
+        with_task: Callable[[Formula], Problem] | None = None,
     ) -> None:
-        self._thorough, self._posed = thorough, posed
+        self._thorough, self._with_task = thorough, with_task
         self._scenario, self._problem = scenario, scenario.problem
         self._prior, self._method = scenario.problem.prior, scenario.settings.method
         self.feasibility = Feasibility(self._problem, certified=scenario.settings.certified)
-        most = _QUICK_SIZE if not self._prior.timing.in_seconds else _QUICK_TIMED_SIZE
+        most = _QUICK_TIMED_SIZE if self._prior.timing.in_seconds else _QUICK_SIZE
         quick = self._problem.product.size * self._problem.horizon <= most
         self._searches = self.feasibility.feasible and (thorough or quick)
 
@@ -68,7 +69,7 @@ class Verdict:
         return cut_off_starts(self.feasibility, self._from_the_start, most)
 
     @property
-    def _beginnings(self) -> list[State]:
+    def _passage_starts(self) -> list[State]:
         """The start that each of `passages` has its bound from."""
         starts = [self._problem.start] * len(self._from_the_start)
         return starts + [each.start for each in self._cut_off[0]]
@@ -83,13 +84,13 @@ class Verdict:
             task = parse(text, self._problem.formula.propositions)
         if task is None or self._keeps_the_tick(task):
             return task
-        return shortest_task(feasibility, self._posed)
+        return shortest_task(feasibility, self._with_task)
 
     def _keeps_the_tick(self, task: Formula) -> bool:
-        if self._posed is None or not self._prior.timing.in_seconds:
+        if self._with_task is None:
             return True
         try:
-            timing = self._posed(task).prior.timing
+            timing = self._with_task(task).prior.timing
         except InputError:
             return False
         return timing.in_seconds and timing.tick == self._prior.timing.tick
@@ -104,25 +105,20 @@ class Verdict:
     def facts(self) -> dict[str, Any]:
         """As JSON. A figure that does not apply is None."""
         problem, feasibility, timing = self._problem, self.feasibility, self._prior.timing
-        bounds, start, go = (
-            feasibility.bounds,
-            self._prior.index[problem.start],
-            feasibility.paper_go,
-        )
-        pair, worst = (
-            problem.product.initial[start],
-            problem.starts[bounds[problem.starts].argmin()],
-        )
+        bounds, go = feasibility.bounds, feasibility.paper_go
+        start = self._prior.index[problem.start]
+        pair = problem.product.initial[start]
+        worst = problem.starts[bounds[problem.starts].argmin()]
         reaches = go is not None and math.isfinite(go.distance[pair])
         by_epsilon = go is not None and words.uses_epsilon(self._prior)
         passages, shortest = None, self.shortest
         if self.passages is not None:
-            found = zip(self.passages, self._beginnings, strict=True)
+            found = zip(self.passages, self._passage_starts, strict=True)
             passages = [{**each._asdict(), "start": begins} for each, begins in found]
         return {
             "time_bound": problem.horizon,
-            "seconds": None if not timing.in_seconds else problem.formula.seconds,
-            "tick": None if not timing.in_seconds else timing.tick,
+            "seconds": problem.formula.seconds if timing.in_seconds else None,
+            "tick": timing.tick if timing.in_seconds else None,
             "states": len(self._prior.states),
             "automaton_states": problem.product.automaton.size,
             "product_states": problem.product.size,
@@ -147,7 +143,7 @@ class Verdict:
             "remedies": None if feasibility.feasible else asdict(self._remedies),
             "shortest_horizon": self._shortest_horizon,
             "shortest_seconds": shortest.seconds if shortest and timing.in_seconds else None,
-            "shortest_formula": shortest and str(shortest),
+            "shortest_formula": None if shortest is None else str(shortest),
             "passages": passages,
         }
 
@@ -155,7 +151,7 @@ class Verdict:
         return "\n".join(f"{name:<13}{value}" for name, value in self._rows())
 
     def __str__(self) -> str:
-        parts = self._promise(), self._idle_epsilon(), self._hangs_on()
+        parts = self._promise(), self._unused_epsilon(), self._critical_passage_lines()
         return "\n\n".join(filter(None, map("\n".join, parts)))
 
     @cached_property
@@ -190,8 +186,9 @@ class Verdict:
     def _promise(self) -> Iterator[str]:
         feasibility, pr_des = self.feasibility, self._problem.pr_des
         if not feasibility.feasible:
-            yield explain(feasibility, self._remedies if self._posed else None)
-            yield from self._deadline() if self._prior.timing.in_seconds else ()
+            yield explain(feasibility, self._remedies if self._with_task else None)
+            if self._prior.timing.in_seconds:
+                yield from self._deadline()
             return
         go, always = feasibility.paper_go, self._problem.task_first
         if self._method == "pruning" and not (always or (go and go.slips_cost_one_step)):
@@ -245,11 +242,12 @@ class Verdict:
     def _premise(self) -> str:
         prior = self._prior
         own = prior.floors is not None or prior.ceilings is not None
-        slips = "slips" if not prior.timing.in_seconds else "slips or is late"
+        slips = "slips or is late" if prior.timing.in_seconds else "slips"
         clauses = ["the map is right"]
         if words.uses_epsilon(prior):
             bound = f"epsilon = {prior.epsilon:g}"
-            bound += " (or as a zone, a job or an action says for itself)" * own
+            if own:
+                bound += " (or as a zone, a job or an action says for itself)"
             clauses.append(
                 f"the robot {slips} with probability at most {bound} at every step, whatever came "
                 "before"
@@ -265,8 +263,9 @@ class Verdict:
             clauses.append("no move beats world.speed or outlasts its time-out")
         if self._problem.resets:
             clauses.append("the robot is put back at the start after each episode")
-        *most, last = clauses
-        return f"{'; '.join(most)}{';' * (len(most) > 1)} and {last}" if most else last
+        if len(clauses) <= 2:
+            return " and ".join(clauses)
+        return f"{'; '.join(clauses[:-1])}; and {clauses[-1]}"
 
     def _deadline(self) -> Iterator[str]:
         task = self.shortest
@@ -279,13 +278,13 @@ class Verdict:
         if not widening_is_enough(self._problem):
             yield f"That is with its deadlines scaled alike, as in {task}."
 
-    def _idle_epsilon(self) -> Iterator[str]:
+    def _unused_epsilon(self) -> Iterator[str]:
         """Where no move can slip at all, the scenario's own notes have said so."""
         prior = self._prior
         if prior.epsilon and prior.can_slip.any() and not words.uses_epsilon(prior):
             yield "task.epsilon applies to no move here: each that can fail has its own bounds."
 
-    def _hangs_on(self) -> Iterator[str]:
+    def _critical_passage_lines(self) -> Iterator[str]:
         pr_des, passages = self._problem.pr_des, self.passages
         if passages is None:
             if self.feasibility.feasible:
@@ -300,7 +299,7 @@ class Verdict:
                 "No single junction, or stretch between two, would break the promise if it shut, "
                 "but for the places where the task begins and ends."
             )
-        named = zip(passages[:PASSAGES_NAMED], self._beginnings, strict=False)
+        named = zip(passages[:PASSAGES_NAMED], self._passage_starts, strict=False)
         for number, (each, start) in enumerate(named, 1):
             left = round_down(each.bound)
             if start != self._problem.start:

@@ -56,7 +56,9 @@ def assumptions(prior: Prior) -> str:
     own = prior.floors is not None or prior.ceilings is not None
     if not uses_epsilon(prior):
         return "each move's own probabilities" if own else "moves that cannot slip"
-    return f"epsilon {prior.epsilon:g}" + ", except where zones or actions have their own" * own
+    if own:
+        return f"epsilon {prior.epsilon:g}, except where zones or actions have their own"
+    return f"epsilon {prior.epsilon:g}"
 
 
 def uses_epsilon(prior: Prior) -> bool:

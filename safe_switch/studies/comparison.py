@@ -22,7 +22,7 @@ from safe_switch.robots.simulator import Simulator
 from safe_switch.runs.loop import drive
 from safe_switch.scenario.load import load_scenario
 from safe_switch.scenario.scenario import Scenario
-from safe_switch.studies.jobs import Call, Workshop
+from safe_switch.studies.jobs import Call, JobRunner
 
 METHODS = {
     "pruning": ("learning.method=pruning", "learning.learner=q"),
@@ -35,7 +35,7 @@ METHODS = {
 SERIES = ("reward", "satisfied", "guaranteed")
 
 
-class Entrant(NamedTuple):
+class Variant(NamedTuple):
     """One method under one `setting`, such as "task.pr_des=0.9"."""
 
     setting: str
@@ -63,10 +63,10 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
-    """An entrant's runs. Each of `series` is laid out as [seed, episode]."""
+class VariantRuns:
+    """A variant's runs. Each of `series` is laid out as [seed, episode]."""
 
-    entrant: Entrant
+    variant: Variant
     series: dict[str, Floats]
     optimum: float | None
     episode: Outcome  # a late one of the first seed
@@ -91,16 +91,16 @@ class Result:
         return Estimate.of(self.series[name][:, self.spans[span]].mean(axis=1))
 
 
-def entrants(
+def variants_of(
     path: str | None,
     overrides: Sequence[str],
     methods: Sequence[str],
     sweeps: Mapping[str, Sequence[str]],
-) -> list[Entrant]:
+) -> list[Variant]:
     """Every method under every combination of the swept values."""
     choices = [[f"{key}={value}" for value in values] for key, values in sweeps.items()]
     return [
-        Entrant(
+        Variant(
             ", ".join(setting), name, load_scenario(path, [*overrides, *METHODS[name], *setting])
         )
         for setting in itertools.product(*choices)
@@ -109,30 +109,30 @@ def entrants(
 
 
 def compare(
-    field: Sequence[Entrant], seeds: int, episodes: int | None, workshop: Workshop
-) -> list[Result]:
-    """Run seeds 0, 1, … of each entrant, exactly as `safe-switch run` would."""
-    for entrant in field:
-        _require_runnable(entrant)
+    variants: Sequence[Variant], seeds: int, episodes: int | None, runner: JobRunner
+) -> list[VariantRuns]:
+    """Run seeds 0, 1, … of each variant, exactly as `safe-switch run` would."""
+    for variant in variants:
+        _require_runnable(variant)
     # The optimum is the same whatever the method, so its jobs are equal and done once.
-    jobs = [Call(_optimum, replace(entrant.scenario, settings=Settings())) for entrant in field]
-    for _, _, scenario in field:
+    jobs = [Call(_optimum, replace(variant.scenario, settings=Settings())) for variant in variants]
+    for _, _, scenario in variants:
         length = episodes or scenario.settings.episodes
         jobs += [Call(_trial, scenario, (length, seed)) for seed in range(seeds)]
-    done = iter(workshop.run(jobs))
-    optima = [next(done)["reward"] for _ in field]
+    done = iter(runner.run(jobs))
+    optima = [next(done)["reward"] for _ in variants]
     results = []
-    for entrant, optimum in zip(field, optima, strict=True):
+    for variant, optimum in zip(variants, optima, strict=True):
         trials = [next(done) for _ in range(seeds)]
         series = {name: np.array([trial[name] for trial in trials], float) for name in SERIES}
         episode = Outcome.from_json(trials[0]["episode"])
-        results.append(Result(entrant, series, optimum, episode, trials[0]["policy"]))
+        results.append(VariantRuns(variant, series, optimum, episode, trials[0]["policy"]))
     return results
 
 
-def _require_runnable(entrant: Entrant) -> None:
+def _require_runnable(variant: Variant) -> None:
     """Refuse now what a worker would refuse an hour from now."""
-    setting, method, scenario = entrant
+    setting, method, scenario = variant
     scenario.require_truth()
     try:
         Planner(scenario.problem, scenario.settings)

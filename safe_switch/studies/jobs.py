@@ -30,7 +30,7 @@ class Call(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Workshop:
+class JobRunner:
     """Runs jobs on joblib's current back end. Only this process touches `folder`."""
 
     folder: Path | None = None
@@ -41,9 +41,8 @@ class Workshop:
         calls = [(job.function, *_record(job.scenario), job.arguments) for job in jobs]
         keys = [_key(*call) for call in calls]
         results = {key: kept for key in keys if (kept := self._read(key)) is not None}
-        to_do = [
-            *{k: call for k, call in zip(keys, calls, strict=True) if k not in results}.items()
-        ]
+        distinct = dict(zip(keys, calls, strict=True))
+        to_do = [(key, call) for key, call in distinct.items() if key not in results]
         total, hidden = len(results) + len(to_do), not sys.stderr.isatty()
         bar = tqdm(total=total, initial=len(results), unit="run", leave=False, disable=hidden)
         with bar, Parallel(n_jobs=self.workers, batch_size=1) as parallel:

@@ -12,8 +12,8 @@ from safe_switch.reports import html_page
 from safe_switch.reports.pictures import paths_figure
 from safe_switch.reports.steps import episode_walk, learned_walk
 from safe_switch.studies import paper_claims, presentation
-from safe_switch.studies.comparison import Result, compare, entrants
-from safe_switch.studies.jobs import Workshop
+from safe_switch.studies.comparison import VariantRuns, compare, variants_of
+from safe_switch.studies.jobs import JobRunner
 from safe_switch.studies.paper_claims import Bounds, BoundTimes, Claim, table_1, table_2
 
 
@@ -26,23 +26,25 @@ class Size(NamedTuple):
 FULL, QUICK = Size(40_000, 10, 1000), Size(2000, 3, 200)
 
 
-def reproduce(folder: Path, size: Size, with_dqn: bool, workshop: Workshop) -> list[Claim]:
+def reproduce(folder: Path, size: Size, with_dqn: bool, runner: JobRunner) -> list[Claim]:
     """Write everything into `folder`, and give the verdicts."""
-    field = entrants(None, [f"learning.episodes={size.training}"], ("pruning", "switching"), {})
-    trained = compare(field, 1, None, workshop)
-    methods, length = (
-        ["pruning", "switching", *["dqn"] * with_dqn],
-        f"learning.episodes={size.episodes}",
+    variants = variants_of(
+        None, [f"learning.episodes={size.training}"], ("pruning", "switching"), {}
     )
+    trained = compare(variants, 1, None, runner)
+    methods = ["pruning", "switching"]
+    if with_dqn:
+        methods.append("dqn")
+    length = f"learning.episodes={size.episodes}"
     sweeps = (
         {"task.pr_des": ("0.9", "0.7"), "task.epsilon": ("0.2",)},
         {"task.pr_des": ("0.6",), "task.epsilon": ("0.2", "0.1")},
     )
     second, third = (
-        compare(entrants(None, [length], methods, sweep), size.runs, None, workshop)
+        compare(variants_of(None, [length], methods, sweep), size.runs, None, runner)
         for sweep in sweeps
     )
-    problem = field[0].scenario.problem
+    problem = variants[0].scenario.problem
     bounds, timings = table_1(problem), table_2(problem)
     claims = [
         *paper_claims.case_1(trained),
@@ -78,9 +80,9 @@ def _preface(size: Size, with_dqn: bool, claims: Sequence[Claim]) -> str:
     )
 
 
-def _trajectories(trained: Sequence[Result], folder: Path) -> str:
+def _trajectories(trained: Sequence[VariantRuns], folder: Path) -> str:
     baseline, proposed = trained
-    scenario = proposed.entrant.scenario
+    scenario = proposed.variant.scenario
     walks = [
         episode_walk(baseline.episode),
         episode_walk(proposed.episode),
@@ -101,7 +103,7 @@ def _trajectories(trained: Sequence[Result], folder: Path) -> str:
     return html_page.picture(figure, "The baseline, and the two behaviours of switching.")
 
 
-def _case(title: str, results: Sequence[Result], stem: Path) -> list[str]:
+def _case(title: str, results: Sequence[VariantRuns], stem: Path) -> list[str]:
     return [
         html_page.element("h2", title),
         presentation.curves(results, stem),

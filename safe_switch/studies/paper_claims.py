@@ -15,7 +15,7 @@ from safe_switch.planning.bounds import closed_form_bound
 from safe_switch.planning.feasibility import round_down
 from safe_switch.planning.go import GoPolicy
 from safe_switch.reports.run_pictures import moving_average
-from safe_switch.studies.comparison import Estimate, Result
+from safe_switch.studies.comparison import Estimate, VariantRuns
 from safe_switch.twtl import parse
 
 _STOPS = ("P", "D1", "Base", "D2", "P")  # the paper does not say which it used in Case 4a
@@ -105,10 +105,10 @@ class Claim(NamedTuple):
         return "held" if self.held else "did not hold"
 
 
-def case_1(results: Sequence[Result]) -> Iterator[Claim]:
-    names = [result.entrant.method for result in results]
+def case_1(results: Sequence[VariantRuns]) -> Iterator[Claim]:
+    names = [result.variant.method for result in results]
     rates = [result.estimate("satisfied", "all").mean for result in results]
-    pr_des, count = results[0].entrant.scenario.problem.pr_des, results[0].episodes
+    pr_des, count = results[0].variant.scenario.problem.pr_des, results[0].episodes
     yield Claim(
         "1",
         "Both algorithms satisfy the task with the desired probability.",
@@ -126,7 +126,7 @@ def case_1(results: Sequence[Result]) -> Iterator[Claim]:
     )
 
 
-def cases_2_and_3(results: Sequence[Result]) -> Iterator[Claim]:
+def cases_2_and_3(results: Sequence[VariantRuns]) -> Iterator[Claim]:
     runs = _Runs(results)
     levels = (0.9, 0.7, 0.6)
     for method, words, rule, held in (
@@ -194,10 +194,10 @@ def case_4(bounds: Sequence[Bounds], timings: Sequence[BoundTimes]) -> Iterator[
 class _Runs:
     """Results by method, `pr_des` and `epsilon`."""
 
-    def __init__(self, results: Sequence[Result]) -> None:
-        problems = [result.entrant.scenario.problem for result in results]
+    def __init__(self, results: Sequence[VariantRuns]) -> None:
+        problems = [result.variant.scenario.problem for result in results]
         self.by_key = {
-            (result.entrant.method, problem.pr_des, problem.prior.epsilon): result
+            (result.variant.method, problem.pr_des, problem.prior.epsilon): result
             for result, problem in zip(results, problems, strict=True)
         }
         self.settings = list(dict.fromkeys(key[1:] for key in self.by_key))
@@ -268,7 +268,7 @@ def _overall(runs: _Runs) -> Iterator[Claim]:
     )
 
 
-def _episodes_to_half(result: Result) -> float:
+def _episodes_to_half(result: VariantRuns) -> float:
     smooth = moving_average(result.series["reward"].mean(axis=0), 20)
     reached = np.flatnonzero(smooth >= (result.optimum or np.inf) / 2)
     return float(reached[0] + 1) if reached.size else np.inf

@@ -15,7 +15,7 @@ from safe_switch.reports import html_page
 from safe_switch.reports.export import write_csv
 from safe_switch.reports.figure import Figure, plain
 from safe_switch.reports.run_pictures import moving_average
-from safe_switch.studies.comparison import SERIES, Result
+from safe_switch.studies.comparison import SERIES, VariantRuns
 
 _STYLES = {
     "pruning": ("pruning (the baseline)", "#7f7f7f"),
@@ -39,7 +39,7 @@ SUMMARY_HEADER = (
 )
 
 
-def summary_rows(results: Iterable[Result]) -> list[tuple[str, ...]]:
+def summary_rows(results: Iterable[VariantRuns]) -> list[tuple[str, ...]]:
     """Means over seeds with their 95% intervals, under `SUMMARY_HEADER`."""
     rows: list[tuple[str, ...]] = []
     for result in results:
@@ -47,8 +47,8 @@ def summary_rows(results: Iterable[Result]) -> list[tuple[str, ...]]:
         digits = f".{min(max(3 - math.floor(math.log10(scale)), 0), 12)}f"
         rows.append(
             (
-                result.entrant.setting or "-",
-                result.entrant.method,
+                result.variant.setting or "-",
+                result.variant.method,
                 result.estimate("reward", "early").show(digits),
                 result.estimate("reward", "late").show(digits),
                 "unknown" if result.optimum is None else format(result.optimum, digits),
@@ -60,14 +60,14 @@ def summary_rows(results: Iterable[Result]) -> list[tuple[str, ...]]:
     return rows
 
 
-def summary_record(result: Result) -> dict[str, Any]:
+def summary_record(result: VariantRuns) -> dict[str, Any]:
     """The same figures unrounded, with the margin of each as `…_margin`."""
     record: dict[str, Any] = {
-        "setting": result.entrant.setting,
-        "method": result.entrant.method,
+        "setting": result.variant.setting,
+        "method": result.variant.method,
         "seeds": len(result.series["reward"]),
         "episodes": result.episodes,
-        "pr_des": result.entrant.scenario.problem.pr_des,
+        "pr_des": result.variant.scenario.problem.pr_des,
         "optimum": result.optimum,
     }
     for name in SERIES:
@@ -78,7 +78,7 @@ def summary_record(result: Result) -> dict[str, Any]:
     return record
 
 
-def curves(results: Sequence[Result], stem: Path) -> str:
+def curves(results: Sequence[VariantRuns], stem: Path) -> str:
     """Write `stem`.png and the CSV behind it, and give the picture as HTML."""
     figure = _figure(results)
     figure.savefig(stem.with_suffix(".png"), dpi=110)
@@ -95,27 +95,27 @@ def save_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
         write_csv(stream, rows)
 
 
-def _window(result: Result) -> int:
+def _window(result: VariantRuns) -> int:
     return min(max(result.episodes // 20, 5), 50)
 
 
-def _band(result: Result, name: str) -> Floats:
+def _band(result: VariantRuns, name: str) -> Floats:
     """The mean, lowest and highest moving average at each episode."""
     smooth = moving_average(result.series[name], _window(result))
     return np.array([smooth.mean(axis=0), smooth.min(axis=0), smooth.max(axis=0)])
 
 
-def _curve_rows(results: Iterable[Result]) -> Iterator[Sequence[object]]:
+def _curve_rows(results: Iterable[VariantRuns]) -> Iterator[Sequence[object]]:
     bands = (f"{name}_{kind}" for name in _PLOTTED for kind in ("mean", "min", "max"))
     yield "setting", "method", "episode", *bands, "optimum"
     for result in results:
         columns = np.vstack([_band(result, name) for name in _PLOTTED])
         for episode, row in enumerate(columns.T.round(10).tolist()):
-            yield *result.entrant[:2], episode, *row, result.optimum
+            yield *result.variant[:2], episode, *row, result.optimum
 
 
-def _figure(results: Sequence[Result]) -> Figure:
-    settings = list(dict.fromkeys(result.entrant.setting for result in results))
+def _figure(results: Sequence[VariantRuns]) -> Figure:
+    settings = list(dict.fromkeys(result.variant.setting for result in results))
     columns = min(len(settings), _COLUMNS)
     bands = math.ceil(len(settings) / columns)
     figure = Figure(figsize=(max(5.5 * columns, 9), 5.6 * bands + 0.5))
@@ -125,16 +125,16 @@ def _figure(results: Sequence[Result]) -> Figure:
         band, column = divmod(number, columns)
         top = figure.add_subplot(grid[2 * band, column], title=plain(setting))
         bottom = figure.add_subplot(grid[2 * band + 1, column], sharex=top, xlabel="episode")
-        members = [result for result in results if result.entrant.setting == setting]
+        members = [result for result in results if result.variant.setting == setting]
         for result in members:
-            label, colour = _STYLES[result.entrant.method]
+            label, colour = _STYLES[result.variant.method]
             for axes, name in zip((top, bottom), _PLOTTED, strict=True):
                 mean, low, high = _band(result, name)
                 axes.fill_between(range(len(mean)), low, high, color=colour, alpha=0.15, lw=0)
                 keys[label] = axes.plot(mean, color=colour)[0]
         if members[0].optimum is not None:
             keys["optimum"] = top.axhline(members[0].optimum, color="black", linestyle="--")
-        pr_des = members[0].entrant.scenario.problem.pr_des
+        pr_des = members[0].variant.scenario.problem.pr_des
         keys["pr_des"] = bottom.axhline(pr_des, color="black", linestyle=":")
         top.set(ylabel="reward per episode")
         bottom.set(ylabel="satisfied", ylim=(max(pr_des - 0.3, 0), 1.02))

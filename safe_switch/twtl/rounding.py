@@ -93,7 +93,7 @@ def beginning(slack: int) -> Instant:
     return Instant(-2 - slack, 0, 0, slack)
 
 
-def anywhen(slack: int) -> Instant:
+def any_instant(slack: int) -> Instant:
     """Any moment of a piece."""
     return Instant(-2 - slack, 1, 0, slack)
 
@@ -130,7 +130,7 @@ class Rounding:
         body, (start, end) = formula.body, self._interval(formula)
         if isinstance(formula, Globally):
             return terms.each(
-                at.first_piece(start), at.last_piece(end), self.surely(body, anywhen(at.slack))
+                at.first_piece(start), at.last_piece(end), self.surely(body, any_instant(at.slack))
             )
         first, last = at.first_sample(start), at.last_sample(end)
         if isinstance(formula, Window) and not strict:
@@ -141,7 +141,7 @@ class Rounding:
         on_opening = terms.delayed(at.first_piece(start), self.surely(body, at.moved(start)))
         if isinstance(formula, Until):
             meanwhile, opened = (
-                self.surely(formula.meanwhile, anywhen(at.slack)),
+                self.surely(formula.meanwhile, any_instant(at.slack)),
                 at.last_piece(start),
             )
             if start:
@@ -178,14 +178,16 @@ class Rounding:
         assert isinstance(formula, Bounded)
         start, end = self._interval(formula)
         strict = strict or not isinstance(formula, Window)
-        body, lag = self._possibly(formula.body, anywhen(at.slack), strict, prompt)
+        body, lag = self._possibly(formula.body, any_instant(at.slack), strict, prompt)
         first, last = at.first_piece(start), at.last_piece(end)
         if isinstance(formula, Globally):
             if at.last_piece(start) <= at.first_piece(end):
                 return _Possible(terms.each(at.last_piece(start), at.first_piece(end), body), lag)
             return _Possible(terms.some(first, at.last_piece(start), body), lag)
         if isinstance(formula, Until):
-            meanwhile, its_lag = self._possibly(formula.meanwhile, anywhen(at.slack), True, prompt)
+            meanwhile, its_lag = self._possibly(
+                formula.meanwhile, any_instant(at.slack), True, prompt
+            )
             begun = at.spread  # the pieces before this one may lie before the instant
             later = terms.some(max(0, first - begun), last - begun, body, meanwhile)
             either = (terms.some(first, begun - 1, body), terms.delayed(begun, later))
@@ -202,7 +204,7 @@ class Rounding:
         count = len(parts)
         while count > 1 and can_wait(parts[count - 1], strict):
             count -= 1
-        instants = self._handovers(parts[:count], at)
+        instants = self._start_instants(parts[:count], at)
         last = self.surely(parts[count - 1], instants[-1], strict)
         rest = terms.sequence(
             [last, *(self.surely(p, sample(at.slack), strict) for p in parts[count:])]
@@ -216,9 +218,10 @@ class Rounding:
         self, parts: tuple[Formula, ...], at: Instant, strict: bool, prompt: bool
     ) -> _Possible:
         terms = self.terms
-        instants = (
-            [at, *[anywhen(at.slack)] * (len(parts) - 1)] if prompt else self._handovers(parts, at)
-        )
+        if prompt:
+            instants = [at] + [any_instant(at.slack) for _ in parts[1:]]
+        else:
+            instants = self._start_instants(parts, at)
         rest, lag = self._possibly(parts[-1], instants[-1], strict, prompt)
         for index in reversed(range(len(parts) - 1)):
             if prompt:
@@ -244,7 +247,7 @@ class Rounding:
         gap = int(instants[index + 1].latest) - _runs_over(at)
         return soonest, self.terms.close(gap, soonest, self.surely(part, at, strict), close)
 
-    def _handovers(self, parts: tuple[Formula, ...], at: Instant) -> list[Instant]:
+    def _start_instants(self, parts: tuple[Formula, ...], at: Instant) -> list[Instant]:
         """When each part begins, relative to the letter on which the last may first be done."""
         instants = [at]
         for index, part in enumerate(parts[:-1]):
@@ -267,7 +270,7 @@ class Rounding:
             case Arrow(_, left, right):
                 return max(self._gap(side, at) for side in (Not(left), Not(right)))
             case Chain("*", parts):
-                return self._gap(parts[-1], self._handovers(parts, at)[-1])
+                return self._gap(parts[-1], self._start_instants(parts, at)[-1])
             case Chain(_, parts):
                 return max(self._gap(part, at) for part in parts)
         assert isinstance(formula, Bounded)
@@ -276,7 +279,7 @@ class Rounding:
             return (
                 at.last_piece(end)
                 - at.first_piece(end)
-                + self._gap(formula.body, anywhen(at.slack))
+                + self._gap(formula.body, any_instant(at.slack))
             )
         return (
             at.first_sample(start)

@@ -33,7 +33,7 @@ FAILED = 1
 
 # Comparing terms only saves states that minimisation would merge, so it may give up.
 _COMPARISON_DEPTH = 8
-_COMPARED_RIVALS = 8
+_COMPARED_ALTERNATIVES = 8
 _FINGERPRINT_BITS = 60
 
 
@@ -199,7 +199,7 @@ class Terms:
         groups: dict[int, list[int]] = {}
         for member in members:
             rivals = groups.setdefault(self._fingerprints[member], [])
-            if len(rivals) <= _COMPARED_RIVALS:
+            if len(rivals) <= _COMPARED_ALTERNATIVES:
                 if any(replaces(rival, member) for rival in rivals):
                     continue
                 rivals[:] = [rival for rival in rivals if not replaces(member, rival)]

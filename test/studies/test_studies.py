@@ -71,7 +71,7 @@ def test_a_setting_that_cannot_be_promised_is_refused_before_any_work():
 
 
 def test_reproduce_writes_every_figure_with_its_data(tmp_path):
-    claims = reproduce(tmp_path, Size(40, 2, 20), False, jobs.Workshop(workers=1))
+    claims = reproduce(tmp_path, Size(40, 2, 20), False, jobs.JobRunner(workers=1))
     verdicts = {claim.paper: (claim.ours, claim.held) for claim in claims}
     assert verdicts["Table 1: the closed form in (P, q0) is 0.814."] == ("0.8145", True)
     assert verdicts["Table 1: the recursive bound in (Base, q0) is 0.798."] == ("0.9389", False)
