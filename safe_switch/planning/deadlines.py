@@ -15,8 +15,16 @@ from safe_switch.planning.bounds import RecursiveBound
 from safe_switch.planning.go import GoPolicy
 from safe_switch.planning.proven_bounds import ProvenBounds
 from safe_switch.twtl import parse
-from safe_switch.twtl.formula import Arrow, Bounded, Chain, Formula, Globally, Window, can_relax
-from safe_switch.twtl.units import Length
+from safe_switch.twtl.formula import (
+    Arrow,
+    Bounded,
+    Chain,
+    Formula,
+    Globally,
+    Length,
+    Window,
+    can_relax,
+)
 
 _LONGEST_SEARCH = 20_000  # steps
 _MOST_STRETCH = 4  # for a task that must be compiled anew for each try

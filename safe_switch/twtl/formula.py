@@ -1,4 +1,4 @@
-"""The syntax tree of a task, and the names of its propositions."""
+"""The syntax tree of a task, with the names of its propositions and the units of its numbers."""
 
 from __future__ import annotations
 
@@ -6,10 +6,25 @@ import difflib
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property
 
 from safe_switch.errors import InputError
-from safe_switch.twtl.units import Length, written
+
+Length = int | Fraction  # steps, or exact seconds
+
+SECONDS_IN: dict[str, Length] = {"h": 3600, "min": 60, "s": 1, "ms": Fraction(1, 1000)}
+
+
+def written(length: Length, in_seconds: bool) -> str:
+    """A number as a formula writes it: in the largest unit that leaves it whole."""
+    if not (in_seconds and length):
+        return str(length)
+    unit = next((unit for unit in ("h", "min") if length % SECONDS_IN[unit] == 0), "s")
+    amount = Fraction(length) / SECONDS_IN[unit]
+    return f"{Decimal(amount.numerator) / amount.denominator:f}{unit}"
+
 
 CONSTANTS = {"true": True, "false": False}
 CONSTANT_ALIASES = {"True": True, "False": False}  # unless a region has that name

@@ -24,10 +24,12 @@ from safe_switch.twtl.formula import (
     Formula,
     Globally,
     Hold,
+    Length,
     Not,
     Until,
     Window,
     normalise,
+    written,
 )
 from safe_switch.twtl.reader import (
     FormulaError,
@@ -36,7 +38,6 @@ from safe_switch.twtl.reader import (
     instead_of_name,
     instead_of_operator,
 )
-from safe_switch.twtl.units import Length, written
 
 _HOLD = re.compile(r"H\s*\^")
 _INTERVAL_FOLLOWS = r"\s*_?(?=\s*\{?\s*\[)"

@@ -8,8 +8,7 @@ from fractions import Fraction
 
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
-from safe_switch.twtl.formula import is_name_character
-from safe_switch.twtl.units import SECONDS_IN, Length
+from safe_switch.twtl.formula import SECONDS_IN, Length, is_name_character
 
 _TYPESET = {
     **dict.fromkeys("·⋅∙•∗", "*"),

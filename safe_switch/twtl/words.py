@@ -12,13 +12,14 @@ from safe_switch.twtl.formula import (
     Formula,
     Globally,
     Hold,
+    Length,
     Not,
     Until,
     Window,
     can_relax,
+    written,
 )
 from safe_switch.twtl.ticks import InTicks
-from safe_switch.twtl.units import Length, written
 
 _JOINTS = {"*": "; then ", "&": "; and also ", "|": "; or else "}
 
