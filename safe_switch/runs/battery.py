@@ -20,7 +20,7 @@ _TRIP_MARGIN = 2.0
 _PER_CENT = 1.5  # a reading above this counts to 100, as a TurtleBot 3's does
 _MOST = 150.0  # a reading above this is a code for an error, as 255 is
 _WINDOW = 3  # readings, of which the middle one counts
-_LEAP, _LEAP_TIME = 0.2, 15.0  # a change of so much at once counts after so many seconds
+_JUMP, _JUMP_TIME = 0.2, 15.0  # a change of so much at once counts after so many seconds
 _NOISE = 0.01
 _FULL_TIME = 60.0  # seconds for which the status must be full, while the level does not rise
 
@@ -41,7 +41,7 @@ class BatterySettings:
 
 
 class Battery:
-    """No single reading changes what it says."""
+    """A median filter on the readings, and an estimate of what episodes and trips use."""
 
     def __init__(self, settings: BatterySettings) -> None:
         self.settings = settings
@@ -52,7 +52,7 @@ class Battery:
         self._statuses: deque[tuple[bool | None, bool]] = deque(maxlen=_WINDOW)
         self._read_at = -math.inf
         self._fresh = 0  # readings since it was last on the dock
-        self._leapt_at: float | None = None
+        self._jumped_at: float | None = None
         self._full_since, self._full_level = math.inf, 0.0
         self._scale = 1.0
         self._episodes: list[float] = []  # the cost per tick of the latest ones
@@ -89,8 +89,8 @@ class Battery:
 
     @property
     def settled(self) -> bool:
-        """False while it awaits fresh readings, or waits to see whether a leap lasts."""
-        return self._fresh >= _WINDOW and self._leapt_at is None
+        """False while it awaits fresh readings, or waits to see whether a jump lasts."""
+        return self._fresh >= _WINDOW and self._jumped_at is None
 
     @property
     def charging(self) -> bool:
@@ -122,11 +122,15 @@ class Battery:
     def trip_cost(self, ticks: float, horizon: int) -> float:
         """What to allow for a way home of so many ticks."""
         cost, driven = self._trips
-        return _TRIP_MARGIN * ticks * max(self._dearest(horizon), cost / driven if driven else 0.0)
+        return (
+            _TRIP_MARGIN
+            * ticks
+            * max(self._highest_cost_per_tick(horizon), cost / driven if driven else 0.0)
+        )
 
     def need(self, horizon: int, way_home: float) -> float:
-        """The charge for an episode as dear as any of late, the way home and the reserve."""
-        episode = self._dearest(horizon) * horizon
+        """The charge for an episode as costly as any of late, the way home and the reserve."""
+        episode = self._highest_cost_per_tick(horizon) * horizon
         return episode + self.trip_cost(way_home, horizon) + self.settings.reserve
 
     def too_small(self, horizon: int, way_home: float) -> bool:
@@ -153,11 +157,11 @@ class Battery:
         if reading <= _PER_CENT and abs(reading - self.level) < abs(reading / scale - self.level):
             scale = 1.0
         level = min(reading / scale, 1.0)
-        if abs(level - self.level) > _LEAP:
-            self._leapt_at = now if self._leapt_at is None else min(self._leapt_at, now)
-            if now - self._leapt_at < _LEAP_TIME:
+        if abs(level - self.level) > _JUMP:
+            self._jumped_at = now if self._jumped_at is None else min(self._jumped_at, now)
+            if now - self._jumped_at < _JUMP_TIME:
                 return
-        self.level, self._scale, self._read_at, self._leapt_at = level, scale, now, None
+        self.level, self._scale, self._read_at, self._jumped_at = level, scale, now, None
 
-    def _dearest(self, horizon: int) -> float:
+    def _highest_cost_per_tick(self, horizon: int) -> float:
         return max(self._episodes, default=self.settings.first_guess / horizon)

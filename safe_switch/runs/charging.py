@@ -70,18 +70,19 @@ class ChargingPolicy:
         self.doing = ""  # in an operator's words; empty at work
         self.trouble: str | None = None  # what a person should look at
         self._needs_charge = False
-        self._enough = math.inf  # the charge at which the latest charging lets an episode begin
+        self._sufficient_level = math.inf  # for an episode, after the latest charging
         self._best_charge = -math.inf, 0.0  # on the dock, and since when
         self._charging_since = self._least_stay = 0.0  # seconds
         self._level_before = math.nan  # at the start of the episode or trip under way
         self._trip_ticks = 0.0
         self._way: WayHome | None = None
-        self._way_to_approach: WayHome | None = None  # to the approach
+        self._way_to_approach: WayHome | None = None
         self._started: float | None = None
-        self._dock_state_unknown = bool(dock)  # whether it is on the dock
+        self._battery_wait_over = False
+        self._dock_state_unknown = bool(dock)
         self._plugged_in = False  # charging, and not at the dock
         self._rested_at = -math.inf
-        self._asked_at = math.inf  # where it is, to settle that
+        self._asked_at = math.inf  # since when it has been asked whether it is docked
         if dock and (memo := session.memo("care")):
             self.docking.state, self._needs_charge = DockState(memo["stage"]), memo["needs_charge"]
             if battery and memo["battery"]:
@@ -110,7 +111,8 @@ class ChargingPolicy:
     ) -> Decision | DriveToDock:
         """`here` is None unless the robot has just said where it is. `may_move` is its word on
         whether it may be moved, if it gives one."""
-        self._started = now if self._started is None else self._started
+        if self._started is None:
+            self._started = now
         self.monitor_docking(now, may_move)
         self.trouble = self._docking_trouble()
         if self._awaiting_battery(now):
@@ -161,10 +163,10 @@ class ChargingPolicy:
         ):
             self.doing = "The run has ended"
             return Decision.END
-        if self._dock_state_unknown or self._leaves(now, reason):
+        if self._dock_state_unknown or self._should_undock(now, reason):
             if decision := self._resolve_dock_state(now, here, may_move):
                 return decision
-            if self._leaves(now, reason):
+            if self._should_undock(now, reason):
                 self._best_charge = -math.inf, now
                 docking.leave()
         if docking.manoeuvring:
@@ -176,7 +178,7 @@ class ChargingPolicy:
             return Decision.LOCATE
         return self._go_home(now, here) if reason is not None else self._work(here)
 
-    def _leaves(self, now: float, reason: str | None) -> bool:
+    def _should_undock(self, now: float, reason: str | None) -> bool:
         return self.docking.state is DockState.DOCKED and (reason is None or self._stalled(now))
 
     def _resolve_dock_state(
@@ -253,7 +255,7 @@ class ChargingPolicy:
                 return self._no_way_home()
             self._level_before = self.battery.level
         self.doing = ""
-        self._enough = math.inf
+        self._sufficient_level = math.inf
         self._trip_ticks = 0.0
         return Decision.WORK
 
@@ -327,10 +329,10 @@ class ChargingPolicy:
             return "Waiting for a shorter task"
         need = battery.need(horizon, farthest)
         if self._charged(battery, need + _UNDOCKING, now):
-            self._needs_charge, self._enough = False, battery.level - _UNDOCKING
-        elif battery.level < min(need, self._enough) and not self._needs_charge:
+            self._needs_charge, self._sufficient_level = False, battery.level - _UNDOCKING
+        elif battery.level < min(need, self._sufficient_level) and not self._needs_charge:
             self._needs_charge = True
-            if math.isfinite(self._enough):  # no episode since it seemed charged
+            if math.isfinite(self._sufficient_level):  # no episode since it seemed charged
                 self._least_stay = min(max(2 * self._least_stay, _FIRST_STAY), _LONGEST_STAY)
         return f"Charging, {battery.level:.0%}" if self._needs_charge else None
 
@@ -356,12 +358,12 @@ class ChargingPolicy:
     def _awaiting_battery(self, now: float) -> bool:
         """At the start: the first readings also tell whether the robot stands on its charger."""
         battery = self.battery
-        if battery is None or self._started is None or self._started == -math.inf:
+        if battery is None or self._started is None or self._battery_wait_over:
             return False
         silence = now - max(self._started, battery.heard_at)
         if math.isnan(battery.level) and silence <= battery.settings.timeout:
             return True
-        self._started = -math.inf
+        self._battery_wait_over = True
         return False
 
     def _way_home(self) -> WayHome:

@@ -22,7 +22,7 @@ _LOCALISER_TOOL = "rviz_default_plugins/SetInitialPose"
 
 
 class Scene:
-    """Lengths are in metres, and points in the map frame."""
+    """Lengths are in metres, and points in the map frame. `letter` is the height of text."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.prior, self.grid = scenario, scenario.problem.prior, scenario.grid
