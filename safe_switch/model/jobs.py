@@ -54,21 +54,24 @@ def with_jobs(prior: Prior, jobs: Sequence[Job]) -> Prior:
     """
     if not jobs:
         return prior
-    timing, (size, actions, outcomes) = prior.timing, prior.successors.shape
+    timing = prior.timing
+    size, actions, outcomes = prior.successors.shape
+    job_outcomes = 3 if timing.in_seconds else 2  # success, a late success if time counts, failure
     done = [(job, place) for job in jobs for place in job.places]
     hosts = np.array([*range(size), *(prior.index[place] for _, place in done)])
-    width = max(outcomes, 2 if not timing.in_seconds else 3)
+    width = max(outcomes, job_outcomes)
     require_table_size(len(hosts), actions + len(jobs), width)
 
     def grown(table: np.ndarray, blank: Any) -> np.ndarray:
         """A table of the places, with more outcomes as padding and the jobs' actions blank."""
         wider = np.empty((size, actions + len(jobs), width), table.dtype)
-        wider[:, actions:], wider[:, :actions] = blank, table[..., :1]
+        wider[:, actions:] = blank
+        wider[:, :actions] = table[..., :1]
         wider[:, :actions, :outcomes] = table
         return wider
 
     def row(success: Any, late: Any, failure: Any) -> list[Any]:
-        listed = [success, failure] if not timing.in_seconds else [success, late, failure]
+        listed = [success, late, failure] if timing.in_seconds else [success, failure]
         return listed + [success] * (width - len(listed))
 
     floors = np.full(prior.successors.shape, np.nan) if prior.floors is None else prior.floors
@@ -89,9 +92,10 @@ def with_jobs(prior: Prior, jobs: Sequence[Job]) -> Prior:
         times["passing"] = grown(timing.passing, 0)
 
     for number, (job, place) in enumerate(done, size):
-        pair = here, _ = prior.index[place], actions + jobs.index(job)
+        here = prior.index[place]
+        pair = here, actions + jobs.index(job)
         tables["successors"][pair] = row(number, number, here)
-        tables["possible_count"][pair] = 2 if not timing.in_seconds else 3
+        tables["possible_count"][pair] = job_outcomes
         tables["likely_count"][pair] = 1
         tables["floors"][pair] = row(1 - job.epsilon, 0.0, 0.0)
         if timing.in_seconds:

@@ -142,7 +142,8 @@ class EarlyArrivals:
     """
 
     def __init__(self, prior: Prior, formula: Formula, strict: bool) -> None:
-        self._prior, self._timing = prior, prior.timing
+        self._prior = prior
+        self._timing = prior.timing
         numbers = {each: n for n, each in enumerate(dict.fromkeys(prior.labels))}
         own = np.array([numbers[labels] for labels in prior.labels])
         way = np.array([numbers.get(each, -1) for each in self._timing.ways])[self._timing.passing]
@@ -156,7 +157,9 @@ class EarlyArrivals:
             self._timing.passing[arrives] * np.int64(len(numbers)) + own[ends[arrives]],
             return_inverse=True,
         )
-        kinds, names, monotone = list(numbers), formula.propositions, is_monotone(formula, strict)
+        kinds = list(numbers)
+        names = formula.propositions
+        monotone = is_monotone(formula, strict)
 
         def matters(pair: int) -> bool:
             passed = self._timing.ways[pair // len(kinds)] & names
@@ -168,7 +171,7 @@ class EarlyArrivals:
         self._matters[arrives] = np.array([matters(pair) for pair in pairs.tolist()], bool)[which]
         # One with labels of its own on the way counts as two ticks, however quick it is.
         stretched = (way != own[here]) & (way != own[ends]) & (self._timing.fewest == 2)
-        self.slack = int((stretched & self._matters).any())
+        self.slack = 1 if (stretched & self._matters).any() else 0
 
     def ticks(self, move: tuple[int, int], arrived: int, passed: int) -> int:
         """The ticks that a move is to count as at least, if it arrived after `passed` of them."""

@@ -21,7 +21,7 @@ _FEW_STATES = 10  # of a prior or an automaton: making that one smaller is then 
 
 def alphabet_of(prior: Prior) -> list[frozenset[str]]:
     """The label sets that a robot can read: those of the states, and then those of the ways."""
-    ways = () if not prior.timing.in_seconds else (*prior.timing.ways, frozenset())
+    ways = (*prior.timing.ways, frozenset()) if prior.timing.in_seconds else ()
     return list(dict.fromkeys([*prior.labels, *ways]))
 
 

@@ -60,7 +60,7 @@ class Area(NamedTuple):
 
 
 class Position(NamedTuple):
-    """How an episode stands."""
+    """A state of the product MDP, with the time that is left."""
 
     state: int  # an index into the prior's states
     progress: int  # the state of the task's automaton, after reading that state's label

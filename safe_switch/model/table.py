@@ -77,7 +77,8 @@ def tabulate(
             offers = {name: Successors([state]) for name in offers or actions[:1]}
         for name, action in offers.items():
             place = f"action {name} in {show_state(state)}"
-            rows[number, column[name]] = branches, _ = _branches(action, place)
+            branches, likely_first = _branches(action, place)
+            rows[number, column[name]] = branches, likely_first
             for branch in branches:
                 find(branch.to, f"{place} leads to")
                 if branch.seconds is not None and tick is None:
@@ -147,9 +148,9 @@ def _branches(action: Action, place: str) -> tuple[list[Branch], int]:
             raise InputError(f"{place} has no successor")
         if not all(0 <= (branch.low or 0) <= branch.high <= 1 for branch in given):
             raise InputError(f"{place}: each interval must have 0 ≤ low ≤ high ≤ 1")
-        # The likely outcomes are those that follow epsilon, or else those with the highest floor.
-        floors = [np.inf if branch.low is None else branch.low for branch in given]
-        likely = [floor == max(floors) > 0 for floor in floors]
+        # The likely outcomes follow epsilon, or else have the highest lower bound.
+        lows = [np.inf if branch.low is None else branch.low for branch in given]
+        likely = [low == max(lows) > 0 for low in lows]
         order = sorted(range(len(given)), key=lambda number: not likely[number])
         return [given[number] for number in order], 1 if len(given) == 1 else sum(likely)
 
@@ -164,8 +165,8 @@ def _branches(action: Action, place: str) -> tuple[list[Branch], int]:
         raise InputError(f"{place} has no successor")
     # A lone successor is certain, so it is likely whatever the caller called it.
     count = 1 if len(listed) == 1 else len(set(likely))
-    floor = None if epsilon is None else 1 - epsilon
-    return [Branch(to, floor if n < count else 0.0) for n, to in enumerate(listed)], count
+    low = None if epsilon is None else 1 - epsilon
+    return [Branch(to, low if n < count else 0.0) for n, to in enumerate(listed)], count
 
 
 def _ways(

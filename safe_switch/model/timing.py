@@ -50,13 +50,13 @@ class Timing:
 
     @cached_property
     def most(self) -> Ints:
-        """The most."""
+        """The most ticks that an outcome can take."""
         ticks = np.ceil(self.longest / self.tick - _NUDGE).astype(np.int32)
         return np.maximum(ticks, self.fewest)
 
     @cached_property
     def usual(self) -> Ints:
-        """Half-way between, for estimates."""
+        """Half-way between `fewest` and `most`, for estimates."""
         return (self.fewest + self.most) // 2
 
 

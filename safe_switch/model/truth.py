@@ -81,7 +81,9 @@ class Truth:
         None where the prior counts steps.
         """
         timing = self.prior.timing
-        return None if not timing.in_seconds else self.seconds or (timing.shortest, timing.longest)
+        if not timing.in_seconds:
+            return None
+        return self.seconds or (timing.shortest, timing.longest)
 
     @property
     def within_prior(self) -> bool:

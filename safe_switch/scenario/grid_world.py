@@ -53,12 +53,10 @@ class GridPlaces(PlaceReader):
         discretised: Discretisation | None = None,
         coverage: Coverage | None = None,
     ) -> None:
-        self.grid, self._blocked, self._discretised, self._coverage = (
-            grid,
-            blocked,
-            discretised,
-            coverage,
-        )
+        self.grid = grid
+        self._blocked = blocked
+        self._discretised = discretised
+        self._coverage = coverage
         self._covered = 0
 
     def state(self, entry: Entry) -> Cell:
@@ -217,14 +215,14 @@ def _block_rows(entry: Entry) -> list[Entry]:
         )
     if text.count("\n") >= limits.STATES:
         raise entry.error(f"more rows than the limit of {limits.STATES:,} states", LimitError)
-    block = entry.style == "|"
+    block = entry.style == "|"  # only then has each row a line of its own
     rows = [
-        replace(entry, value=line, line=entry.line + number * block)
+        replace(entry, value=line, line=entry.line + number if block else entry.line)
         for number, line in enumerate(str(entry.value).split("\n"), 1)
         if line.strip()
     ]
-    outdented = block and _row_as_comment(rows[-1])
-    if outdented:
+    outdented = _row_as_comment(rows[-1]) if block else None
+    if outdented is not None:
         raise replace(entry, line=outdented).error(
             "this row is indented less than the first, so YAML reads it as a comment. "
             "Indent all rows alike"

@@ -69,9 +69,9 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
         tuple(notes),
         world.robot_radius,
         model.geometry,
-        model.pace.speed if model.pace else None,
+        model.motion.speed if model.motion else None,
         model.jobs,
-        model.pace.allowance if model.pace and formula.timed else None,
+        model.motion.allowance if model.motion and formula.timed else None,
     )
 
 

@@ -73,8 +73,12 @@ class RoutePlaces(PlaceReader):
         left_out: Mapping[str, str] | None = None,
         explain: Callable[[Point], str] = lambda _: "",
     ) -> None:
-        self._left_out, self._explain, self._given = left_out or {}, explain, len(graph.names)
-        self.graph, self._regions, self._reach = graph, regions, reach
+        self.graph = graph
+        self._regions = regions
+        self._reach = reach
+        self._left_out = left_out or {}
+        self._explain = explain
+        self._given = len(graph.names)  # the nodes before any cut
         self._notes: dict[str, None] = {}
         self._tested = 0
         spots: list[Spot] = []

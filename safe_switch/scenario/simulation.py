@@ -59,7 +59,8 @@ def truth_notes(truth: Truth) -> list[str]:
     outside = outside_prior(prior, truth.probabilities)
     if outside.any():
         miss = np.maximum(prior.low - truth.probabilities, truth.probabilities - prior.high)
-        worst = state, action, _ = np.unravel_index(np.argmax(miss * outside), miss.shape)
+        worst = np.unravel_index(np.argmax(miss * outside), miss.shape)
+        state, action, _ = worst
         chance, low, high = truth.probabilities[worst], prior.low[worst], prior.high[worst]
         successor = show_state(prior.states[prior.successors[worst]])
         stated = prior.floors is not None and not np.isnan(prior.floors[worst])
@@ -106,11 +107,12 @@ def _seconds(model: WorldModel, speed: Entry | None) -> tuple[Floats, Floats] | 
 
     None is quicker than the prior's least time, which may have been stretched to fit the tick.
     """
-    prior, timing, slowness = model.prior, model.prior.timing, 1.0
+    prior, timing = model.prior, model.prior.timing
+    slowness = 1.0
     if speed is not None:
-        if not timing.in_seconds or model.pace is None:
+        if not timing.in_seconds or model.motion is None:
             raise speed.error("the task counts steps, so no time passes. Remove it")
-        slowness = model.pace.speed / speed.number(schema.SPEED)
+        slowness = model.motion.speed / speed.number(schema.SPEED)
     if not timing.in_seconds:
         return None
     moves = move_targets(prior)[..., None] >= 0

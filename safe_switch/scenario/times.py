@@ -27,7 +27,7 @@ _QUICK_WORK = 250_000_000  # values that one plan reads, which takes about a sec
 _SMALL_AUTOMATON = 200  # states; it is then the world that costs, and a longer tick gains little
 
 
-def read_pace(keys: dict[str, Entry]) -> MotionModel | None:
+def read_motion(keys: dict[str, Entry]) -> MotionModel | None:
     """What the keys of `world` say of all moves, if they give a speed."""
     if "speed" not in keys:
         for key in schema.PACE_KEYS:
@@ -44,7 +44,7 @@ def read_pace(keys: dict[str, Entry]) -> MotionModel | None:
 
 def with_times(
     geometry: Geometry,
-    pace: MotionModel,
+    motion: MotionModel,
     keys: dict[str, Entry],
     places: PlaceReader,
     deadline: float | None,
@@ -56,7 +56,7 @@ def with_times(
     replaces the one that the keys give or imply.
     """
     if "times" in keys:
-        pace = _with_move_times(pace, keys["times"], geometry, places)
+        motion = _with_move_times(motion, keys["times"], geometry, places)
     if tick is None and "tick" in keys:
         tick = keys["tick"].seconds()
     if tick is not None and tick < _SHORTEST_TICK:
@@ -67,13 +67,13 @@ def with_times(
         raise keys["tick"].error(f"is longer than the whole task, {deadline:g} s. Shorten it")
     ways = places.ways(geometry.prior)
     with replace(keys["speed"], key="world").blamed():
-        return timed_prior(geometry, pace, tick or pace.tick(geometry, deadline), ways)
+        return timed_prior(geometry, motion, tick or motion.tick(geometry, deadline), ways)
 
 
 def _with_move_times(
-    pace: MotionModel, entry: Entry, geometry: Geometry, places: PlaceReader
+    motion: MotionModel, entry: Entry, geometry: Geometry, places: PlaceReader
 ) -> MotionModel:
-    least, index = pace.seconds(geometry)[0], geometry.prior.index
+    least, index = motion.seconds(geometry)[0], geometry.prior.index
     within: dict[Move, float] = {}
     timeouts: dict[Move, float] = {}
     for item in entry.items("a list of {from, to, within}"):
@@ -96,7 +96,7 @@ def _with_move_times(
             timeouts[move] = keys["timeout"].seconds()
             if timeouts[move] < within[move]:
                 raise keys["timeout"].error("is less than 'within'. Make it at least as long")
-    return replace(pace, within=within, timeouts=timeouts)
+    return replace(motion, within=within, timeouts=timeouts)
 
 
 def affordable_tick(

@@ -27,7 +27,7 @@ from safe_switch.scenario.map_world import read_map_world, require_sizes
 from safe_switch.scenario.places import World, WorldEntries, some_states
 from safe_switch.scenario.route_world import read_route_world
 from safe_switch.scenario.text import require_format
-from safe_switch.scenario.times import read_pace, with_times
+from safe_switch.scenario.times import read_motion, with_times
 from safe_switch.scenario.zones import with_terminal, with_zones, zone_entries
 from safe_switch.twtl import Formula
 
@@ -84,7 +84,7 @@ class WorldModel:
     world: World
     prior: Prior
     geometry: Geometry | None
-    pace: MotionModel | None
+    motion: MotionModel | None
     jobs: tuple[Job, ...]
 
     @property
@@ -103,7 +103,7 @@ def read_model(
     keys = world_keys(sections["world"])
     if formula.timed:
         _require_speed(keys, task["formula"])
-    pace, epsilon = read_pace(keys), task["epsilon"].number(schema.EPSILON)
+    motion, epsilon = read_motion(keys), task["epsilon"].number(schema.EPSILON)
     named = _region_entries(sections.get("regions"))
     zones, job_list = zone_entries(keys), job_entries(sections.get("jobs"), named)
     others = [zone["cells"] for _, zone in zones] + [job["at"] for _, job in job_list.values()]
@@ -128,9 +128,9 @@ def read_model(
 
     def model_at(tick: float | None) -> WorldModel:
         prior = untimed
-        if geometry is not None and pace is not None:
+        if geometry is not None and motion is not None:
             deadline = formula.seconds if formula.timed else None
-            prior = with_times(geometry, pace, keys, places, deadline, tick)
+            prior = with_times(geometry, motion, keys, places, deadline, tick)
         prior = with_zones(prior, zones, places)
         jobs = read_jobs(job_list, prior, places)
         needed = [(named[name], "region", states) for name, states in regions.items()]
@@ -139,7 +139,7 @@ def read_model(
         with sections.get("jobs", sections["world"]).blamed():
             prior = with_jobs(prior, jobs)
         final_geometry = None if geometry is None else geometry.under(prior)
-        return WorldModel(world, prior, final_geometry, pace, jobs)
+        return WorldModel(world, prior, final_geometry, motion, jobs)
 
     return model_at
 

@@ -78,7 +78,7 @@ def usual_allowance(speed: float) -> float:
 
 
 def timed_prior(
-    geometry: Geometry, pace: MotionModel, tick: float, ways: Ways | None = None
+    geometry: Geometry, motion: MotionModel, tick: float, ways: Ways | None = None
 ) -> Prior:
     """The geometry's prior with durations, and with arriving late as a second outcome of each move.
 
@@ -87,7 +87,7 @@ def timed_prior(
     prior, moves = geometry.prior, geometry.targets >= 0
     successors = np.concatenate([prior.successors[..., :1], prior.successors], axis=2)
     prior = replace(prior, successors=successors, possible_count=prior.possible_count + moves)
-    least, within, timeouts = pace.seconds(geometry)
+    least, within, timeouts = motion.seconds(geometry)
     _require_few_ticks(prior, timeouts * moves, tick)
 
     outcome = np.where(prior.possible, np.arange(successors.shape[2]), 0)  # padding repeats 0
