@@ -13,8 +13,7 @@ from safe_switch.learning.decomposition import (
     decompose_rewards,
 )
 from safe_switch.model.arrays import Arrays, Floats, nest
-from safe_switch.model.prior import Prior
-from safe_switch.model.truth import slip_probabilities
+from safe_switch.model.prior import Prior, slip_probabilities
 
 _POOLED_STEPS = 20.0  # the weight of the slip rate of all actions in one action's estimate
 
