@@ -71,7 +71,7 @@ def cut_off_starts(
     ways, junctions = search.candidates(starts.tolist(), whole=False)
     # A route that begins within a stretch gives only a part of it.
     longest = {n: each for each in sorted(ways, key=lambda way: len(way.shut)) for n in each.shut}
-    if isinstance(problem.start, str):
+    if not search.on_cells:
         ways = [each for each in ways if any(longest[number] is each for number in each.shut)]
     ways, junctions = (
         [each for each in kind if not any(states >= {*each.states} for states in listed)]
@@ -89,6 +89,7 @@ class _PassageSearch:
         self._problem, self._starts = feasibility.problem, starts
         self._prior, self._go = self._problem.prior, Ground(feasibility).go
         self._passages = Passages(self._prior)
+        self.on_cells = bool(self._passages.cell)  # passages are cells, and not edges
 
     def candidates(
         self, starts: list[int], whole: bool
@@ -110,10 +111,10 @@ class _PassageSearch:
                     moves.append(move)
                     if move[0] in passed:
                         again += 1
-                if again > _WIDEST_DOOR and not isinstance(prior.states[start], str):
+                if again > _WIDEST_DOOR and self.on_cells:
                     break
             passed.update(state for state, _ in moves)
-            if isinstance(self._problem.start, str):
+            if not self.on_cells:
                 ways += _stretches(passages, prior, moves)
                 junctions += _junctions(passages, prior, moves)
             else:
@@ -190,7 +191,7 @@ def _doorways(
     """
     prior = problem.prior
     cells = [prior.successors.item(*move, 0) for move in moves]
-    sections = [_section(prior, cell) for cell in cells if not isinstance(prior.states[cell], str)]
+    sections = [_section(prior, cell) for cell in cells if _is_a_place(prior, cell)]
     stretches = [list(alike) for _, alike in groupby(sections, len)]
     widths = [np.inf, *(len(stretch[0]) for stretch in stretches), np.inf if whole else 0]
     for before, stretch, after in zip(widths, stretches, widths[2:], strict=False):
