@@ -14,10 +14,8 @@ from safe_switch.model.problem import Problem
 from safe_switch.planning.bounds import RecursiveBound
 from safe_switch.planning.go import GoPolicy
 from safe_switch.planning.proven_bounds import ProvenBounds
-from safe_switch.twtl import parse
+from safe_switch.twtl import parse, scaling
 from safe_switch.twtl.formula import (
-    Arrow,
-    Bounded,
     Chain,
     Formula,
     Globally,
@@ -76,16 +74,17 @@ def only_the_horizon_counts(formula: Formula) -> bool:
     """Whether widening its relaxed windows adds time, and leaves the automaton as it is.
 
     That is not so for `F` and `U`, whose deadlines are strict, nor where a hold such as
-    `H^62 !wet` lasts for the whole episode, and would have to grow with it.
+    `H^62 !wet` runs beside a window, and would have to grow with it.
     """
     whole = formula.length(formula.timed)
 
-    def relaxed(part: Formula) -> bool:
+    def relaxed(part: Formula, beside: bool = False) -> bool:
         if isinstance(part, Window):
             return True
         if isinstance(part, Chain):
-            return all(map(relaxed, part.parts))
-        return part.boolean or (isinstance(part, Globally) and part.end < whole)
+            beside |= part.operator == "&" and scaling.has_deadline(part)
+            return all(relaxed(each, beside) for each in part.parts)
+        return part.boolean or (isinstance(part, Globally) and part.end < whole and not beside)
 
     return relaxed(formula)
 
@@ -105,7 +104,7 @@ def shortest_task(
     def scaled(length: int) -> Formula:
         if widening_is_enough(problem):
             return _resized(task, length, task.timed)
-        return _scaled(task, Fraction(length) / Fraction(whole), whole)
+        return scaling.scaled(task, Fraction(length) / Fraction(whole))
 
     @cache
     def tried(formula: Formula) -> Problem | None:
@@ -117,7 +116,10 @@ def shortest_task(
             return None
 
     def works(length: int) -> bool:
-        return tried(scaled(length)) is not None
+        try:
+            return tried(scaled(length)) is not None
+        except InputError:  # a condition might not cover what it is meant to
+            return False
 
     guess = math.ceil(whole)
     if only_the_horizon_counts(task):
@@ -170,18 +172,3 @@ def _resized(formula: Formula, length: Length, timed: bool) -> Formula:
         parts.append(_resized(part, part.length(timed) + share, timed))
         spare -= share
     return replace(formula, parts=tuple(parts))
-
-
-def _scaled(formula: Formula, factor: Fraction, whole: Length) -> Formula:
-    """Holds keep their length, unless they last for the `whole` episode."""
-    if isinstance(formula, Chain):
-        return replace(formula, parts=tuple(_scaled(p, factor, whole) for p in formula.parts))
-    if isinstance(formula, Arrow) and formula.operator == "->":
-        return replace(formula, right=_scaled(formula.right, factor, whole))
-    if not isinstance(formula, Bounded):
-        return formula
-    body, end = _scaled(formula.body, factor, whole), formula.end
-    if not isinstance(formula, Globally) or end >= whole:
-        room = body.length(formula.in_seconds) if isinstance(formula, Window) else 0
-        end = max(math.ceil(end * factor), formula.start + room)
-    return replace(formula, body=body, end=end)

@@ -46,7 +46,11 @@ class Feasibility(ProvenBounds):
         return _find_remedies(self)
 
     def shortest_horizon(self) -> int | None:
-        """The fewest ticks in which `pr_des` can be promised, with relaxed deadlines."""
+        """The fewest ticks in which `pr_des` can be promised, with relaxed deadlines.
+
+        They are ticks of this problem. A scenario with another deadline may get another tick, and
+        `check` gives a deadline that it has tried at that tick.
+        """
         return shortest_horizon(self)
 
 

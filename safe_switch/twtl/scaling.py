@@ -12,8 +12,17 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from safe_switch.errors import InputError
-from safe_switch.twtl.formula import Arrow, Bounded, Chain, Formula, Globally, Not, Until, Window
-from safe_switch.twtl.units import Length
+from safe_switch.twtl.formula import (
+    Arrow,
+    Bounded,
+    Chain,
+    Formula,
+    Globally,
+    Length,
+    Not,
+    Until,
+    Window,
+)
 
 
 def scaled(task: Formula, factor: Fraction) -> Formula:
