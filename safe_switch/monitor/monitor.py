@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
@@ -16,6 +17,8 @@ from safe_switch.monitor.keep_out import Part, in_words, keep_out, places_of, wa
 from safe_switch.monitor.passages import NO_PASSAGE
 from safe_switch.monitor.robot import RobotHealth
 from safe_switch.monitor.site import SHUT_RATE, Move, SiteBelief
+
+_WORKS_AGAIN = " works as assumed again, and is relied on again."
 
 
 class Finding(Enum):
@@ -246,7 +249,7 @@ class Monitor:
         """Close an episode's account of a doubt, and tell whether the doubt is over."""
         doubt.tries_before = doubt.tries
         if doubt.over or doubt.trust >= self.site.assumed[moves].max(initial=0):
-            self._changed(f"{subject} works as assumed again, and is relied on again.")
+            self._changed(subject + _WORKS_AGAIN)
             return True
         if trust_rose:
             self._changed(f"{subject} is now taken to fail at most {1 - doubt.trust:.0%} of moves.")
@@ -285,6 +288,12 @@ class Monitor:
             prior = replace(prior, banned=banned)
         self._built = _InForce(self.version, prior, cornered)
         return self._built
+
+
+def says_it_works(news: Sequence[str], doubt: dict[str, Any]) -> bool:
+    """Whether an episode's news ends one of its `doubts`, which are those from before that."""
+    name = doubt["passage"]
+    return name[0].upper() + name[1:] + _WORKS_AGAIN in news
 
 
 def _doubt_line(name: str, states: list[Any], doubt: Doubt) -> dict[str, Any]:

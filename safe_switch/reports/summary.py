@@ -6,6 +6,7 @@ from collections import Counter, deque
 
 from safe_switch.methods.method import CONFIDENCE, GO
 from safe_switch.methods.outcome import UNCHANGING_RATES, VIOLATIONS, Outcome
+from safe_switch.monitor.monitor import says_it_works
 from safe_switch.planning.confidence import wilson_interval
 from safe_switch.reports import words
 
@@ -61,7 +62,9 @@ class Totals:
         self._reward += outcome.reward
         self._seconds += outcome.times[-1] if outcome.times else 0.0
         self._recent.append(outcome.reward)
-        self._doubts = [words.doubt(doubt) for doubt in outcome.doubts]
+        self._doubts = [
+            words.doubt(doubt) for doubt in outcome.doubts if not says_it_works(outcome.news, doubt)
+        ]
 
     def rows(self) -> list[tuple[str, str]]:
         """Each figure with its name."""
@@ -111,7 +114,7 @@ class Totals:
         if not self._counts["in doubt"]:
             return []
         episodes = words.counted(self._counts["in doubt"], "episode")
-        now = "these remain:" if self._doubts else "none remains"
+        now = "as the run's last episode ended:" if self._doubts else "none remains"
         more = len(self._doubts) - _DOUBTS_NAMED
         rows = [("doubts", f"something was distrusted or closed in {episodes}; {now}")]
         rows += [("", doubt) for doubt in self._doubts[:_DOUBTS_NAMED]]

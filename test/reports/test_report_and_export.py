@@ -4,6 +4,7 @@ import csv
 import html
 import io
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -94,3 +95,15 @@ def test_places_are_drawn_where_they_are_and_a_job_at_its_place():
 )
 def test_durations(seconds, said):
     assert words.duration(seconds) == said
+
+
+def test_a_doubt_that_the_last_episode_ended_is_not_listed():
+    (outcome,) = simulate(load_scenario("errands"), 1)
+    doubts = tuple(
+        {"passage": f"the cell [1, {n}]", "states": [(1, n)], "epsilon": 1.0, "cause": "slips"}
+        for n in (4, 5)
+    )
+    news = ("The cell [1, 4] works as assumed again, and is relied on again.",)
+    summary = Summary(0.9)
+    summary.add(replace(outcome, doubts=doubts, news=news))
+    assert "[1, 5]" in str(summary) and "[1, 4]" not in str(summary)
