@@ -44,7 +44,7 @@ def calibrate_arguments(parser: ArgumentParser) -> None:
         "--write",
         metavar="SCENARIO",
         type=Path,
-        help="put the bounds into this scenario file as world.zones, and any times as world.times",
+        help="put the bounds into this scenario file as zones, times and jobs' epsilons",
     )
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--zones", action="store_true", help="print only those keys, as YAML")
@@ -67,7 +67,8 @@ def calibrate_command(arguments: Namespace) -> None:
     if arguments.json:
         print(json.dumps({**asdict(result), "premises": premises}))
     elif arguments.zones:
-        for sentence in ("Add these items to any zones and times that you have.", *premises):
+        advice = "Add these items to any zones and times that you have."
+        for sentence in (advice, *_jobs(result, scenario), *premises):
             print(textwrap.fill(sentence, 100, initial_indent="# ", subsequent_indent="# "))
         print(world_yaml(result, prior), end="")
     else:
@@ -162,11 +163,9 @@ def _moves(result: Calibration, prior: Prior, least_steps: int) -> Iterator[str]
 def _jobs(result: Calibration, scenario: Scenario) -> Iterator[str]:
     """A job has one epsilon for all of its places."""
     for job in scenario.jobs:
-        bounds = [m.epsilon for m in result.moves if m.action == job.action and m.measured]
-        if bounds:
-            untested = [job.epsilon] * (len(job.places) - len(bounds))
+        if (epsilon := result.epsilon_of(job)) is not None:
             yield (
-                f"The job {job.name} can have epsilon {max(bounds + untested):g}, which covers all "
+                f"The job {job.name} can have epsilon {epsilon:g}, which covers all "
                 f"of its places if 'takes' stays as it is; the run assumed {job.epsilon:g}."
             )
 

@@ -17,7 +17,7 @@ from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 from safe_switch.reports.calibration import Calibration
 from safe_switch.reports.periods import keeps_timeouts, same_moves
-from safe_switch.reports.yaml_edit import with_items
+from safe_switch.reports.yaml_edit import with_items, with_value
 from safe_switch.scenario import schema
 from safe_switch.scenario.load import load_scenario, read_document
 from safe_switch.scenario.scenario import Scenario
@@ -64,7 +64,7 @@ def write_world(calibration: Calibration, prior: Prior, path: Path) -> Path | No
     # UTF-16 and UTF-32 become UTF-8. In any other encoding, each byte is kept.
     text = scenario.text if b"\0" in before[:4] else before.decode(errors="surrogateescape")
     try:
-        edited = _edited(text, calibration, scenario)
+        edited = _with_jobs(_edited(text, calibration, scenario), calibration, scenario, prior)
     except InputError as error:
         raise InputError(f"{path}: {error}. Paste in what --zones prints") from None
     if edited == text:
@@ -141,6 +141,22 @@ def _edited(text: str, calibration: Calibration, scenario: Scenario) -> str:
         grows = move not in stated and within > prior.timing.longest[move][0]
         items[move] = _time(prior, move, within, None if grows else _timeout(prior, move))
     return _with_moves(text, "times", items, positions)
+
+
+def _with_jobs(text: str, calibration: Calibration, scenario: Scenario, measured: Prior) -> str:
+    """A job's epsilon is lowered only if the file allows it as much time as the run did."""
+    prior = scenario.problem.prior
+    for job in scenario.jobs:
+        epsilon = calibration.epsilon_of(job)
+        if epsilon is None or epsilon == job.epsilon:
+            continue
+        tries = [prior.index[place] for place in job.places], prior.actions.index(job.action), 0
+        hurried = prior.timing.in_seconds and bool(
+            (prior.timing.longest[tries] < measured.timing.longest[tries]).any()
+        )
+        if epsilon > job.epsilon or not hurried:
+            text = with_value(text, ("jobs", job.name), "epsilon", f"{epsilon:g}")
+    return text
 
 
 def _with_moves(

@@ -14,6 +14,7 @@ from scipy.special import betaincinv
 from safe_switch.errors import InputError
 from safe_switch.methods.outcome import Outcome
 from safe_switch.model.arrays import Bools
+from safe_switch.model.jobs import Job
 from safe_switch.model.prior import Prior
 from safe_switch.model.states import State, show_state
 from safe_switch.planning.confidence import anytime_lower_bound
@@ -171,6 +172,12 @@ class Calibration:
     times: list[MoveTime]
     moves: list[MoveBound]  # the worst first
     doors: list[State]  # places with too many slips in a row for chance
+
+    def epsilon_of(self, job: Job) -> float | None:
+        """One that covers all of its places, or None if it was measured at none."""
+        bounds = [m.epsilon for m in self.moves if m.action == job.action and m.measured]
+        untested = [job.epsilon] * (len(job.places) - len(bounds))
+        return max(bounds + untested) if bounds else None
 
 
 def calibrate(

@@ -1,4 +1,4 @@
-"""Items of one list set in a YAML text, with every other character left as it is.
+"""A value, or items of a list, set in a YAML text, with every other character left as it is.
 
 ruamel.yaml 0.17 would be shorter, but it writes the whole text anew. It respells flow mappings,
 indents lists its own way, and cannot read the unquoted formulas and tabs that a scenario may have.
@@ -58,6 +58,27 @@ def with_items(
         old = node.children[position]
         text = _spliced(text, old.start, replaced[position], old.end)
     return text
+
+
+def with_value(text: str, sections: Sequence[str], key: str, value: str) -> str:
+    """With `key` set to `value` in the mapping that `sections` lead to."""
+    parent, name = _root(text), ".".join(sections)
+    for section in sections:
+        inner = parent.get(section)
+        if inner is None or not isinstance(inner.event, yaml.MappingStartEvent):
+            raise InputError(f"its '{name}' is not written out, so it cannot be edited")
+        parent = inner
+    old = parent.get(key)
+    if parent.event.anchor or (
+        old and isinstance(old.event, yaml.ScalarEvent) and old.event.anchor
+    ):
+        raise InputError(f"its '{name}' has an anchor, so it cannot be edited")
+    if old is not None:
+        return _spliced(text, old.start, " " * (old.start == old.end) + value, old.end)
+    if parent.in_braces:
+        return _spliced(text, parent.children[-1].end, f", {key}: {value}")
+    indent = _indent(text, parent.children[0].start)
+    return _with_lines(text, parent.end, [f"{indent}{key}: {value}"])
 
 
 def _with_new_list(text: str, parent: _Node, key: str, items: Sequence[str]) -> str:

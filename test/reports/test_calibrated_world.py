@@ -236,3 +236,16 @@ def test_every_byte_of_an_awkward_file_is_kept(tmp_path, name):
     rest = iter(new)
     assert all(byte in rest for byte in old.replace(b" []", b""))
     assert new.count(b"\r") == (new.count(b"\n") if name == "CRLF" else 0)
+
+
+@pytest.mark.parametrize(
+    "job", ["{at: [[0, 1]], epsilon: 0.05}", "{at: [[0, 1]]}", "\n    at: [[0, 1]]  # note"]
+)
+def test_a_job_that_is_worse_than_assumed_gets_its_bound(tmp_path, job):
+    text = (
+        f"world: {{grid: ['..']}}\nstart: [0, 0]\njobs:\n  L: {job}\n"
+        "task: {formula: '[L]^[0,6]', pr_des: 0.8, epsilon: 0.05}\n"
+    )
+    tries = episode([(0, 0), (0, 1), (0, 1), "L at [0, 1]"], ["E", "Do L", "Do L"])
+    written(tmp_path / "job.yaml", text, [tries] * 200)
+    assert 0.5 < load_scenario(tmp_path / "job.yaml").jobs[0].epsilon < 0.65
