@@ -78,7 +78,7 @@ class Certified(Method):
             self._request(self._inputs(self._first_start()).copy())
 
     def begin(
-        self, position: Position, level: float, exploration: float, random: Random
+        self, position: Position, required: float, exploration: float, random: Random
     ) -> Promise:
         whole = position.left == self._problem.horizon
         outdated = False
@@ -86,14 +86,14 @@ class Certified(Method):
             solution, outdated = self._next.call.result(), self._outdated
             self._next, self._outdated = None, False
         else:
-            solution = self._inputs(position).solve(self._ground, level)
+            solution = self._inputs(position).solve(self._ground, required)
         if whole:
             self._next_end_values = solution.end_values
         if whole or self._problem.task_first:
             self._policy = _policy_to_show(solution, len(self._policy))
 
         assert self._ground.shield is not None
-        guarantee = required = min(level, self._ground.shield.value(position))
+        guarantee = owed = min(required, self._ground.shield.value(position))
         plan: Plan | TourPolicy
         if self._knowledge.rewards_renew:
             plan = TourPolicy(
@@ -101,21 +101,19 @@ class Certified(Method):
             )
             share, safer = 1.0, True
         else:
-            frontier = frontier_at(solution.plans, position, level)
+            frontier = frontier_at(solution.plans, position, required)
             mixture = frontier.mixture(0)
             share = mixture.share
             safer = random.random() < share
             plan = solution.plans[mixture.safer if safer else mixture.bolder]
             # Plans that were made for another start may fall short here. The shield makes it up.
             if mixture.safety >= guarantee:
-                guarantee, required = mixture.safety, plan.safety_at(position)
+                guarantee, owed = mixture.safety, plan.safety_at(position)
             if whole and not self._frozen:
                 gives_up = solution.plans[mixture.bolder].safety_at(position) == 0
                 tie = frontier.next_multiplier(0)
                 self._multiplier = max(tie, LOW_MULTIPLIER) if tie is not None and gives_up else 0.0
-        self._execution = _Execution(
-            self._ground, self._knowledge, solution, plan, required, outdated
-        )
+        self._execution = _Execution(self._ground, self._knowledge, solution, plan, owed, outdated)
         self._mode = TASK if safer else REWARD
         self._left = position.left
         return Promise(self._mode, guarantee, PROOF, {"switch_probability": share})

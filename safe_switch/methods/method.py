@@ -21,7 +21,7 @@ NOTHING = "none"
 
 
 class Promise(NamedTuple):
-    """What a method says when it takes over. Only `mode` may depend on how a coin fell."""
+    """What a method says when it takes over. Only `mode` may depend on a random draw."""
 
     mode: str
     guarantee: float
@@ -53,12 +53,12 @@ class Method(ABC):
 
     @abstractmethod
     def begin(
-        self, position: Position, level: float, exploration: float, random: Random
+        self, position: Position, required: float, exploration: float, random: Random
     ) -> Promise:
-        """Take over an episode, at its start or later, and satisfy the task with chance `level`.
+        """Take over an episode, at its start or later, with a `required` probability of success.
 
-        A method that cannot does its best, and says how good that is. All of its own chance comes
-        from `random`.
+        A method that cannot keep it does its best, and says how good that is. It draws all its
+        random numbers from `random`.
         """
 
     @abstractmethod
@@ -71,7 +71,7 @@ class Method(ABC):
 
     @abstractmethod
     def owes(self, position: Position) -> float:
-        """No less than the chance of satisfaction from here that its promise counts on."""
+        """No less than the probability of satisfaction from here that its promise counts on."""
 
     @abstractmethod
     def is_free(self, position: Position) -> bool:
@@ -109,7 +109,7 @@ class Method(ABC):
         """Start on plans that will soon be needed, and with `wait`, finish them."""
 
     def reward_map(self) -> tuple[Floats, Floats] | None:
-        """Each state's estimated reward and the doubt about it, if the method keeps those."""
+        """Each state's estimated reward and its uncertainty, if the method keeps those."""
         return None
 
     def advice(self) -> str | None:

@@ -47,7 +47,7 @@ class Pruning(Method):
         self._changed = ground.changed
 
     def begin(
-        self, position: Position, level: float, exploration: float, random: Random
+        self, position: Position, required: float, exploration: float, random: Random
     ) -> Promise:
         self._exploration, self._random = exploration, random
         pair = self._problem.product.pair(position)
@@ -125,7 +125,8 @@ class Pruning(Method):
         return already or not self._left_after_pruning(pair, left)
 
     def _key(self, pair: int, left: int, handed_over: bool) -> int:
-        return (left * self._problem.product.size + pair) * 2 + handed_over
+        """The learner's state: the time left, the product state, and whether GO has control."""
+        return (left * self._problem.product.size + pair) * 2 + int(handed_over)
 
     def _start_key(self, state: int) -> int:
         pair, horizon = self._problem.product.initial.item(state), self._problem.horizon

@@ -32,10 +32,10 @@ class Shielded(Method):
         self._learner.adopt(ground.prior, ground.changed)
 
     def begin(
-        self, position: Position, level: float, exploration: float, random: Random
+        self, position: Position, required: float, exploration: float, random: Random
     ) -> Promise:
         self._exploration, self._random = exploration, random
-        guarantee = min(level, self._shield.value(position))
+        guarantee = min(required, self._shield.value(position))
         self._required = RequiredProbability(self._shield, guarantee)
         return Promise(SHIELDED, guarantee, PROOF, {})
 

@@ -41,19 +41,19 @@ class Switching(Method):
         self.distrust()
 
     def begin(
-        self, position: Position, level: float, exploration: float, random: Random
+        self, position: Position, required: float, exploration: float, random: Random
     ) -> Promise:
         self._exploration, self._random = exploration, random
-        proved = self._ground.go.safety_at(position) if level else 1.0
+        proved = self._ground.go.safety_at(position) if required > 0 else 1.0
         start, whole = position.state, position.left == self._problem.horizon
         trials, successes = int(self._trials[start]), int(self._successes[start])
         pr_low, usable = self._lower_bound(start, proved) if whole else (proved, True)
-        switch_probability = level / pr_low if usable and pr_low > level else 1.0  # (12)
+        switch_probability = required / pr_low if usable and pr_low > required else 1.0  # (12)
 
         rests_on_evidence = switch_probability < 1 and pr_low > proved
         self._promise = Promise(
             mode=GO if random.random() < switch_probability else LEARN,
-            guarantee=proved if switch_probability == 1 else level,
+            guarantee=proved if switch_probability == 1 else required,
             basis=CONFIDENCE if rests_on_evidence else PROOF,
             statistics={
                 "switch_probability": switch_probability,
