@@ -12,18 +12,19 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from safe_switch import Observation, Scenario
-from safe_switch.model.arrays import Floats
-from safe_switch.robots.drive_settings import DriveSettings
-from safe_switch.robots.driver import Driver
-from safe_switch.robots.laser import Laser, ScanError
-from safe_switch.robots.mover import Command
-from safe_switch.robots.pose import Pose
-from safe_switch.robots.reward_sources import RewardSensor, RewardTable
-from safe_switch.robots.simulated_base import ANGLES, RANGE_MAX, RANGE_MIN, SimulatedBase
-from safe_switch.robots.steering import Velocity
-from safe_switch.robots.steps import JobStep, Steps
-from safe_switch.robots.stop_conditions import Feed, StopConditions
-from safe_switch.robots.surroundings import Surroundings
+from safe_switch.driver.drive_settings import DriveSettings
+from safe_switch.driver.driver import Driver
+from safe_switch.driver.laser import Laser, ScanError
+from safe_switch.driver.mover import Command
+from safe_switch.driver.pose import Pose
+from safe_switch.driver.reward_sources import RewardSensor
+from safe_switch.driver.steering import Velocity
+from safe_switch.driver.steps import JobStep, Steps
+from safe_switch.driver.stop_conditions import Feed, StopConditions
+from safe_switch.driver.surroundings import Surroundings
+from safe_switch.mdp.arrays import Floats
+from safe_switch.sim.payouts import RewardTable
+from safe_switch.sim.simulated_base import ANGLES, RANGE_MAX, RANGE_MIN, SimulatedBase
 
 
 class Bench:

@@ -11,9 +11,9 @@ from measuring import row, seconds, warehouse
 from scipy.optimize import linprog
 
 from safe_switch import load_scenario
-from safe_switch.model.arrays import Floats
-from safe_switch.planning.go import GoPolicy
-from safe_switch.planning.prism import corners
+from safe_switch.mdp.arrays import Floats
+from safe_switch.synthesis.go import GoPolicy
+from safe_switch.synthesis.prism import corners
 
 
 def slip_choices(go: GoPolicy, pair: int) -> list[dict[int, float]]:

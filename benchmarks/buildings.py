@@ -17,7 +17,7 @@ import yaml
 from PIL import Image
 from scipy.cluster.hierarchy import DisjointSet
 
-from safe_switch.model.floors.occupancy import OccupancyMap
+from safe_switch.world.maps.occupancy import OccupancyMap
 
 RESOLUTION = 0.05
 FREE, UNKNOWN, WALL = 254, 205, 0

@@ -19,7 +19,7 @@ import yaml
 from measuring import row
 
 from safe_switch import Observation, Outcome, Planner, Scenario, load_scenario, simulate
-from safe_switch.monitor import monitor
+from safe_switch.belief import monitor
 
 FIRST, LAST, EPISODES = 30, 49, 70  # the trouble lasts from the first to the last
 DEPOT = Path(__file__).parents[2] / "shared" / "maps" / "depot.yaml"

@@ -13,7 +13,7 @@ from base_bench import Bench
 from measuring import row
 
 from safe_switch import Planner, load_scenario
-from safe_switch.robots.paths import length_of
+from safe_switch.driver.paths import length_of
 
 HALL = """
 world: {grid: ["....................."], cell_size: 0.5}

@@ -11,8 +11,8 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
-from safe_switch.model.floors.occupancy import OccupancyMap
-from safe_switch.model.places.routes import RouteGraph
+from safe_switch.world.maps.occupancy import OccupancyMap
+from safe_switch.world.routes import RouteGraph
 
 SAMPLE = 0.005  # metres between the points of a path that are measured
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from safe_switch import Feasibility, Problem, Scenario, Settings, Truth
-from safe_switch.model.arrays import Bools
-from safe_switch.model.places.grid import Grid
+from safe_switch.mdp.arrays import Bools
 from safe_switch.twtl import parse
+from safe_switch.world.grid import Grid
 
 KINDS = ("rooms", "corridors", "clutter", "hall")
 TASKS = (

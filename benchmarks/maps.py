@@ -14,13 +14,13 @@ from buildings import building
 from floor_oracle import Oracle, along, scene, stretch
 from scipy.spatial import cKDTree
 
-from safe_switch.model.floors.floor import Floor
-from safe_switch.model.floors.laying import discretise, empty_grid
-from safe_switch.model.floors.occupancy import OccupancyMap
-from safe_switch.model.floors.roadmap import make_roadmap
-from safe_switch.model.places.grid import MOVES, Grid, Point
 from safe_switch.scenario.entry import Entry, Source
 from safe_switch.scenario.map_file import read_map
+from safe_switch.world.grid import MOVES, Grid, Point
+from safe_switch.world.maps.configuration_space import ConfigurationSpace
+from safe_switch.world.maps.discretisation import discretise, empty_grid
+from safe_switch.world.maps.occupancy import OccupancyMap
+from safe_switch.world.maps.roadmap import make_roadmap
 
 RADIUS, CELL, SPARE = 0.24, 0.5, 0.05
 SCENES = 40
@@ -38,7 +38,7 @@ def judge_grid(
     occupancy: OccupancyMap, start: Point, oracle: Oracle, radius: float = RADIUS
 ) -> tuple[Grid, float, float, float]:
     """A grid, its CPU time, the share of reachable floor that it keeps, and its least spare."""
-    floor, began = Floor(occupancy, radius), time.process_time()
+    floor, began = ConfigurationSpace(occupancy, radius), time.process_time()
     laid = discretise(floor, empty_grid(floor, CELL), start)
     seconds = time.process_time() - began
     assert laid is not None
@@ -69,7 +69,7 @@ def whole_map(name: str, occupancy: OccupancyMap, start: Point) -> None:
     grid, seconds, kept, spare = judge_grid(occupancy, start, oracle)
     print(f"| {name} | grid | {grid.free.sum():,} cells | {seconds:.2f} s | {kept:.2%} kept |")
     began = time.process_time()
-    graph = make_roadmap(Floor(occupancy, RADIUS), [start])
+    graph = make_roadmap(ConfigurationSpace(occupancy, RADIUS), [start])
     seconds = time.process_time() - began
     gaps = oracle.gaps(along(graph.points[graph.edges], 0.05)) - RADIUS
     if min(spare, gaps.min()) < -1e-6:

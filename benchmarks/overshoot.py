@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from safe_switch.planning.confidence import anytime_lower_bound, normal_tail, wilson_interval
+from safe_switch.belief.confidence import anytime_lower_bound, normal_tail, wilson_interval
 
 Z = 2.58
 

@@ -16,9 +16,9 @@ from measuring import row
 from scipy.stats import binom
 
 from safe_switch import Observation, Planner, load_scenario
-from safe_switch.robots.phases import Phase
-from safe_switch.robots.pose import Pose
-from safe_switch.robots.steps import JobStep
+from safe_switch.driver.phases import Phase
+from safe_switch.driver.pose import Pose
+from safe_switch.driver.steps import JobStep
 
 DOCK, MAIL, DESK = (0.75, 0.75), (1.8, 4.4), (4.7, 4.4)
 THERE = 0.1  # metres from a place that the stopwatch accepts

@@ -39,12 +39,12 @@ from week_site import (
     write_site,
 )
 
+from safe_switch.belief.confidence import wilson_interval
 from safe_switch.methods.outcome import Outcome
-from safe_switch.planning.confidence import wilson_interval
 from safe_switch.ros.launching.back_off import BackOff
 from safe_switch.ros.nodes import OUTCOME_QOS, ros_session, spin
 from safe_switch.ros.robots.simulated_base_node import SimulatedBaseNode
-from safe_switch.runs.store import StoredRun
+from safe_switch.store.run_file import StoredRun
 
 NODES = ("planner", "base_driver", "base_watchdog")
 _DAY, _RATE = 86_400, 10.0

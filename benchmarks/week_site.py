@@ -16,7 +16,7 @@ import numpy as np
 import yaml
 from PIL import Image
 
-from safe_switch.robots.pose import Pose
+from safe_switch.driver.pose import Pose
 from safe_switch.ros.robots.simulated_base_node import SimulatedBaseNode
 
 SPEED, ACCELERATION, TURN_RATE, TURN_ACCELERATION = 0.6, 1.0, 2.0, 4.0  # metres, radians, seconds

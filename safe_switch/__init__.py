@@ -12,22 +12,22 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
+    from safe_switch.belief.rewards.learners import Learner
     from safe_switch.errors import GuaranteeError, InputError, SafeSwitchError
-    from safe_switch.learning.learners import Learner
+    from safe_switch.executive.loop import simulate
+    from safe_switch.executive.planner import Planner
+    from safe_switch.mdp.prior import Prior
+    from safe_switch.mdp.problem import Problem
+    from safe_switch.mdp.states import Observation
+    from safe_switch.mdp.table import Branch, Successors
     from safe_switch.methods.outcome import Outcome
-    from safe_switch.methods.planner import Planner
     from safe_switch.methods.settings import Settings
-    from safe_switch.model.prior import Prior
-    from safe_switch.model.problem import Problem
-    from safe_switch.model.states import Observation
-    from safe_switch.model.table import Branch, Successors
-    from safe_switch.model.truth import Truth
-    from safe_switch.planning.feasibility import Feasibility
-    from safe_switch.planning.optimum import Optimum, find_optimum, optimal_reward
-    from safe_switch.robots.simulator import Simulator
-    from safe_switch.runs.loop import simulate
     from safe_switch.scenario.load import load_scenario
     from safe_switch.scenario.scenario import Scenario
+    from safe_switch.sim.optimum import Optimum, find_optimum, optimal_reward
+    from safe_switch.sim.simulator import Simulator
+    from safe_switch.sim.truth import Truth
+    from safe_switch.synthesis.feasibility import Feasibility
 
 __all__ = [
     "Branch",
@@ -56,19 +56,19 @@ __all__ = [
 # Imported on first use, so that `safe-switch --help` loads neither NumPy nor SciPy.
 _HOMES = {
     "errors": ("GuaranteeError", "InputError", "SafeSwitchError"),
-    "learning.learners": ("Learner",),
+    "belief.rewards.learners": ("Learner",),
     "methods.outcome": ("Outcome",),
-    "methods.planner": ("Planner",),
+    "executive.planner": ("Planner",),
     "methods.settings": ("Settings",),
-    "model.prior": ("Prior",),
-    "model.states": ("Observation",),
-    "model.table": ("Branch", "Successors"),
-    "model.problem": ("Problem",),
-    "model.truth": ("Truth",),
-    "planning.feasibility": ("Feasibility",),
-    "planning.optimum": ("Optimum", "find_optimum", "optimal_reward"),
-    "robots.simulator": ("Simulator",),
-    "runs.loop": ("simulate",),
+    "mdp.prior": ("Prior",),
+    "mdp.states": ("Observation",),
+    "mdp.table": ("Branch", "Successors"),
+    "mdp.problem": ("Problem",),
+    "sim.truth": ("Truth",),
+    "synthesis.feasibility": ("Feasibility",),
+    "sim.optimum": ("Optimum", "find_optimum", "optimal_reward"),
+    "sim.simulator": ("Simulator",),
+    "executive.loop": ("simulate",),
     "scenario.load": ("load_scenario",),
     "scenario.scenario": ("Scenario",),
 }

@@ -12,14 +12,14 @@ from dataclasses import asdict
 from pathlib import Path
 
 from safe_switch.cli import options
-from safe_switch.model.prior import Prior
-from safe_switch.model.states import show_state
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.states import show_state
 from safe_switch.reports import words
 from safe_switch.reports.calibrated_world import require_same_world, world_yaml, write_world
 from safe_switch.reports.calibration import LEAST_STEPS, Calibration, calibrate
 from safe_switch.reports.periods import first_comparable
-from safe_switch.runs.store import Setup, StoredRun
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.store.run_file import Setup, StoredRun
 
 _ROWS = 10  # of each table; `--json` has them all
 

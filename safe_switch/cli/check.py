@@ -10,7 +10,7 @@ from pathlib import Path
 
 from safe_switch.cli import options
 from safe_switch.errors import GuaranteeError, InputError
-from safe_switch.model.problem import Problem
+from safe_switch.mdp.problem import Problem
 from safe_switch.reports.verdict import Verdict
 from safe_switch.scenario.load import load_scenario
 from safe_switch.scenario.scenario import Scenario

@@ -12,11 +12,11 @@ from tqdm import tqdm
 
 from safe_switch.cli import options
 from safe_switch.errors import import_extra
+from safe_switch.executive.session import Session
 from safe_switch.methods.outcome import Outcome
 from safe_switch.reports.steps import episode_to_show, episode_walk, learned_walk
 from safe_switch.reports.summary import Summary
-from safe_switch.runs.session import Session
-from safe_switch.runs.store import Setup, StoredRun
+from safe_switch.store.run_file import Setup, StoredRun
 
 
 def run_arguments(parser: ArgumentParser) -> None:

@@ -10,10 +10,10 @@ from pathlib import Path
 from safe_switch.cli import options
 from safe_switch.errors import InputError
 from safe_switch.files import write_text
-from safe_switch.planning.feasibility import Feasibility
-from safe_switch.planning.prism import prism_lines
 from safe_switch.scenario.geojson import route_graph_text
 from safe_switch.scenario.schema import json_schema
+from safe_switch.synthesis.feasibility import Feasibility
+from safe_switch.synthesis.prism import prism_lines
 
 
 def init_arguments(parser: ArgumentParser) -> None:

@@ -12,10 +12,10 @@ from tqdm import tqdm
 
 from safe_switch.cli import options
 from safe_switch.errors import InputError
-from safe_switch.planning.optimum import Optimum
 from safe_switch.reports.export import episode_rows, step_rows, write_csv
 from safe_switch.reports.periods import periods
-from safe_switch.runs.store import StoredRun
+from safe_switch.sim.optimum import Optimum
+from safe_switch.store.run_file import StoredRun
 
 
 def export_arguments(parser: ArgumentParser) -> None:

@@ -11,10 +11,10 @@ from gymnasium.spaces import Discrete
 
 from safe_switch.errors import InputError
 from safe_switch.gym.tables import ENDED
-from safe_switch.model.arrays import Bools
-from safe_switch.model.prior import Prior
-from safe_switch.model.problem import Problem
-from safe_switch.model.states import State, show_state
+from safe_switch.mdp.arrays import Bools
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.states import State, show_state
 
 StateOf = Callable[[Any], int | State]  # from the environment to the model's state, or its index
 

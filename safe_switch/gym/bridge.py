@@ -8,12 +8,12 @@ from typing import Any
 import gymnasium
 
 from safe_switch.errors import InputError
+from safe_switch.executive.episode import Episode
+from safe_switch.executive.planner import Planner
 from safe_switch.gym.binding import Binding, StateOf
 from safe_switch.gym.tables import TablePrior
-from safe_switch.methods.episode import Episode
+from safe_switch.mdp.states import Observation
 from safe_switch.methods.outcome import Outcome
-from safe_switch.methods.planner import Planner
-from safe_switch.model.states import Observation
 
 
 class Bridge:

@@ -13,10 +13,10 @@ from gymnasium.spaces import Discrete
 from safe_switch.errors import InputError
 from safe_switch.gym.binding import RESET_FIRST, offered_action
 from safe_switch.gym.tracker import EpisodeTracker
-from safe_switch.model.states import show_state
-from safe_switch.robots.simulator import Simulator
+from safe_switch.mdp.states import show_state
 from safe_switch.scenario.load import load_scenario
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.sim.simulator import Simulator
 
 if TYPE_CHECKING:
     from safe_switch.gym.frames import Frames

@@ -1,4 +1,4 @@
-"""Any agent at every step, under the shield of `planning.shield`."""
+"""Any agent at every step, under the shield of `synthesis.shield`."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from gymnasium.utils import RecordConstructorArgs
 from safe_switch.errors import GuaranteeError, InputError
 from safe_switch.gym.binding import RESET_FIRST, Binding, StateOf, action_number
 from safe_switch.gym.tracker import EpisodeTracker
-from safe_switch.model.arrays import Bools
-from safe_switch.model.problem import Problem
-from safe_switch.model.states import show_state
-from safe_switch.planning.feasibility import Feasibility
-from safe_switch.planning.ground import Ground
-from safe_switch.planning.shield import RequiredProbability, Shield
+from safe_switch.mdp.arrays import Bools
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.states import show_state
+from safe_switch.synthesis.feasibility import Feasibility
+from safe_switch.synthesis.shield import RequiredProbability, Shield
+from safe_switch.synthesis.solved_model import SolvedModel
 
 _LOST, _DONE, _UNDER_WAY = 0, 1, 2  # values of "progress"; from 2 up, they tell how far it is
 
@@ -27,7 +27,7 @@ _LOST, _DONE, _UNDER_WAY = 0, 1, 2  # values of "progress"; from 2 up, they tell
 def _shield_for(problem: Problem) -> Shield:
     feasibility = Feasibility(problem, certified=True)
     feasibility.require()
-    shield = Ground(feasibility).shield
+    shield = SolvedModel(feasibility).shield
     assert shield is not None  # the check has just made its sweeps
     return shield
 
@@ -138,12 +138,14 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
                 self._permitted = [action == safest for action in range(len(self._permitted))]
         column = self._layers.column(position) if position.left else None
         if column is None:
-            progress = _DONE if satisfied else _LOST
+            automaton_state = _DONE if satisfied else _LOST
         else:  # of the automaton's states, only those that are possible at this time are numbered
-            progress = _UNDER_WAY + self._layers.stage(position.left).blocks.item(column)
+            automaton_state = _UNDER_WAY + self._layers.transitions(position.left).blocks.item(
+                column
+            )
 
         seen = dict(observation) if self._is_dictionary else {"observation": observation}
-        seen["progress"] = progress
+        seen["progress"] = automaton_state
         seen["time_left"] = np.array([position.left / self._problem.horizon], np.float32)
         seen["level"] = np.array([self._required.value], np.float32)
         mask = np.array(self._permitted, np.int8)
@@ -151,7 +153,7 @@ class StepShield(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def _extended(self, space: gymnasium.Space[Any]) -> Dict:
         """A dictionary stays flat, as Stable-Baselines3 takes no nested one."""
-        stages = {self._layers.stage(left + 1) for left in range(self._problem.horizon)}
+        stages = {self._layers.transitions(left + 1) for left in range(self._problem.horizon)}
         blocks = 1 + max(int(stage.blocks.max(initial=0)) for stage in stages)
         added: dict[str, gymnasium.Space[Any]] = {
             "progress": Discrete(_UNDER_WAY + blocks),

@@ -8,11 +8,11 @@ from typing import Any
 import gymnasium
 
 from safe_switch.errors import GuaranteeError, InputError
+from safe_switch.executive.planner import Planner
 from safe_switch.gym.binding import RESET_FIRST, offered_action
 from safe_switch.gym.bridge import Bridge
 from safe_switch.methods.outcome import Outcome
-from safe_switch.methods.planner import Planner
-from safe_switch.planning.job_rule import restricted_jobs
+from safe_switch.synthesis.job_rule import restricted_jobs
 
 _MOST_EPISODES_WITHOUT_AGENT = 10_000
 

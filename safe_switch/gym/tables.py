@@ -13,10 +13,10 @@ import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import InputError
-from safe_switch.model.prior import ROUNDING, Prior
-from safe_switch.model.states import State
-from safe_switch.model.table import Branch, tabulate
-from safe_switch.model.truth import Truth
+from safe_switch.mdp.prior import ROUNDING, Prior
+from safe_switch.mdp.states import State
+from safe_switch.mdp.table import Branch, tabulate
+from safe_switch.sim.truth import Truth
 
 Table = Mapping[int, Any] | Sequence[Any]  # [state][action]: (chance, next, reward, terminated)s
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from safe_switch.errors import InputError
-from safe_switch.model.problem import Problem
+from safe_switch.mdp.problem import Problem
 
 
 class EpisodeTracker:

@@ -1,1 +1,1 @@
-"""What to do next: the planner and the methods that it can follow."""
+"""The learning methods, each of which keeps a required probability of satisfying the task."""

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+from safe_switch.belief.rewards.knowledge import RewardKnowledge
+from safe_switch.belief.rewards.learners import Learner, QLearner
 from safe_switch.errors import InputError, import_extra
-from safe_switch.learning.knowledge import RewardKnowledge
-from safe_switch.learning.learners import Learner, QLearner
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.problem import Problem
 from safe_switch.methods.certified import Certified
 from safe_switch.methods.method import Method
 from safe_switch.methods.settings import Settings
 from safe_switch.methods.shielded import Shielded
 from safe_switch.methods.switching import Switching
-from safe_switch.model.prior import Prior
-from safe_switch.model.problem import Problem
-from safe_switch.planning.ground import Ground
+from safe_switch.synthesis.solved_model import SolvedModel
 
 
 def make_knowledge(
@@ -26,7 +26,7 @@ def make_knowledge(
         )
     if learner is None and settings.learner == "dqn":
         import_extra("torch", "dqn")
-        from safe_switch.learning.deep_q_learning import DeepQLearner
+        from safe_switch.belief.rewards.deep_q_learning import DeepQLearner
 
         learner = DeepQLearner(prior, settings.gamma, seed)
     if learner is None:
@@ -42,15 +42,15 @@ def require_method_applies(problem: Problem, settings: Settings) -> None:
 
 
 def make_method(
-    ground: Ground, settings: Settings, knowledge: RewardKnowledge, frozen: bool
+    model: SolvedModel, settings: Settings, knowledge: RewardKnowledge, frozen: bool
 ) -> Method:
     """Call it between episodes, in the thread that uses `knowledge`."""
     if settings.method == "certified":
-        return Certified(ground, knowledge, frozen)
+        return Certified(model, knowledge, frozen)
     if settings.method == "pruning":
         from safe_switch.methods.pruning import Pruning  # SciPy's statistics are slow to import
 
-        return Pruning(ground, settings)
+        return Pruning(model, settings)
     if settings.method == "shielded":
-        return Shielded(ground, knowledge)
-    return Switching(ground, settings, knowledge)
+        return Shielded(model, knowledge)
+    return Switching(model, settings, knowledge)

@@ -20,16 +20,15 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from safe_switch.learning.knowledge import Coming, RewardKnowledge
-from safe_switch.learning.reward_models import ReplanTrigger, RewardEstimate, RewardSample
+from safe_switch.belief.rewards.knowledge import Coming, RewardKnowledge
+from safe_switch.belief.rewards.reward_models import ReplanTrigger, RewardEstimate, RewardSample
+from safe_switch.mdp.arrays import Arrays, Bools, Floats, Ints, nest, part_of
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.search import reachable
+from safe_switch.mdp.states import ProductState
 from safe_switch.methods.method import PROOF, REWARD, TASK, Method, Promise, Step
 from safe_switch.methods.planning_ahead import BackgroundCall, planning_lag, planning_lead
-from safe_switch.model.arrays import Arrays, Bools, Floats, Ints, nest, part_of
-from safe_switch.model.problem import Problem
-from safe_switch.model.search import reachable
-from safe_switch.model.states import Position
-from safe_switch.planning.ground import Ground
-from safe_switch.planning.lagrangian import (
+from safe_switch.synthesis.lagrangian import (
     LOW_MULTIPLIER,
     Plan,
     frontier_at,
@@ -37,9 +36,10 @@ from safe_switch.planning.lagrangian import (
     search_multipliers,
     start_values,
 )
-from safe_switch.planning.plans import FreePlan, TaskPlan
-from safe_switch.planning.shield import RequiredProbability
-from safe_switch.planning.tours import (
+from safe_switch.synthesis.plans import FreePlan, TaskPlan
+from safe_switch.synthesis.shield import RequiredProbability
+from safe_switch.synthesis.solved_model import SolvedModel
+from safe_switch.synthesis.tours import (
     RenewingRewards,
     TourPolicy,
     TourStep,
@@ -57,10 +57,10 @@ _RESOLUTION = 2.0**-32  # rewards are rounded to it, so that no last digit of a 
 class Certified(Method):
     """`_PlanInputs` makes the plans (steps 1 and 2), and `_Execution` follows one (step 4)."""
 
-    def __init__(self, ground: Ground, knowledge: RewardKnowledge, frozen: bool) -> None:
-        self._ground, self._problem = ground, ground.problem
+    def __init__(self, model: SolvedModel, knowledge: RewardKnowledge, frozen: bool) -> None:
+        self._model, self._problem = model, model.problem
         self._knowledge, self._frozen = knowledge, frozen
-        size = len(ground.prior.states)
+        size = len(model.prior.states)
         self._end_values: Floats = np.zeros(size)  # what ending an episode in each state is worth
         self._next_end_values: Floats = self._end_values
         self._multiplier = 0.0  # at which the last episode's two plans tied; 0 if there is none
@@ -71,14 +71,14 @@ class Certified(Method):
         self._next: _NextPlans | None = None
         self._outdated = False  # whether the estimate has shifted since `_next` was requested
         if knowledge.rewards_renew:
-            require_room_for_tours(ground.sweeps.layers)
+            require_room_for_tours(model.solver.layers)
         knowledge.explore(_places_to_explore(self._problem))
-        self._lead = planning_lead(ground, knowledge.rewards_renew)
+        self._lead = planning_lead(model, knowledge.rewards_renew)
         if self._lead:
             self._request(self._inputs(self._first_start()).copy())
 
     def begin(
-        self, position: Position, required: float, exploration: float, random: Random
+        self, position: ProductState, required: float, exploration: float, random: Random
     ) -> Promise:
         whole = position.left == self._problem.horizon
         outdated = False
@@ -86,18 +86,18 @@ class Certified(Method):
             solution, outdated = self._next.call.result(), self._outdated
             self._next, self._outdated = None, False
         else:
-            solution = self._inputs(position).solve(self._ground, required)
+            solution = self._inputs(position).solve(self._model, required)
         if whole:
             self._next_end_values = solution.end_values
         if whole or self._problem.task_first:
             self._policy = _policy_to_show(solution, len(self._policy))
 
-        assert self._ground.shield is not None
-        guarantee = owed = min(required, self._ground.shield.value(position))
+        assert self._model.shield is not None
+        guarantee = owed = min(required, self._model.shield.value(position))
         plan: Plan | TourPolicy
         if self._knowledge.rewards_renew:
             plan = TourPolicy(
-                solution.tour, position.left, self._ground.prior, self._knowledge.distances
+                solution.tour, position.left, self._model.prior, self._knowledge.distances
             )
             share, safer = 1.0, True
         else:
@@ -113,12 +113,12 @@ class Certified(Method):
                 gives_up = solution.plans[mixture.bolder].safety_at(position) == 0
                 tie = frontier.next_multiplier(0)
                 self._multiplier = max(tie, LOW_MULTIPLIER) if tie is not None and gives_up else 0.0
-        self._execution = _Execution(self._ground, self._knowledge, solution, plan, owed, outdated)
+        self._execution = _Execution(self._model, self._knowledge, solution, plan, owed, outdated)
         self._mode = TASK if safer else REWARD
         self._left = position.left
         return Promise(self._mode, guarantee, PROOF, {"switch_probability": share})
 
-    def choose(self, position: Position) -> tuple[int, str]:
+    def choose(self, position: ProductState) -> tuple[int, str]:
         if self._frozen and self._knowledge.rewards_renew:  # it must still know where it has been
             self._knowledge.pass_by(position.state, self._left - position.left)
         self._left = position.left
@@ -138,15 +138,15 @@ class Certified(Method):
         if self._execution is not None and self._execution.notice(sample):
             self._outdated = self._next is not None
 
-    def arrive(self, position: Position) -> None:
+    def arrive(self, position: ProductState) -> None:
         self._under_way().required.arrive(position)
 
     def end(self, start: int, mode: str, success: bool) -> None:
         self._end_values, self._execution = self._next_end_values, None
         self._knowledge.end_episode()
 
-    def adopt(self, ground: Ground) -> None:
-        self._ground = ground
+    def adopt(self, model: SolvedModel) -> None:
+        self._model = model
         if self._next is not None:
             self._request(self._next.inputs)
 
@@ -158,16 +158,16 @@ class Certified(Method):
         if self._next is not None:
             self._next.call.result()
         else:  # a plan that is thrown away, so that the first real one finds its loops compiled
-            self._inputs(self._first_start()).solve(self._ground, self._problem.pr_des)
+            self._inputs(self._first_start()).solve(self._model, self._problem.pr_des)
         self._knowledge.prepare()
 
-    def expects(self, position: Position) -> int:
+    def expects(self, position: ProductState) -> int:
         return self._under_way().plan.action(position)
 
-    def owes(self, position: Position) -> float:
+    def owes(self, position: ProductState) -> float:
         return self._under_way().required.value
 
-    def is_free(self, position: Position) -> bool:
+    def is_free(self, position: ProductState) -> bool:
         return self._problem.product.done(position) or self.owes(position) == 0
 
     def policy(self) -> list[int]:
@@ -208,24 +208,24 @@ class Certified(Method):
         assert self._execution is not None, "`begin` comes first"
         return self._execution
 
-    def _start_in(self, state: int) -> Position:
+    def _start_in(self, state: int) -> ProductState:
         problem = self._problem
         return problem.product.start(problem.prior.sites.item(state), problem.horizon)
 
-    def _first_start(self) -> Position:
+    def _first_start(self) -> ProductState:
         return self._start_in(self._problem.prior.index[self._problem.start])
 
-    def _inputs(self, start: Position, coming: Coming = ()) -> _PlanInputs:
+    def _inputs(self, start: ProductState, coming: Coming = ()) -> _PlanInputs:
         explores = not self._frozen
         return _PlanInputs(
             self._knowledge, explores, self._end_values, self._multiplier, start, coming
         )
 
     def _request(self, inputs: _PlanInputs) -> None:
-        call = BackgroundCall(partial(inputs.solve, self._ground, self._problem.pr_des))
+        call = BackgroundCall(partial(inputs.solve, self._model, self._problem.pr_des))
         self._next = _NextPlans(inputs, call)
 
-    def _request_next_episode(self, position: Position) -> None:
+    def _request_next_episode(self, position: ProductState) -> None:
         """Begin on the next episode's plans, from where this one will probably end."""
         end, coming = self._under_way().predict(position, position.left)
         start = self._first_start() if self._problem.resets else self._start_in(end.state)
@@ -267,16 +267,16 @@ class _PlanInputs:
     explores: bool
     end_values: Floats
     multiplier: float  # the last episode's
-    start: Position
+    start: ProductState
     coming: Coming  # the arrivals that are predicted before `start`
 
-    def solve(self, ground: Ground, required: float) -> _Solution:
+    def solve(self, model: SolvedModel, required: float) -> _Solution:
         """Plans whose `L` lies on either side of `required`."""
-        problem, start = ground.problem, self.start
+        problem, start = model.problem, self.start
         estimate = self.knowledge.estimate(problem.horizon, self.explores, self.coming)
-        probabilities = self._probabilities(ground)
+        probabilities = self._probabilities(model)
         if estimate is not None and self.knowledge.rewards_renew:
-            return self._tour(ground, estimate, probabilities, required)
+            return self._tour(model, estimate, probabilities, required)
 
         values = self.end_values
         carries_over = start.left == problem.horizon and not problem.resets and required > 0
@@ -285,25 +285,30 @@ class _PlanInputs:
             rounds = _ROUNDS_IF_KNOWN if carries_over and not values.any() else 1
         else:
             tries, rounds = _TRIES, 1
-            hint = self.multiplier if ground.sweeps.work > _LARGE else 0.0
+            hint = self.multiplier if model.solver.work > _LARGE else 0.0
         for _ in range(rounds):
-            free = self._free_plan(ground, estimate, probabilities, values)
-            plans = search_multipliers(ground, free, start, required, tries, hint)
+            free = self._free_plan(model, estimate, probabilities, values)
+            plans = search_multipliers(model, free, start, required, tries, hint)
             if carries_over:  # the next episode starts where this one ends
-                values = start_values(plans, required)[ground.prior.sites]
+                values = start_values(plans, required)[model.prior.sites]
                 values -= values[start.state]
         return _Solution(estimate, probabilities, plans, [], values)
 
     def solve_again(
-        self, ground: Ground, now: Position, required: float, multiplier: float, earlier: _Solution
+        self,
+        model: SolvedModel,
+        now: ProductState,
+        required: float,
+        multiplier: float,
+        earlier: _Solution,
     ) -> _Solution:
         """One plan for the rest of an episode."""
-        horizon = ground.problem.horizon
+        horizon = model.problem.horizon
         estimate = self.knowledge.estimate(horizon, self.explores, self.coming, earlier.estimate)
         if estimate is not None and self.knowledge.rewards_renew:
-            return self._tour(ground, estimate, earlier.probabilities, required)
-        free = self._free_plan(ground, estimate, earlier.probabilities, self.end_values)
-        plan = replan(ground, free, now, self.start, required, multiplier)
+            return self._tour(model, estimate, earlier.probabilities, required)
+        free = self._free_plan(model, estimate, earlier.probabilities, self.end_values)
+        plan = replan(model, free, now, self.start, required, multiplier)
         return earlier._replace(estimate=estimate, plans=[plan])
 
     def copy(self) -> _PlanInputs:
@@ -330,26 +335,26 @@ class _PlanInputs:
             coming=[(state, ticks) for state, ticks in arrays["coming"].tolist()],
         )
 
-    def _probabilities(self, ground: Ground) -> Floats:
+    def _probabilities(self, model: SolvedModel) -> Floats:
         """The estimates, laid out as the prior in force, in which a shut move stays put."""
-        prior = ground.prior
+        prior = model.prior
         probabilities = self.knowledge.probabilities(prior.successors.shape[2])
-        if ground.shut.any():
+        if model.shut.any():
             in_place = prior.successors == prior.sites[:, None, None]
             stays = prior.possible & ~prior.likely & in_place
-            shut = ground.shut & stays.any(axis=2)
+            shut = model.shut & stays.any(axis=2)
             probabilities[shut] = stays[shut] / stays[shut].sum(axis=1, keepdims=True)
         return probabilities
 
     def _free_plan(
         self,
-        ground: Ground,
+        model: SolvedModel,
         estimate: RewardEstimate | None,
         probabilities: Floats,
         end_values: Floats,
     ) -> FreePlan:
         """The plan that ignores the task, for rewards that are scaled to a range of about 1."""
-        prior = ground.prior
+        prior = model.prior
         rewards = prior.rewards if estimate is None else estimate.rewards(prior.successors)
         assert rewards is not None
         possible = rewards[prior.possible]
@@ -362,23 +367,25 @@ class _PlanInputs:
                 rewards -= _STEP_COST
         else:
             rewards = (rewards - least) / (most - least or 1.0)
-        return ground.sweeps.free_plan(
-            ground.allowed, probabilities, _rounded(rewards), end_values, self.start.left
+        return model.solver.free_plan(
+            model.allowed, probabilities, _rounded(rewards), end_values, self.start.left
         )
 
     def _tour(
-        self, ground: Ground, estimate: RewardEstimate, probabilities: Floats, required: float
+        self, model: SolvedModel, estimate: RewardEstimate, probabilities: Floats, required: float
     ) -> _Solution:
-        assert ground.shield is not None and estimate.periods is not None
+        assert model.shield is not None and estimate.periods is not None
         values = estimate.optimistic / (np.abs(estimate.optimistic).max() or 1.0)
         ages = self.knowledge.ages(self.coming)
         rewards = RenewingRewards(_rounded(values), estimate.periods, ages)
         outcomes = probabilities.argmax(axis=2)
-        tour = plan_tour(ground.sweeps, ground.shield, outcomes, rewards, self.start, required)
+        tour = plan_tour(model.solver, model.shield, outcomes, rewards, self.start, required)
         return _Solution(estimate, probabilities, [], tour, self.end_values)
 
 
-_InputsAt: TypeAlias = Callable[[Position, Coming], _PlanInputs]  # what is known now, for a start
+_InputsAt: TypeAlias = Callable[
+    [ProductState, Coming], _PlanInputs
+]  # what is known now, for a start
 
 
 class _Execution:
@@ -386,23 +393,23 @@ class _Execution:
 
     def __init__(
         self,
-        ground: Ground,
+        model: SolvedModel,
         knowledge: RewardKnowledge,
         solution: _Solution,
         plan: Plan | TourPolicy,
         required: float,
         outdated: bool,
     ) -> None:
-        assert ground.shield is not None
-        self._ground, self._shield, self._knowledge = ground, ground.shield, knowledge
+        assert model.shield is not None
+        self._model, self._shield, self._knowledge = model, model.shield, knowledge
         self.solution, self.plan = solution, plan
-        self.required = RequiredProbability(ground.shield, required)
+        self.required = RequiredProbability(model.shield, required)
         self._outdated = outdated  # whether a new plan is called for
-        self._multiplier = 0.0 if isinstance(plan, TourPolicy) else plan.price
+        self._multiplier = 0.0 if isinstance(plan, TourPolicy) else plan.multiplier
         self._trigger = ReplanTrigger(solution.estimate) if solution.estimate else None
         self._pending: _PendingPlan | None = None
 
-    def shielded_action(self, position: Position) -> int:
+    def shielded_action(self, position: ProductState) -> int:
         """Take the plan's action if that keeps the required probability, and else the safest."""
         plan, required = self.plan, self.required
         if isinstance(plan, TourPolicy):
@@ -432,7 +439,7 @@ class _Execution:
         self._outdated |= shifted
         return shifted
 
-    def update_plan(self, position: Position, inputs_at: _InputsAt) -> None:
+    def update_plan(self, position: ProductState, inputs_at: _InputsAt) -> None:
         """Change to a new plan that is due, and request one if this one is out of date."""
         if self._pending is not None and position.left <= self._pending.left:
             self._change_to(self._pending)
@@ -441,20 +448,20 @@ class _Execution:
         if self._outdated and self._pending is None:
             self._request(position, inputs_at)
 
-    def predict(self, position: Position, ticks: int) -> tuple[Position, Coming]:
+    def predict(self, position: ProductState, ticks: int) -> tuple[ProductState, Coming]:
         """Where the plan will probably have led after `ticks`, and the arrivals on the way."""
         until = position.left - ticks
 
-        def policy(here: Position) -> int | None:
+        def policy(here: ProductState) -> int | None:
             return self.plan.action(here) if here.left > until else None
 
-        product = self._ground.problem.product
+        product = self._model.problem.product
         steps = list(product.rollout(position, policy, chances=self.solution.probabilities))
         end = steps[-1].arrival if steps else position
         return end, [(step.arrival.state, step.ticks) for step in steps]
 
-    def _request(self, position: Position, inputs_at: _InputsAt) -> None:
-        lag = planning_lag(self._ground, position.left, self._knowledge.rewards_renew)
+    def _request(self, position: ProductState, inputs_at: _InputsAt) -> None:
+        lag = planning_lag(self._model, position.left, self._knowledge.rewards_renew)
         start, coming = self.predict(position, lag)
         self._outdated = False
         if start.left == 0:
@@ -464,7 +471,7 @@ class _Execution:
             inputs = inputs.copy()
         required = self.required.value
         solve = partial(
-            inputs.solve_again, self._ground, position, required, self._multiplier, self.solution
+            inputs.solve_again, self._model, position, required, self._multiplier, self.solution
         )
         self._pending = _PendingPlan(BackgroundCall(solve), start.left, [])
         if coming:
@@ -475,7 +482,7 @@ class _Execution:
     def _change_to(self, pending: _PendingPlan) -> None:
         self.solution, self._pending = pending.call.result(), None
         if self._knowledge.rewards_renew:
-            tour, prior = self.solution.tour, self._ground.prior
+            tour, prior = self.solution.tour, self._model.prior
             self.plan = TourPolicy(tour, pending.left, prior, self._knowledge.distances)
         else:
             self.plan = self.solution.plans[0]
@@ -504,4 +511,6 @@ def _places_to_explore(problem: Problem) -> Bools:
     prior, product = problem.prior, problem.product
     places = np.zeros(len(prior.states), bool)
     places[reachable(prior.successors, problem.first_starts)] = True
-    return places & ~(prior.terminal & (product.first_progress == product.automaton.rejecting))
+    return places & ~(
+        prior.terminal & (product.first_automaton_state == product.automaton.rejecting)
+    )

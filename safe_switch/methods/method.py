@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 from random import Random
 from typing import NamedTuple
 
-from safe_switch.model.arrays import Arrays, Floats
-from safe_switch.model.states import Position
-from safe_switch.planning.ground import Ground
+from safe_switch.mdp.arrays import Arrays, Floats
+from safe_switch.mdp.states import ProductState
+from safe_switch.synthesis.solved_model import SolvedModel
 
 GO, LEARN = "go", "learn"  # the modes of `switching`
 TASK, REWARD = "task", "reward"  # those of `certified`
@@ -32,9 +32,9 @@ class Promise(NamedTuple):
 class Step(NamedTuple):
     """One action, and what came of it."""
 
-    before: Position
+    before: ProductState
     action: int
-    after: Position
+    after: ProductState
     reward: float
     slot: int | None  # the outcome in the given prior; None if that has none such
     ticks: int
@@ -48,12 +48,12 @@ class Method(ABC):
     retries = True  # whether a move whose failure lost the task is worth trying again
 
     @abstractmethod
-    def adopt(self, ground: Ground) -> None:
+    def adopt(self, model: SolvedModel) -> None:
         """The prior in force has changed. `begin` comes before the next `choose`."""
 
     @abstractmethod
     def begin(
-        self, position: Position, required: float, exploration: float, random: Random
+        self, position: ProductState, required: float, exploration: float, random: Random
     ) -> Promise:
         """Take over an episode, at its start or later, with a `required` probability of success.
 
@@ -62,19 +62,19 @@ class Method(ABC):
         """
 
     @abstractmethod
-    def choose(self, position: Position) -> tuple[int, str]:
+    def choose(self, position: ProductState) -> tuple[int, str]:
         """The next action, and a word for what chose it."""
 
     @abstractmethod
-    def expects(self, position: Position) -> int | None:
+    def expects(self, position: ProductState) -> int | None:
         """The action that it would probably choose there; None if it cannot say. For display."""
 
     @abstractmethod
-    def owes(self, position: Position) -> float:
+    def owes(self, position: ProductState) -> float:
         """No less than the probability of satisfaction from here that its promise counts on."""
 
     @abstractmethod
-    def is_free(self, position: Position) -> bool:
+    def is_free(self, position: ProductState) -> bool:
         """Whether no action could weaken the promise, since the task is done or nothing is owed."""
 
     @abstractmethod
@@ -93,7 +93,7 @@ class Method(ABC):
     def restore(self, arrays: Arrays) -> None:
         """Go on from a `snapshot`."""
 
-    def arrive(self, position: Position) -> None:  # noqa: B027
+    def arrive(self, position: ProductState) -> None:  # noqa: B027
         """Follow a step of an episode that it has begun, whoever chose it. Also when frozen."""
 
     def end(self, start: int, mode: str, success: bool) -> None:  # noqa: B027

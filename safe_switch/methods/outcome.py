@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import Any
 
-from safe_switch.model.states import State, state_from_json
+from safe_switch.mdp.states import State, state_from_json
 
 # The assumptions of the guarantee that the planner can see broken, with what to tell a person.
 VIOLATIONS = {

@@ -12,7 +12,7 @@ from concurrent.futures import Future
 from threading import Thread
 from typing import Generic, TypeVar
 
-from safe_switch.planning.ground import Ground
+from safe_switch.synthesis.solved_model import SolvedModel
 
 INSTANT_WORK = 500_000  # rows that may be backed up while the robot waits: 10 ms in NumPy
 LAG_WORK = 200_000  # otherwise the robot drives on for √(rows / this) ticks
@@ -22,21 +22,21 @@ _LEAD = 4  # the next episode's plans are begun this many lags before the end of
 Result = TypeVar("Result")
 
 
-def planning_lag(ground: Ground, left: int, tours: bool) -> int:
+def planning_lag(model: SolvedModel, left: int, tours: bool) -> int:
     """The ticks that the robot drives while a plan for `left` ticks is made."""
-    work = ground.sweeps.work * (_TOUR_WORK if tours else 1)
+    work = model.solver.work * (_TOUR_WORK if tours else 1)
     if work <= INSTANT_WORK:
         return 0
-    return math.ceil(math.sqrt(work * left / ground.problem.horizon / LAG_WORK))
+    return math.ceil(math.sqrt(work * left / model.problem.horizon / LAG_WORK))
 
 
-def planning_lead(ground: Ground, tours: bool) -> int:
+def planning_lead(model: SolvedModel, tours: bool) -> int:
     """How many ticks before an episode ends the next one's plans are begun; 0 for not ahead."""
-    horizon = ground.problem.horizon
-    lead = min(_LEAD * planning_lag(ground, horizon, tours), horizon // 2)
-    if lead == 0 or ground.problem.task_first:  # the method then takes over at an unknown time
+    horizon = model.problem.horizon
+    lead = min(_LEAD * planning_lag(model, horizon, tours), horizon // 2)
+    if lead == 0 or model.problem.task_first:  # the method then takes over at an unknown time
         return 0
-    return lead + min(ground.sweeps.layers.depth - 1, horizon // 4)  # for a long last move
+    return lead + min(model.solver.layers.depth - 1, horizon // 4)  # for a long last move
 
 
 class BackgroundCall(Generic[Result]):

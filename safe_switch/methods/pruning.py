@@ -8,15 +8,15 @@ import numpy as np
 from scipy.special import bdtr
 
 from safe_switch import limits
+from safe_switch.belief.rewards.learners import QLearner, epsilon_greedy, preferred_action
 from safe_switch.errors import InputError
-from safe_switch.learning.learners import QLearner, epsilon_greedy, preferred_action
+from safe_switch.mdp.arrays import Arrays, Ints
+from safe_switch.mdp.problem import Problem, require_size
+from safe_switch.mdp.states import ProductState
 from safe_switch.methods.method import GO, LEARN, NOTHING, PROOF, Method, Promise, Step
 from safe_switch.methods.settings import Settings
-from safe_switch.model.arrays import Arrays, Ints
-from safe_switch.model.problem import Problem, require_size
-from safe_switch.model.states import Position
-from safe_switch.planning.go import GoPolicy, usable_actions
-from safe_switch.planning.ground import Ground
+from safe_switch.synthesis.go import GoPolicy, usable_actions
+from safe_switch.synthesis.solved_model import SolvedModel
 
 
 class Pruning(Method):
@@ -29,9 +29,9 @@ class Pruning(Method):
 
     retries = False
 
-    def __init__(self, ground: Ground, settings: Settings) -> None:
-        problem, product = ground.problem, ground.problem.product
-        self._go = go = ground.given.paper_go or GoPolicy(problem)
+    def __init__(self, model: SolvedModel, settings: Settings) -> None:
+        problem, product = model.problem, model.problem.product
+        self._go = go = model.given.paper_go or GoPolicy(problem)
         self._problem, self._offered = problem, usable_actions(product)
         self._worst_distance = np.where(
             self._offered, go.distance[product.successors].max(axis=2), np.inf
@@ -43,11 +43,11 @@ class Pruning(Method):
         self._chosen_at = 0  # the key at which the last action was chosen
         self._exploration, self._random = 0.0, Random(0)
 
-    def adopt(self, ground: Ground) -> None:
-        self._changed = ground.changed
+    def adopt(self, model: SolvedModel) -> None:
+        self._changed = model.changed
 
     def begin(
-        self, position: Position, required: float, exploration: float, random: Random
+        self, position: ProductState, required: float, exploration: float, random: Random
     ) -> Promise:
         self._exploration, self._random = exploration, random
         pair = self._problem.product.pair(position)
@@ -57,7 +57,7 @@ class Pruning(Method):
         guarantee = self._go.bound[pair] if self._handed_over else self._problem.pr_des
         return Promise("pruned", float(guarantee), PROOF, {})
 
-    def choose(self, position: Position) -> tuple[int, str]:
+    def choose(self, position: ProductState) -> tuple[int, str]:
         pair = self._problem.product.pair(position)
         self._handed_over = self._hands_over(pair, position.left, self._handed_over)
         key = self._chosen_at = self._key(pair, position.left, self._handed_over)
@@ -66,13 +66,13 @@ class Pruning(Method):
         )
         return action, GO if self._handed_over else LEARN
 
-    def expects(self, position: Position) -> int | None:
+    def expects(self, position: ProductState) -> int | None:
         return self._go.action_at(position) if self._handed_over else None
 
-    def owes(self, position: Position) -> float:
+    def owes(self, position: ProductState) -> float:
         return 0.0 if self.is_free(position) else 1.0
 
-    def is_free(self, position: Position) -> bool:
+    def is_free(self, position: ProductState) -> bool:
         return self._changed or self._problem.product.done(position)
 
     def learn(self, step: Step) -> None:

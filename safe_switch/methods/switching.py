@@ -6,14 +6,14 @@ from random import Random
 
 import numpy as np
 
-from safe_switch.learning.knowledge import RewardKnowledge
+from safe_switch.belief.confidence import anytime_lower_bound, normal_tail, wilson_interval
+from safe_switch.belief.rewards.knowledge import RewardKnowledge
+from safe_switch.mdp.arrays import Arrays
+from safe_switch.mdp.states import ProductState
 from safe_switch.methods.method import CONFIDENCE, GO, LEARN, PROOF, Method, Promise, Step
 from safe_switch.methods.settings import Settings
-from safe_switch.model.arrays import Arrays
-from safe_switch.model.states import Position
-from safe_switch.planning.confidence import anytime_lower_bound, normal_tail, wilson_interval
-from safe_switch.planning.go import GoPolicy
-from safe_switch.planning.ground import Ground
+from safe_switch.synthesis.go import GoPolicy
+from safe_switch.synthesis.solved_model import SolvedModel
 
 
 class Switching(Method):
@@ -22,29 +22,29 @@ class Switching(Method):
     The learner also gets the rest of a GO episode, once the task is done or can no longer be.
     """
 
-    def __init__(self, ground: Ground, settings: Settings, knowledge: RewardKnowledge) -> None:
-        self._ground, self._settings = ground, settings
+    def __init__(self, model: SolvedModel, settings: Settings, knowledge: RewardKnowledge) -> None:
+        self._model, self._settings = model, settings
         self._learner = knowledge.learner
-        self._problem, self._starts = ground.problem, set(ground.problem.starts.tolist())
-        self.retries = not isinstance(ground.go, GoPolicy)  # the paper's goes on by itself
+        self._problem, self._starts = model.problem, set(model.problem.starts.tolist())
+        self.retries = not isinstance(model.go, GoPolicy)  # the paper's goes on by itself
         # n(p) and n_S(p): only GO episodes are trials of GO.
-        self._trials, self._successes = np.zeros((2, len(ground.prior.states)), np.int64)
+        self._trials, self._successes = np.zeros((2, len(model.prior.states)), np.int64)
         self._recounts = 0  # how often counts have been dropped; each new count can err anew
         self._has_changed = False  # whether the world ever has, which begins the counts anew
         self._promise = Promise(LEARN, 0.0, PROOF, {})
         self._exploration, self._random = 0.0, Random(0)
         self._learning = False  # whether the learner chose the last action
 
-    def adopt(self, ground: Ground) -> None:
-        self._ground, self._has_changed = ground, True
-        self._learner.adopt(ground.prior, ground.changed)
+    def adopt(self, model: SolvedModel) -> None:
+        self._model, self._has_changed = model, True
+        self._learner.adopt(model.prior, model.changed)
         self.distrust()
 
     def begin(
-        self, position: Position, required: float, exploration: float, random: Random
+        self, position: ProductState, required: float, exploration: float, random: Random
     ) -> Promise:
         self._exploration, self._random = exploration, random
-        proved = self._ground.go.safety_at(position) if required > 0 else 1.0
+        proved = self._model.go.safety_at(position) if required > 0 else 1.0
         start, whole = position.state, position.left == self._problem.horizon
         trials, successes = int(self._trials[start]), int(self._successes[start])
         pr_low, usable = self._lower_bound(start, proved) if whole else (proved, True)
@@ -64,28 +64,28 @@ class Switching(Method):
         )
         return self._promise
 
-    def choose(self, position: Position) -> tuple[int, str]:
+    def choose(self, position: ProductState) -> tuple[int, str]:
         action = self._go_action(position)
         self._learning = action is None
         if action is not None:
             return action, GO
         permitted = None
-        if self._ground.changed:
-            permitted = self._ground.allowed.decided[position.left - 1][position.state].tolist()
+        if self._model.changed:
+            permitted = self._model.allowed.decided[position.left - 1][position.state].tolist()
         action = self._learner.choose(position.state, self._exploration, self._random, permitted)
         return action, LEARN
 
-    def expects(self, position: Position) -> int | None:
+    def expects(self, position: ProductState) -> int | None:
         action = self._go_action(position)
         action = self._learner.preferred(position.state) if action is None else action
         return None if action < 0 else action
 
-    def owes(self, position: Position) -> float:
+    def owes(self, position: ProductState) -> float:
         if self.is_free(position):
             return 0.0
-        return 1.0 if self._promise.basis == CONFIDENCE else self._ground.go.safety_at(position)
+        return 1.0 if self._promise.basis == CONFIDENCE else self._model.go.safety_at(position)
 
-    def is_free(self, position: Position) -> bool:
+    def is_free(self, position: ProductState) -> bool:
         return self._go_action(position) is None
 
     def learn(self, step: Step) -> None:
@@ -117,8 +117,8 @@ class Switching(Method):
         self._recounts = int(arrays["recounts"])
         self._learner.restore(arrays)
 
-    def _go_action(self, position: Position) -> int | None:
-        return self._ground.go.action_at(position) if self._promise.mode == GO else None
+    def _go_action(self, position: ProductState) -> int | None:
+        return self._model.go.action_at(position) if self._promise.mode == GO else None
 
     def _lower_bound(self, start: int, proved: float) -> tuple[float, bool]:
         """`Pr_low` of GO's success rate from a start, and whether it may be used yet."""

@@ -13,8 +13,8 @@ import numpy as np
 
 from safe_switch.errors import InputError
 from safe_switch.files import replacing
-from safe_switch.model.prior import Prior
-from safe_switch.model.states import State, show_state
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.states import State, show_state
 from safe_switch.reports.calibration import Calibration
 from safe_switch.reports.periods import keeps_timeouts, same_moves
 from safe_switch.reports.yaml_edit import with_items, with_value

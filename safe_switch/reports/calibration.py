@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
+from safe_switch.belief.confidence import anytime_lower_bound
 from safe_switch.errors import InputError
+from safe_switch.mdp.arrays import Bools
+from safe_switch.mdp.jobs import Job
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.states import State, show_state
 from safe_switch.methods.outcome import Outcome
-from safe_switch.model.arrays import Bools
-from safe_switch.model.jobs import Job
-from safe_switch.model.prior import Prior
-from safe_switch.model.states import State, show_state
-from safe_switch.planning.confidence import anytime_lower_bound
 
 
 class Move(NamedTuple):

@@ -11,13 +11,13 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Rectangle
 
-from safe_switch.model.arrays import Floats
-from safe_switch.model.floors.lost_floor import Coverage
-from safe_switch.model.floors.occupancy import UNKNOWN
+from safe_switch.mdp.arrays import Floats
 from safe_switch.reports import layout
 from safe_switch.reports.figure import Figure, Labels
 from safe_switch.reports.pictures import WorldPicture, draw_map, draw_pixels, inches_for
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.world.maps.coverage import Coverage
+from safe_switch.world.maps.occupancy import UNKNOWN
 
 LOST_COLOUR = "#ff8c69"
 _PATCHES_NAMED = 8

@@ -6,9 +6,9 @@ import csv
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
 
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.states import show_state
 from safe_switch.methods.outcome import Outcome
-from safe_switch.model.problem import Problem
-from safe_switch.model.states import show_state
 from safe_switch.reports import words
 from safe_switch.reports.periods import Period
 from safe_switch.reports.steps import done_after

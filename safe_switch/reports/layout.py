@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from safe_switch.mdp.arrays import Floats, Ints
+from safe_switch.mdp.states import State
 from safe_switch.methods.method import GO, TASK
-from safe_switch.model.arrays import Floats, Ints
-from safe_switch.model.floors.occupancy import FREE, OccupancyMap
-from safe_switch.model.states import State
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.world.maps.occupancy import FREE, OccupancyMap
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 TASK_COLOUR, REWARD_COLOUR, SLIP_COLOUR = "#0072b2", "#d55e00", "#cc0033"

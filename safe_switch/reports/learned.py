@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from safe_switch.methods.planner import Planner
-from safe_switch.model.arrays import Floats
+from safe_switch.executive.planner import Planner
+from safe_switch.mdp.arrays import Floats
 
 UNKNOWN = 0.5  # a place with more of its doubt left is drawn as not yet known
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from safe_switch.methods.outcome import Outcome
-from safe_switch.runs.changes import same_robot
-from safe_switch.runs.store import Setup, StoredRun
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.store.changes import same_robot
+from safe_switch.store.run_file import Setup, StoredRun
 
 _ROUNDING = 0.002  # seconds by which a time-out may move when it is written to a file
 

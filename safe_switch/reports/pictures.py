@@ -15,12 +15,12 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
 from safe_switch.errors import InputError
-from safe_switch.model.arrays import Floats, Ints
-from safe_switch.model.floors.occupancy import OccupancyMap
+from safe_switch.mdp.arrays import Floats, Ints
 from safe_switch.reports import layout
 from safe_switch.reports.figure import Figure, Labels, plain
 from safe_switch.reports.steps import Walk, slips
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.world.maps.occupancy import OccupancyMap
 
 _ASIDE = np.array([1, -0.4])  # along none of a grid's eight directions
 _NUMBERED_STATES = 150  # up to so many, each state's value is also written on it

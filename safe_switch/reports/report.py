@@ -11,18 +11,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from safe_switch.errors import SafeSwitchError
+from safe_switch.executive.planner import Planner
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.states import State
 from safe_switch.methods.outcome import Outcome
-from safe_switch.methods.planner import Planner
-from safe_switch.model.problem import Problem
-from safe_switch.model.states import State
-from safe_switch.planning.optimum import Optimum, find_optimum
 from safe_switch.reports import html_page, run_pictures, words
 from safe_switch.reports.periods import Period, periods
 from safe_switch.reports.run_pictures import EpisodePoint
 from safe_switch.reports.steps import done_after
 from safe_switch.reports.summary import Totals
-from safe_switch.runs.store import StoredRun
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.sim.optimum import Optimum, find_optimum
+from safe_switch.store.run_file import StoredRun
 from safe_switch.twtl import in_words
 
 NEWS_KEPT = 200

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from safe_switch.methods.planner import Planner
-from safe_switch.model.arrays import Floats
-from safe_switch.model.problem import Problem
-from safe_switch.model.states import State
-from safe_switch.planning.confidence import wilson_interval
+from safe_switch.belief.confidence import wilson_interval
+from safe_switch.executive.planner import Planner
+from safe_switch.mdp.arrays import Floats
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.states import State
 from safe_switch.reports import layout
 from safe_switch.reports.figure import Figure
 from safe_switch.reports.learned import UNKNOWN, reward_map

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.states import State
 from safe_switch.methods.method import GO, LEARN, PROBE, REWARD
 from safe_switch.methods.outcome import Outcome
-from safe_switch.model.prior import Prior
-from safe_switch.model.problem import Problem
-from safe_switch.model.states import State
-from safe_switch.robots.simulator import Simulator
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.sim.simulator import Simulator
 
 
 def slips(prior: Prior, states: Sequence[int], actions: Sequence[int]) -> list[bool]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections import Counter, deque
 
+from safe_switch.belief.confidence import wilson_interval
+from safe_switch.belief.monitor import says_it_works
 from safe_switch.methods.method import CONFIDENCE, GO
 from safe_switch.methods.outcome import UNCHANGING_RATES, VIOLATIONS, Outcome
-from safe_switch.monitor.monitor import says_it_works
-from safe_switch.planning.confidence import wilson_interval
 from safe_switch.reports import words
 
 Z_95 = 1.96

@@ -9,14 +9,19 @@ from functools import cached_property
 from typing import Any
 
 from safe_switch.errors import InputError
-from safe_switch.model.problem import Problem
-from safe_switch.model.states import State, show_state
-from safe_switch.monitor.critical import CriticalPassage, CutOff, critical_passages, cut_off_starts
-from safe_switch.monitor.reserve import RESERVE
-from safe_switch.planning.deadlines import shortest_task, widening_is_enough
-from safe_switch.planning.feasibility import Feasibility, Remedies, explain, round_down
+from safe_switch.executive.reserve import RESERVE
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.states import State, show_state
 from safe_switch.reports import words
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.synthesis.critical_passages import (
+    CriticalPassage,
+    CutOff,
+    critical_passages,
+    cut_off_starts,
+)
+from safe_switch.synthesis.deadlines import shortest_task, widening_is_enough
+from safe_switch.synthesis.feasibility import Feasibility, Remedies, explain, round_down
 from safe_switch.twtl import in_words, parse
 from safe_switch.twtl.formula import Formula
 
@@ -241,7 +246,7 @@ class Verdict:
 
     def _premise(self) -> str:
         prior = self._prior
-        own = prior.floors is not None or prior.ceilings is not None
+        own = prior.stated_low is not None or prior.stated_high is not None
         slips = "slips or is late" if prior.timing.in_seconds else "slips"
         clauses = ["the map is right"]
         if words.uses_epsilon(prior):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from safe_switch.model.prior import Prior
+from safe_switch.mdp.prior import Prior
 
 OPERATOR = "operator"  # the cause of a doubt that is a closed area
 
@@ -53,7 +53,7 @@ def doubt(facts: Mapping[str, Any]) -> str:
 
 def assumptions(prior: Prior) -> str:
     """What a prior says of slips, such as "epsilon 0.2"."""
-    own = prior.floors is not None or prior.ceilings is not None
+    own = prior.stated_low is not None or prior.stated_high is not None
     if not uses_epsilon(prior):
         return "each move's own probabilities" if own else "moves that cannot slip"
     if own:
@@ -64,4 +64,6 @@ def assumptions(prior: Prior) -> str:
 def uses_epsilon(prior: Prior) -> bool:
     """Whether `task.epsilon` bounds some move."""
     governed = prior.likely & (prior.possible_count > 1)[..., None]
-    return bool((governed if prior.floors is None else governed & np.isnan(prior.floors)).any())
+    return bool(
+        (governed if prior.stated_low is None else governed & np.isnan(prior.stated_low)).any()
+    )

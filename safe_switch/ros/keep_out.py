@@ -12,8 +12,8 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import QoSProfile
 
 from safe_switch.errors import InputError
-from safe_switch.model.places.mask import Mask
 from safe_switch.ros.nodes import LATCHED_QOS, BaseNode
+from safe_switch.world.mask import Mask
 
 KEEP_OUT_TOPIC = "keepout_filter_mask"
 _LETHAL = 100  # Nav2 only adds a cost for lower values

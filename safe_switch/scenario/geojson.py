@@ -21,11 +21,11 @@ from scipy.sparse.csgraph import dijkstra
 
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
-from safe_switch.model.arrays import Floats
-from safe_switch.model.places.routes import RouteGraph
+from safe_switch.mdp.arrays import Floats
 from safe_switch.scenario.entry import clean_name, shorten
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.scenario.text import read_text
+from safe_switch.world.routes import RouteGraph
 
 ROUTE_FILE_BYTES = 32 * 2**20
 _GEOGRAPHIC = re.compile(r"CRS:?(84|83|27)\b|EPSG:+(4326|4258|4269|4979)\b")

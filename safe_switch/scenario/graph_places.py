@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from safe_switch.model.places.geometry import Geometry
-from safe_switch.model.places.grid import Point
-from safe_switch.model.prior import ROUNDING, Prior
-from safe_switch.model.states import State
-from safe_switch.model.table import Action, Branch, Successors
+from safe_switch.mdp.prior import ROUNDING, Prior
+from safe_switch.mdp.states import State
+from safe_switch.mdp.table import Action, Branch, Successors
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry, shorten, suggest
 from safe_switch.scenario.places import PlaceReader
+from safe_switch.world.geometry import Geometry
+from safe_switch.world.grid import Point
 
 
 class GraphPlaces(PlaceReader):

@@ -16,11 +16,11 @@ from xml.parsers import expat
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.model.places.grid import STAY, Point
-from safe_switch.model.places.routes import edge_action
 from safe_switch.scenario.entry import Entry, Source, clean_name, shorten
 from safe_switch.scenario.graph_places import GraphPlaces
 from safe_switch.scenario.text import read_text, require_decoded
+from safe_switch.world.grid import STAY, Point
+from safe_switch.world.routes import edge_action
 
 _Actions = dict[str, dict[str, list[Entry]]]  # of one place: each one's likely and other successors
 _PIXELS = 50.0  # of a drawing to one metre of a picture, so that a node of yEd's is a robot's size

@@ -11,17 +11,17 @@ import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.model.arrays import Bools
-from safe_switch.model.floors.laying import Discretisation
-from safe_switch.model.floors.lost_floor import Coverage
-from safe_switch.model.places.geometry import Geometry
-from safe_switch.model.places.grid import Cell, Grid, Point
-from safe_switch.model.places.shapes import cells_in_polygon, free_cells_near
-from safe_switch.model.prior import Prior
-from safe_switch.model.states import show_state
+from safe_switch.mdp.arrays import Bools
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.states import show_state
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.places import PlaceReader, World, WorldEntries, read_corners
+from safe_switch.world.geometry import Geometry
+from safe_switch.world.grid import Cell, Grid, Point
+from safe_switch.world.maps.coverage import Coverage
+from safe_switch.world.maps.discretisation import Discretisation
+from safe_switch.world.shapes import cells_in_polygon, free_cells_near
 
 _FORMS = "[row, column], {point: [x, y]}, {box: [x0, y0, x1, y1]} or {polygon: [[x, y], …]}"
 

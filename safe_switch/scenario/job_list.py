@@ -7,13 +7,13 @@ from collections.abc import Collection
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.model.jobs import Job
-from safe_switch.model.places.pace import PATIENCE
-from safe_switch.model.prior import Prior
+from safe_switch.mdp.jobs import Job
+from safe_switch.mdp.prior import Prior
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.places import PlaceReader, some_states
 from safe_switch.twtl.formula import Atom, Formula, Globally, subformulas
+from safe_switch.world.move_times import PATIENCE
 
 JobEntries = dict[str, tuple[Entry, dict[str, Entry]]]  # by name, each with its keys
 _SERVICE = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)

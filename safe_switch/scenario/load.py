@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from safe_switch.errors import InputError
+from safe_switch.mdp.jobs import job_actions
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.problem import ATTEMPTS, Problem
 from safe_switch.methods.settings import Settings, setting_fault
-from safe_switch.model.floors.lost_floor import Coverage, coverage_from, grid_coverage
-from safe_switch.model.jobs import job_actions
-from safe_switch.model.prior import Prior
-from safe_switch.model.problem import ATTEMPTS, Problem
 from safe_switch.scenario import schema
 from safe_switch.scenario.document import apply_override, parse_file
 from safe_switch.scenario.entry import Entry
@@ -29,6 +28,7 @@ from safe_switch.scenario.text import read_text, refuse_other_formats
 from safe_switch.scenario.times import affordable_tick
 from safe_switch.scenario.world import WorldModel, read_model
 from safe_switch.twtl import Formula, parse
+from safe_switch.world.maps.coverage import Coverage, coverage_from, grid_coverage
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 

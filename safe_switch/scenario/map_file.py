@@ -10,12 +10,12 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from safe_switch.errors import InputError
-from safe_switch.model.arrays import Bools, Ints
-from safe_switch.model.floors.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
+from safe_switch.mdp.arrays import Bools, Ints
 from safe_switch.scenario import schema
 from safe_switch.scenario.document import parse_file
 from safe_switch.scenario.entry import Entry, shorten, suggest
 from safe_switch.scenario.text import read_text
+from safe_switch.world.maps.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
 
 _UNKNOWN_GREY = 205  # what map savers write for unknown space
 _NOT_A_NUMBER = re.compile(r"[-+]?\.?nan(\(\w*\))?", re.IGNORECASE)  # as C and YAML print it

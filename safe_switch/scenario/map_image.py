@@ -13,7 +13,7 @@ from PIL import Image
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
 from safe_switch.files import refuse_placeholder
-from safe_switch.model.arrays import Bools, Ints
+from safe_switch.mdp.arrays import Bools, Ints
 
 # Lossy formats are left out: they blur the grey of unknown space into shades that read as free.
 _FORMATS = ("PPM", "PNG", "BMP")

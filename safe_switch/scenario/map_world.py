@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from safe_switch.errors import InputError
-from safe_switch.model.arrays import Bools
-from safe_switch.model.floors.floor import Floor
-from safe_switch.model.floors.laying import Discretisation, discretise, empty_grid
-from safe_switch.model.floors.lost_floor import grid_coverage
-from safe_switch.model.floors.occupancy import FREE, OCCUPIED, OccupancyMap
-from safe_switch.model.places.grid import Grid
+from safe_switch.mdp.arrays import Bools
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry, shorten
 from safe_switch.scenario.grid_world import GridPlaces, read_position, require_few_states
 from safe_switch.scenario.map_file import read_map
 from safe_switch.scenario.places import World, WorldEntries
 from safe_switch.scenario.text import read_text
+from safe_switch.world.grid import Grid
+from safe_switch.world.maps.configuration_space import ConfigurationSpace
+from safe_switch.world.maps.coverage import grid_coverage
+from safe_switch.world.maps.discretisation import Discretisation, discretise, empty_grid
+from safe_switch.world.maps.occupancy import FREE, OCCUPIED, OccupancyMap
 
 CHECK_MASK = "Check its origin and negate: with negate 0, what is black is kept out"
 _NOT_FREE = "is cut off from the start, or in a cell where the robot does not fit"
@@ -54,7 +54,7 @@ def read_map_world(entries: WorldEntries) -> World:
     )
 
 
-def read_floor(keys: dict[str, Entry]) -> tuple[Floor, list[str]]:
+def read_floor(keys: dict[str, Entry]) -> tuple[ConfigurationSpace, list[str]]:
     """The Nav2 map with its keep-out mask and the robot's radius, and notes on their reading."""
     if is_benchmark_map(keys["map"].path()):
         raise keys["map"].error("a MovingAI map is a grid, and has no routes. Remove world.routes")
@@ -64,10 +64,12 @@ def read_floor(keys: dict[str, Entry]) -> tuple[Floor, list[str]]:
     if "keepout" in keys:
         keepout, mask_notes = read_map(keys["keepout"], mask=True)
         notes += mask_notes + _keepout_notes(keepout, keys["keepout"])
-    return Floor(occupancy, radius, keepout), notes
+    return ConfigurationSpace(occupancy, radius, keepout), notes
 
 
-def read_discretisation(floor: Floor, keys: dict[str, Entry], start: Entry) -> Discretisation:
+def read_discretisation(
+    floor: ConfigurationSpace, keys: dict[str, Entry], start: Entry
+) -> Discretisation:
     """The grid of what is connected to the start."""
     cell_size = keys["cell_size"].number(schema.CELL_SIZE)
     with keys["cell_size"].blamed():

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from safe_switch.model.arrays import Floats
-from safe_switch.model.floors.occupancy import OccupancyMap
-from safe_switch.model.places.geometry import Geometry
-from safe_switch.model.places.grid import Grid
-from safe_switch.model.places.pace import Ways
-from safe_switch.model.prior import Prior
-from safe_switch.model.states import Area, State
+from safe_switch.mdp.arrays import Floats
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.states import Area, State
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
+from safe_switch.world.geometry import Geometry
+from safe_switch.world.grid import Grid
+from safe_switch.world.maps.occupancy import OccupancyMap
+from safe_switch.world.move_times import Ways
 
 
 class PlaceReader(ABC):

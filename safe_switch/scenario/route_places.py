@@ -9,17 +9,17 @@ import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.model.arrays import Floats
-from safe_switch.model.places import route_cuts
-from safe_switch.model.places.geometry import Geometry, Point
-from safe_switch.model.places.pace import Ways
-from safe_switch.model.places.route_cuts import Spot
-from safe_switch.model.places.routes import RouteGraph
-from safe_switch.model.prior import Prior
-from safe_switch.model.states import Area
+from safe_switch.mdp.arrays import Floats
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.states import Area
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry, shorten, suggest
 from safe_switch.scenario.places import PlaceReader, read_corners
+from safe_switch.world import route_cuts
+from safe_switch.world.geometry import Geometry, Point
+from safe_switch.world.move_times import Ways
+from safe_switch.world.route_cuts import Spot
+from safe_switch.world.routes import RouteGraph
 
 _FORMS = "a node's id, {point: [x, y]}, {box: [x0, y0, x1, y1]} or {polygon: [[x, y], …]}"
 # In metres from a point: a node that stands for it unremarked, one that still does though an edge

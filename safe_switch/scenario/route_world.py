@@ -10,19 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safe_switch.model.arrays import Floats
-from safe_switch.model.floors.floor import MASK, Floor
-from safe_switch.model.floors.lost_floor import coverage_from
-from safe_switch.model.places import route_cuts
-from safe_switch.model.places.geometry import Point
-from safe_switch.model.places.route_cuts import nearest_spot
-from safe_switch.model.places.routes import RouteGraph
+from safe_switch.mdp.arrays import Floats
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.geojson import read_route_graph
 from safe_switch.scenario.map_world import CHECK_MASK, is_benchmark_map, read_floor
 from safe_switch.scenario.places import World, WorldEntries
 from safe_switch.scenario.route_places import REACH, Mention, RoutePlaces
+from safe_switch.world import route_cuts
+from safe_switch.world.geometry import Point
+from safe_switch.world.maps.configuration_space import MASK, ConfigurationSpace
+from safe_switch.world.maps.coverage import coverage_from
+from safe_switch.world.route_cuts import nearest_spot
+from safe_switch.world.routes import RouteGraph
 
 _LISTED = 8  # edges in a note
 _AUTO_REACH = 0.5  # metres; a roadmap has a node at any point where the robot can stand
@@ -73,7 +73,11 @@ def read_route_world(entries: WorldEntries) -> World:
 
 
 def _world(
-    places: RoutePlaces, start: Entry, floor: Floor | None, notes: list[str], undrivable: str = ""
+    places: RoutePlaces,
+    start: Entry,
+    floor: ConfigurationSpace | None,
+    notes: list[str],
+    undrivable: str = "",
 ) -> World:
     """`undrivable` is the note on the edges that were left out, if there are any."""
     return World(
@@ -86,9 +90,9 @@ def _world(
     )
 
 
-def _roadmap(floor: Floor, start: Entry, mentions: Sequence[Mention]) -> RouteGraph:
+def _roadmap(floor: ConfigurationSpace, start: Entry, mentions: Sequence[Mention]) -> RouteGraph:
     """The first of the mentions is the start."""
-    from safe_switch.model.floors.roadmap import make_roadmap  # NetworkX is slow to import
+    from safe_switch.world.maps.roadmap import make_roadmap  # NetworkX is slow to import
 
     if len(mentions[0].points) != 1:
         raise start.expected("{point: [x, y]}, since 'auto' makes the routes from the start")
@@ -97,7 +101,7 @@ def _roadmap(floor: Floor, start: Entry, mentions: Sequence[Mention]) -> RouteGr
         return make_roadmap(floor, points, [each for mention in mentions for each in mention.area])
 
 
-def _drivable(graph: RouteGraph, floor: Floor, entry: Entry) -> tuple[RouteGraph, str]:
+def _drivable(graph: RouteGraph, floor: ConfigurationSpace, entry: Entry) -> tuple[RouteGraph, str]:
     """The graph without the edges that the robot does not fit along, and a note on those."""
     with entry.blamed():
         clear = floor.clear(*graph.ends)

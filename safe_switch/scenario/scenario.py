@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from safe_switch.errors import InputError
+from safe_switch.mdp.jobs import Job
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.states import State
 from safe_switch.methods.settings import Settings
-from safe_switch.model.floors.occupancy import OccupancyMap
-from safe_switch.model.jobs import Job
-from safe_switch.model.places.geometry import Geometry
-from safe_switch.model.places.grid import Grid
-from safe_switch.model.problem import Problem
-from safe_switch.model.states import State
-from safe_switch.model.truth import Truth
+from safe_switch.sim.truth import Truth
+from safe_switch.world.geometry import Geometry
+from safe_switch.world.grid import Grid
+from safe_switch.world.maps.occupancy import OccupancyMap
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from dataclasses import fields
 from typing import Any
 
 from safe_switch import limits
+from safe_switch.mdp.problem import ATTEMPTS
 from safe_switch.methods.settings import Settings
-from safe_switch.model.problem import ATTEMPTS
 
 Table = dict[str, Any]
 

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from safe_switch.model.arrays import Bools, Floats
-from safe_switch.model.places.geometry import move_targets
-from safe_switch.model.prior import Prior, slip_probabilities
-from safe_switch.model.states import Area, State, show_state
-from safe_switch.model.truth import Event, Truth, outside_prior
+from safe_switch.mdp.arrays import Bools, Floats
+from safe_switch.mdp.prior import Prior, slip_probabilities
+from safe_switch.mdp.states import Area, State, show_state
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry, shorten, suggest
 from safe_switch.scenario.graph_places import GraphPlaces
 from safe_switch.scenario.places import PlaceReader
 from safe_switch.scenario.world import WorldModel
+from safe_switch.sim.truth import Event, Truth, outside_prior
+from safe_switch.world.geometry import move_targets
 
 _ROUNDING = 1.5e-3  # three times 0.333 is meant as 1
 _OUTSIDE = "The simulation is outside the prior, so the guarantee does not hold in it: "
@@ -63,7 +63,7 @@ def truth_notes(truth: Truth) -> list[str]:
         state, action, _ = worst
         chance, low, high = truth.probabilities[worst], prior.low[worst], prior.high[worst]
         successor = show_state(prior.states[prior.successors[worst]])
-        stated = prior.floors is not None and not np.isnan(prior.floors[worst])
+        stated = prior.stated_low is not None and not np.isnan(prior.stated_low[worst])
         notes.append(
             f"{_OUTSIDE}{prior.actions[action]} in {show_state(prior.states[state])} reaches "
             f"{'its likely successor' if prior.likely[worst] else successor} with probability "
@@ -76,7 +76,7 @@ def truth_notes(truth: Truth) -> list[str]:
 def _slipping(prior: Prior, slip: float) -> Floats:
     """Under one slip rate. An action whose own intervals rule that out takes their middle."""
     probabilities = slip_probabilities(prior, slip)
-    if prior.ceilings is None:
+    if prior.stated_high is None:
         return probabilities
     bounded = prior.possible & ((prior.high < 1) | ((prior.low > 0) & ~prior.likely))
     unfit = bounded.any(axis=2) & outside_prior(prior, probabilities).any(axis=2)

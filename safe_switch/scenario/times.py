@@ -9,15 +9,15 @@ import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.model.places.geometry import Geometry, Move
-from safe_switch.model.places.pace import PATIENCE, MotionModel, timed_prior, usual_allowance
-from safe_switch.model.prior import Prior
-from safe_switch.model.problem import Problem
-from safe_switch.model.states import show_state
-from safe_switch.planning.layers import Layers
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.states import show_state
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.places import PlaceReader
+from safe_switch.synthesis.layers import Layers
+from safe_switch.world.geometry import Geometry, Move
+from safe_switch.world.move_times import PATIENCE, MotionModel, timed_prior, usual_allowance
 
 _SHORTEST_TICK = 0.01  # seconds
 

@@ -12,11 +12,9 @@ from dataclasses import dataclass
 
 from safe_switch import limits
 from safe_switch.errors import LimitError
-from safe_switch.model.jobs import Job, with_jobs
-from safe_switch.model.places.geometry import Geometry
-from safe_switch.model.places.pace import MotionModel
-from safe_switch.model.prior import Prior
-from safe_switch.model.states import State
+from safe_switch.mdp.jobs import Job, with_jobs
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.states import State
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.graph_places import GraphPlaces
@@ -30,6 +28,8 @@ from safe_switch.scenario.text import require_format
 from safe_switch.scenario.times import read_motion, with_times
 from safe_switch.scenario.zones import with_terminal, with_zones, zone_entries
 from safe_switch.twtl import Formula
+from safe_switch.world.geometry import Geometry
+from safe_switch.world.move_times import MotionModel
 
 
 def read_graph_world(entries: WorldEntries) -> World:

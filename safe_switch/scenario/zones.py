@@ -8,12 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from safe_switch.model.places.geometry import Move
-from safe_switch.model.prior import Prior
-from safe_switch.model.states import State, show_state
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.states import State, show_state
 from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry, suggest
 from safe_switch.scenario.places import PlaceReader, some_states
+from safe_switch.world.geometry import Move
 
 Zone = tuple[Entry, dict[str, Entry]]  # with its keys
 _Part = TypeVar("_Part", State, Move)
@@ -108,7 +108,7 @@ def with_terminal(prior: Prior, states: Sequence[State]) -> Prior:
         successors=np.where(rows, itself, prior.successors),
         possible_count=np.where(rows[..., 0], prior.offered, prior.possible_count),
         likely_count=np.where(rows[..., 0], prior.offered, prior.likely_count),
-        ceilings=None if prior.ceilings is None else np.where(rows, 1.0, prior.ceilings),
+        ceilings=None if prior.stated_high is None else np.where(rows, 1.0, prior.stated_high),
         ends=ends,
     )
 

@@ -12,18 +12,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from safe_switch.mdp.arrays import Arrays
+from safe_switch.mdp.jobs import Job
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.timing import StepTiming, Timing
 from safe_switch.methods.settings import Settings
-from safe_switch.model.arrays import Arrays
-from safe_switch.model.floors.occupancy import OccupancyMap
-from safe_switch.model.jobs import Job
-from safe_switch.model.places.geometry import Geometry
-from safe_switch.model.places.grid import Grid
-from safe_switch.model.prior import Prior
-from safe_switch.model.problem import Problem
-from safe_switch.model.timing import StepTiming, Timing
-from safe_switch.model.truth import Event, Truth
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.sim.truth import Event, Truth
 from safe_switch.twtl import Formula, parse
+from safe_switch.world.geometry import Geometry
+from safe_switch.world.grid import Grid
+from safe_switch.world.maps.occupancy import OccupancyMap
 
 
 class StoredType(NamedTuple):
@@ -51,6 +51,8 @@ STORED_TYPES = {
         Prior,
         "states actions labels successors possible_count likely_count epsilon floors ceilings "
         "timing rewards ends hosts banned",
+        floors="stated_low",
+        ceilings="stated_high",
     ),
     "Timing": _stored(Timing, "tick shortest longest passing ways"),
     "Settings": _stored(

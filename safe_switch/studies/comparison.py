@@ -12,16 +12,16 @@ import numpy as np
 from scipy.special import stdtrit
 
 from safe_switch.errors import GuaranteeError
+from safe_switch.executive.loop import drive
+from safe_switch.executive.planner import Planner
+from safe_switch.mdp.arrays import Floats
 from safe_switch.methods.outcome import Outcome
-from safe_switch.methods.planner import Planner
 from safe_switch.methods.settings import Settings
-from safe_switch.model.arrays import Floats
-from safe_switch.planning.optimum import optimal_reward_or_none
 from safe_switch.reports.steps import episode_to_show
-from safe_switch.robots.simulator import Simulator
-from safe_switch.runs.loop import drive
 from safe_switch.scenario.load import load_scenario
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.sim.optimum import optimal_reward_or_none
+from safe_switch.sim.simulator import Simulator
 from safe_switch.studies.jobs import Call, JobRunner
 
 METHODS = {

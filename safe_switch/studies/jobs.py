@@ -14,7 +14,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
 from safe_switch import __version__
-from safe_switch.model.arrays import Arrays
+from safe_switch.mdp.arrays import Arrays
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.store.codec import decode, encode
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from safe_switch.model.states import show_state
-from safe_switch.planning.feasibility import round_down
+from safe_switch.mdp.states import show_state
 from safe_switch.reports import html_page
 from safe_switch.reports.pictures import paths_figure
 from safe_switch.reports.steps import episode_walk, learned_walk
@@ -15,6 +14,7 @@ from safe_switch.studies import paper_claims, presentation
 from safe_switch.studies.comparison import VariantRuns, compare, variants_of
 from safe_switch.studies.jobs import JobRunner
 from safe_switch.studies.paper_claims import Bounds, BoundTimes, Claim, table_1, table_2
+from safe_switch.synthesis.feasibility import round_down
 
 
 class Size(NamedTuple):

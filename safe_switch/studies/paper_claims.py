@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safe_switch.model.problem import Problem
-from safe_switch.planning.bounds import closed_form_bound
-from safe_switch.planning.feasibility import round_down
-from safe_switch.planning.go import GoPolicy
+from safe_switch.mdp.problem import Problem
 from safe_switch.reports.run_pictures import moving_average
 from safe_switch.studies.comparison import Estimate, VariantRuns
+from safe_switch.synthesis.bounds import closed_form_bound
+from safe_switch.synthesis.feasibility import round_down
+from safe_switch.synthesis.go import GoPolicy
 from safe_switch.twtl import parse
 
 _STOPS = ("P", "D1", "Base", "D2", "P")  # the paper does not say which it used in Case 4a

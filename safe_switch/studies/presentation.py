@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from safe_switch.files import replacing
-from safe_switch.model.arrays import Floats
+from safe_switch.mdp.arrays import Floats
 from safe_switch.reports import html_page
 from safe_switch.reports.export import write_csv
 from safe_switch.reports.figure import Figure, plain

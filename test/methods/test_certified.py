@@ -7,7 +7,7 @@ import pytest
 from support.small_scenarios import short
 
 from safe_switch import Planner, Simulator, load_scenario, optimal_reward, simulate
-from safe_switch.runs.loop import drive
+from safe_switch.executive.loop import drive
 
 CERTIFIED = "learning.method=certified"
 ROOMY = [CERTIFIED, "task.formula=[H^1 P]^[0,30]"]

@@ -4,14 +4,14 @@ import threading
 from collections import Counter
 
 import pytest
+from executive.test_exact_guarantee import examine
 from support.random_models import random_problem, random_table
 from support.small_scenarios import short
-from test_exact_guarantee import examine
 
 from safe_switch import Planner, Settings, Simulator
+from safe_switch.executive.loop import drive
 from safe_switch.methods import certified, planning_ahead
 from safe_switch.methods.planning_ahead import BackgroundCall
-from safe_switch.runs.loop import drive
 
 
 @pytest.fixture(autouse=True)

@@ -18,13 +18,13 @@ from safe_switch import (
     load_scenario,
     simulate,
 )
-from safe_switch.model.states import Position
-from safe_switch.planning.go import GoPolicy
+from safe_switch.mdp.states import ProductState
+from safe_switch.synthesis.go import GoPolicy
 from safe_switch.twtl import parse
 
 
 def advance(product, pair, arrived):
-    position = Position(product.state[pair], product.progress[pair], 1)
+    position = ProductState(product.state[pair], product.automaton_state[pair], 1)
     return product.pair(product.step(position, 0, arrived))
 
 

@@ -7,7 +7,7 @@ import pytest
 from support.reward_worlds import errand, hall, paying, truth_of
 
 from safe_switch import Planner, Simulator, load_scenario, optimal_reward, simulate
-from safe_switch.runs.loop import drive
+from safe_switch.executive.loop import drive
 
 SMALL = hall(4, 5)
 

@@ -10,8 +10,8 @@ from support import twtl_direct
 from support.small_scenarios import short
 
 from safe_switch import Learner, Planner, Settings, Simulator, load_scenario, simulate
-from safe_switch.monitor.reserve import RESERVE
-from safe_switch.runs.loop import drive
+from safe_switch.executive.loop import drive
+from safe_switch.executive.reserve import RESERVE
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ import json, resource, sys
 sys.modules["numba"] = None  # its compiler is optional, and maps much
 import networkx, numpy, PIL.Image, scipy.ndimage, scipy.sparse.csgraph, scipy.spatial
 from safe_switch.errors import InputError
-from safe_switch.planning.feasibility import Feasibility
+from safe_switch.synthesis.feasibility import Feasibility
 from safe_switch.scenario.load import load_scenario
 
 Feasibility(load_scenario("office").problem, certified=True).feasible

@@ -9,11 +9,11 @@ from support.scenario_files import GRID, load
 
 from safe_switch import Planner, limits
 from safe_switch.errors import LimitError
-from safe_switch.planning import layers
-from safe_switch.planning.feasibility import Feasibility
-from safe_switch.planning.lagrangian import Frontier
-from safe_switch.planning.layers import Layers
 from safe_switch.scenario.load import load_scenario
+from safe_switch.synthesis import layers
+from safe_switch.synthesis.feasibility import Feasibility
+from safe_switch.synthesis.lagrangian import Frontier
+from safe_switch.synthesis.layers import Layers
 
 FLOOR = f"""
 world: {{grid: {["." * 12] * 12}, cell_size: 4, speed: 0.5}}
@@ -127,8 +127,8 @@ def test_strict_deadlines_keep_no_tables_for_each_tick():
 def test_one_stage_for_all_ticks_gives_the_same_bounds(monkeypatch, name):
     problem = load_scenario(name, [STRICT]).problem
     shared = Feasibility(problem, certified=True)
-    assert shared.sweeps.layers.stage(1) is shared.sweeps.layers.stage(problem.horizon)
+    assert shared.solver.layers.transitions(1) is shared.solver.layers.transitions(problem.horizon)
     monkeypatch.setattr(layers, "_TABULATING", 0)
     apart = Feasibility(problem, certified=True)
-    assert apart.sweeps.layers.size < shared.sweeps.layers.size
+    assert apart.solver.layers.size < shared.solver.layers.size
     assert apart.bounds == pytest.approx(shared.bounds, abs=1e-12)

@@ -16,7 +16,7 @@ from support.scenario_files import (
     write_routes,
 )
 
-from safe_switch.runs.loop import simulate
+from safe_switch.executive.loop import simulate
 from safe_switch.scenario.load import load_scenario
 
 TIMED = "task.formula=[P]^[0,2min]", "world.speed=0.25"

@@ -4,8 +4,8 @@ import pytest
 from support.scenario_files import GRID, ON_ROUTES, load, move, refusal, ring, row, write_routes
 
 from safe_switch.errors import GuaranteeError
-from safe_switch.planning.feasibility import Feasibility
-from safe_switch.runs.loop import simulate
+from safe_switch.executive.loop import simulate
+from safe_switch.synthesis.feasibility import Feasibility
 
 BREAKDOWN = """\
 world:

@@ -7,7 +7,7 @@ import yaml
 from PIL import Image
 
 from safe_switch import load_scenario
-from safe_switch.model.places.mask import Mask
+from safe_switch.world.mask import Mask
 
 STEPS = "[H^1 A]^[0,20]"
 SECONDS = "[H^2s A]^[0,3min]"

@@ -11,17 +11,17 @@ import numpy as np
 from support.random_models import automaton_of, corners, endings, expectation, successors_of
 
 from safe_switch import Feasibility, Observation, Prior, Problem, Settings
-from safe_switch.learning.gaussian_process import RadialBasis
-from safe_switch.learning.reward_models import RewardEstimate
-from safe_switch.methods import planner as planner_module
+from safe_switch.belief.rewards.gaussian_process import RadialBasis
+from safe_switch.belief.rewards.reward_models import RewardEstimate
+from safe_switch.executive import planner as planner_module
+from safe_switch.mdp.passages import Passages
+from safe_switch.mdp.product import Product
 from safe_switch.methods.certified import _Solution
 from safe_switch.methods.planning_ahead import BackgroundCall
-from safe_switch.model.product import Product
-from safe_switch.monitor.passages import Passages
-from safe_switch.planning.ground import Ground
-from safe_switch.planning.plans import FreePlan, TaskPlan
-from safe_switch.planning.shield import Shield
-from safe_switch.planning.sweeps import Sweeps
+from safe_switch.synthesis.plans import FreePlan, TaskPlan
+from safe_switch.synthesis.shield import Shield
+from safe_switch.synthesis.solved_model import SolvedModel
+from safe_switch.synthesis.value_iteration import RobustValueIteration
 
 
 class Coins:
@@ -49,7 +49,17 @@ class Coins:
         return options[-1]
 
 
-UNCHANGING = (Prior, Problem, Feasibility, Ground, Sweeps, Shield, FreePlan, TaskPlan, Passages)
+UNCHANGING = (
+    Prior,
+    Problem,
+    Feasibility,
+    SolvedModel,
+    RobustValueIteration,
+    Shield,
+    FreePlan,
+    TaskPlan,
+    Passages,
+)
 UNCHANGING += (Product, RadialBasis, RewardEstimate, _Solution, BackgroundCall, Coins, Settings)
 _shared = {}
 
@@ -83,53 +93,53 @@ class ExactEpisode:
         with monkeypatch.context() as patch:
             patch.setattr(planner_module, "Random", lambda seed: self._coins)
             labels = self._prior.labels[self._prior.index[planner.state]]
-            progress = self._automaton.step(self._automaton.initial, labels)
-            self.values = self._before_acting(planner, progress, self._problem.horizon, [])
+            automaton_state = self._automaton.step(self._automaton.initial, labels)
+            self.values = self._before_acting(planner, automaton_state, self._problem.horizon, [])
 
-    def _before_acting(self, planner, progress, left, script):
+    def _before_acting(self, planner, automaton_state, left, script):
         """The chance of satisfaction, given that the first coins fall as in `script`."""
         twin, self._coins.script, self._coins.chances = copy_of(planner), list(script), []
         twin.act()
         promise, coins = twin.episode.promise, self._coins
         tosses = list(zip(coins.script, coins.chances, strict=True))
         self.promises.add((promise.guarantee, promise.basis))
-        value = self._after_acting(twin, progress, left)
+        value = self._after_acting(twin, automaton_state, left)
         for number in reversed(range(len(script), len(tosses))):
             fell, chance = tosses[number]
             if fell and chance < 1:
                 other = [*(each for each, _ in tosses[:number]), False]
                 value = chance * value + (1 - chance) * self._before_acting(
-                    planner, progress, left, other
+                    planner, automaton_state, left, other
                 )
         return value
 
-    def _after_acting(self, planner, progress, left):
+    def _after_acting(self, planner, automaton_state, left):
         prior, automaton = self._prior, self._automaton
         # An adversarial learner can do no worse than fail.
-        if progress in (automaton.accepting, automaton.rejecting) or planner.learner_is_next:
-            return np.full(len(self._truths), float(progress == automaton.accepting))
+        if automaton_state in (automaton.accepting, automaton.rejecting) or planner.learner_is_next:
+            return np.full(len(self._truths), float(automaton_state == automaton.accepting))
         move = prior.index[planner.state], prior.actions.index(planner.act())
         assert prior.usable[move]
         can_happen = np.max(corners(prior, *move), axis=0) > 0
         values = np.zeros((len(can_happen), len(self._truths)))
         for slot, to in enumerate(successors_of(prior, *move)):
             if can_happen[slot]:
-                after = endings(self._problem, automaton, *move, slot, progress, left)
+                after = endings(self._problem, automaton, *move, slot, automaton_state, left)
                 values[slot] = np.min([self._arriving(planner, to, *each) for each in after], 0)
         pairs = zip(values.T, self._truths, strict=True)
         return np.array([expectation(prior, *move, *each) for each in pairs])
 
-    def _arriving(self, planner, state, ticks, progress, left):
+    def _arriving(self, planner, state, ticks, automaton_state, left):
         prior, child, done = self._prior, copy_of(planner), self._automaton.accepting
         took = prior.timing.in_seconds and ticks * prior.timing.tick
         report = Observation(prior.states[state], prior.labels[state], self._pay(state), took=took)
         outcome = child.observe(report)
         assert (outcome is None) == (left > 0)
         if outcome is not None:
-            assert outcome.satisfied == (progress == done)
+            assert outcome.satisfied == (automaton_state == done)
         else:
             self.seen |= {*child.episode.violations, *child.episode.step_modes}
             assert not self.seen & {"moved", "transition", "early", "late"}
-        if outcome is not None or progress in (done, self._automaton.rejecting):
-            return np.full(len(self._truths), float(progress == done))
-        return self._before_acting(child, progress, left, [])
+        if outcome is not None or automaton_state in (done, self._automaton.rejecting):
+            return np.full(len(self._truths), float(automaton_state == done))
+        return self._before_acting(child, automaton_state, left, [])

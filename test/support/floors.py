@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from safe_switch.model.floors.occupancy import OccupancyMap
+from safe_switch.world.maps.occupancy import OccupancyMap
 
 
 def drawn(width, height, *walls):

@@ -10,8 +10,8 @@ from itertools import permutations
 import numpy as np
 
 from safe_switch import Branch, Prior, Problem, Successors, Truth
-from safe_switch.model.jobs import Job, with_jobs
-from safe_switch.model.states import Position
+from safe_switch.mdp.jobs import Job, with_jobs
+from safe_switch.mdp.states import ProductState
 from safe_switch.twtl import compile_formula, parse
 
 TASKS = [
@@ -145,8 +145,8 @@ def successors_of(prior, state, action):
     return prior.successors[state, action, : prior.possible_count[state, action]].tolist()
 
 
-def endings(problem, automaton, state, action, slot, progress, left):
-    """For each duration of an outcome: the ticks, and the progress and ticks left after it."""
+def endings(problem, automaton, state, action, slot, automaton_state, left):
+    """For each duration of an outcome: its ticks, and the automaton state and ticks left."""
     prior, timing, outcome = problem.prior, problem.prior.timing, (state, action, slot)
     arrived, durations, way = prior.successors[outcome], [1], None
     if timing.in_seconds:
@@ -155,7 +155,7 @@ def endings(problem, automaton, state, action, slot, progress, left):
         way = timing.ways[timing.passing[outcome]]
     for ticks in durations:
         word = [way] * (ticks - 1) + [prior.labels[arrived]] * (1 + left * prior.terminal[arrived])
-        after = progress
+        after = automaton_state
         for labels in word[:left]:
             after = automaton.step(after, labels)
         yield ticks, after, max(left - len(word), 0)
@@ -168,48 +168,59 @@ def automaton_of(problem):
 
 
 def satisfaction(problem, choices, truth=None):
-    """The exact probability from each start, under the best of `choices(state, progress, left)`.
+    """The exact probability from each start, under the best of the `choices` at each step.
 
     An adversary chooses the durations.
     """
     prior, automaton = problem.prior, automaton_of(problem)
 
     @cache
-    def value(state, progress, left):
-        if progress == automaton.accepting or left == 0:
-            return float(progress == automaton.accepting)
+    def value(state, automaton_state, left):
+        if automaton_state == automaton.accepting or left == 0:
+            return float(automaton_state == automaton.accepting)
         return max(
-            (option(state, action, progress, left) for action in choices(state, progress, left)),
+            (
+                option(state, action, automaton_state, left)
+                for action in choices(state, automaton_state, left)
+            ),
             default=0.0,
         )
 
-    def option(state, action, progress, left):
+    def option(state, action, automaton_state, left):
         values = [
             min(
                 value(to, *after)
-                for _, *after in endings(problem, automaton, state, action, slot, progress, left)
+                for _, *after in endings(
+                    problem, automaton, state, action, slot, automaton_state, left
+                )
             )
             for slot, to in enumerate(successors_of(prior, state, action))
         ]
         return expectation(prior, state, action, values, truth)
 
     first = [automaton.step(automaton.initial, labels) for labels in prior.labels]
-    return np.array([value(s, progress, problem.horizon) for s, progress in enumerate(first)])
+    return np.array(
+        [value(s, automaton_state, problem.horizon) for s, automaton_state in enumerate(first)]
+    )
 
 
 def any_action(problem):
-    return lambda state, progress, left: problem.prior.offers(state)
+    return lambda state, automaton_state, left: problem.prior.offers(state)
 
 
 def choices_of(go):
     """Where it has given the task up, it has no action."""
-    return lambda *position: {go.action_at(Position(*position))} - {None}
+    return lambda *position: {go.action_at(ProductState(*position))} - {None}
 
 
-def pair_of(product, state, progress):
-    return int(np.flatnonzero((product.state == state) & (product.progress == progress))[0])
+def pair_of(product, state, automaton_state):
+    return int(
+        np.flatnonzero((product.state == state) & (product.automaton_state == automaton_state))[0]
+    )
 
 
 def go_choices(go):
     product = go.problem.product
-    return lambda state, progress, left: [go.action[pair_of(product, state, progress)]]
+    return lambda state, automaton_state, left: [
+        go.action[pair_of(product, state, automaton_state)]
+    ]

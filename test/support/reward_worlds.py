@@ -3,9 +3,9 @@
 import numpy as np
 
 from safe_switch import Problem, Scenario, Settings, Simulator, Truth
-from safe_switch.learning.step_statistics import StepStatistics
-from safe_switch.model.places.grid import Grid
+from safe_switch.belief.rewards.step_statistics import StepStatistics
 from safe_switch.twtl import parse
+from safe_switch.world.grid import Grid
 
 
 def hall(rows, columns, wall=False):

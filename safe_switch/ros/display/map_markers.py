@@ -14,10 +14,7 @@ import numpy as np
 from nav_msgs.msg import OccupancyGrid
 from visualization_msgs.msg import Marker
 
-from safe_switch.model.arrays import Bools, Floats, Ints
-from safe_switch.model.floors.occupancy import FREE, OCCUPIED
-from safe_switch.model.places.grid import Grid
-from safe_switch.model.truth import Event
+from safe_switch.mdp.arrays import Bools, Floats, Ints
 from safe_switch.reports import layout
 from safe_switch.reports.layout import REGION_COLOURS
 from safe_switch.reports.learned import UNKNOWN
@@ -38,6 +35,9 @@ from safe_switch.ros.display.markers import (
 from safe_switch.ros.display.run_state import RunState
 from safe_switch.ros.display.scene import LEGEND_HEIGHT, LEGEND_WIDTH, Scene
 from safe_switch.ros.display.view import PassageView, Trail
+from safe_switch.sim.truth import Event
+from safe_switch.world.grid import Grid
+from safe_switch.world.maps.occupancy import FREE, OCCUPIED
 
 # Past these, lines would hide all else.
 _MOST_CELLS, _MOST_EDGES = 10_000, 20_000

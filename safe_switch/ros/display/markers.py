@@ -12,7 +12,7 @@ from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
-from safe_switch.model.arrays import Floats
+from safe_switch.mdp.arrays import Floats
 from safe_switch.ros.display.scene import Scene
 
 Colour: TypeAlias = str | Floats  # "#rrggbb", or red, green and blue from 0 to 1

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from safe_switch.model.arrays import Floats
+from safe_switch.mdp.arrays import Floats
 from safe_switch.reports import layout, words
 from safe_switch.ros.display.markers import (
     INK,

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from safe_switch.errors import InputError
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.problem import Problem
 from safe_switch.methods.method import LEARN, PROBE, REWARD
 from safe_switch.methods.outcome import VIOLATIONS
-from safe_switch.model.prior import Prior
-from safe_switch.model.problem import Problem
 from safe_switch.reports import layout, words
 from safe_switch.ros.display.view import (
     EpisodeView,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from safe_switch.model.arrays import Floats
+from safe_switch.mdp.arrays import Floats
 from safe_switch.reports.layout import Layout
 from safe_switch.scenario.scenario import Scenario
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from safe_switch import limits
 from safe_switch.errors import InputError
-from safe_switch.methods.episode import Episode
-from safe_switch.methods.planner import Planner
-from safe_switch.model.arrays import Floats, Ints
-from safe_switch.model.prior import Prior
-from safe_switch.model.problem import Problem
-from safe_switch.model.states import state_from_json
+from safe_switch.executive.episode import Episode
+from safe_switch.executive.planner import Planner
+from safe_switch.mdp.arrays import Floats, Ints
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.states import state_from_json
 from safe_switch.reports import words
 from safe_switch.reports.learned import reward_map
 from safe_switch.reports.steps import slips
@@ -77,8 +77,8 @@ def _episode(planner: Planner, episode: Episode) -> dict[str, Any]:
         "step_modes": episode.step_modes,
         "slipped": slips(prior, episode.states, episode.actions),
         "violations": sorted(episode.violations),
-        "done": episode.progress == automaton.accepting,
-        "lost": episode.progress == automaton.rejecting,
+        "done": episode.automaton_state == automaton.accepting,
+        "lost": episode.automaton_state == automaton.rejecting,
         "left": max(episode.left, 0),
         "word": [(sorted(labels), len(list(run))) for labels, run in groupby(episode.word)],
         "route": [prior.index[state] for state in planner.route()],

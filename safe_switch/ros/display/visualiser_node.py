@@ -14,8 +14,7 @@ from std_msgs.msg import String
 from visualization_msgs.msg import Marker, MarkerArray
 
 from safe_switch.errors import InputError
-from safe_switch.model.states import show_state
-from safe_switch.model.truth import Event
+from safe_switch.mdp.states import show_state
 from safe_switch.ros.display import map_markers
 from safe_switch.ros.display.map_markers import floor, legend_markers, world_markers
 from safe_switch.ros.display.markers import Pen
@@ -26,6 +25,7 @@ from safe_switch.ros.display.view import VIEW_TOPIC, read_outcome, read_view
 from safe_switch.ros.link.protocol import OUTCOME_TOPIC, ProtocolError
 from safe_switch.ros.nodes import LATCHED_QOS, LOG_PERIOD, OK, OUTCOME_QOS, BaseNode
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.sim.truth import Event
 
 _MOTION = ": motion"  # how the name of the driver's entry on /diagnostics ends
 _SILENCE, _CLICK_SHOWN = 5.0, 30.0  # seconds

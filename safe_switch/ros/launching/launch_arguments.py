@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from safe_switch.errors import InputError
+from safe_switch.executive.executive import Throttle
 from safe_switch.methods.settings import setting_fault
 from safe_switch.ros.spelling import misspelling_of
-from safe_switch.runs.executive import Throttle
 from safe_switch.scenario.entry import suggest
 
 NO_FOLDER = "none"  # `ros2 launch` does not take an empty value

@@ -15,10 +15,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from safe_switch.errors import SafeSwitchError
+from safe_switch.executive.session import Session
 from safe_switch.methods.outcome import Outcome
 from safe_switch.ros.nodes import ros_session, spin
 from safe_switch.ros.planner.session_node import SessionNode
-from safe_switch.runs.session import Session
 
 _PR_SET_PDEATHSIG = 1
 

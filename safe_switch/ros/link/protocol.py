@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from safe_switch import limits
 from safe_switch.errors import InputError
-from safe_switch.model.states import Observation, State
+from safe_switch.mdp.states import Observation, State
 
 VERSION = 1
 ACTION_TOPIC, LABELS_TOPIC, OUTCOME_TOPIC = "action", "labels", "episode_outcome"

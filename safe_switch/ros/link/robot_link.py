@@ -9,8 +9,8 @@ from typing import Any, Protocol
 
 from std_msgs.msg import String
 
-from safe_switch.model.prior import Prior
-from safe_switch.model.states import Observation, show_state
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.states import Observation, show_state
 from safe_switch.ros.link import protocol
 from safe_switch.ros.link.protocol import Notice, ProtocolError, Reply, Request
 from safe_switch.ros.nodes import (

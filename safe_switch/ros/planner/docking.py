@@ -12,11 +12,8 @@ from sensor_msgs.msg import BatteryState
 from std_srvs.srv import Trigger
 
 from safe_switch.errors import InputError
-from safe_switch.model.states import State
-from safe_switch.ros.nodes import BaseNode
-from safe_switch.ros.stoppable import StoppableService
-from safe_switch.runs.battery import Battery, BatterySettings
-from safe_switch.runs.docking import (
+from safe_switch.executive.battery import Battery, BatterySettings
+from safe_switch.executive.docking import (
     RUNNING,
     SUCCEEDED,
     DockingBackend,
@@ -24,6 +21,9 @@ from safe_switch.runs.docking import (
     ManoeuvreResult,
     failed,
 )
+from safe_switch.mdp.states import State
+from safe_switch.ros.nodes import BaseNode
+from safe_switch.ros.stoppable import StoppableService
 from safe_switch.scenario.scenario import Scenario
 
 _KINDS = ("none", "service", "nav2", "create3")

@@ -5,21 +5,21 @@ from __future__ import annotations
 from dataclasses import replace
 
 from safe_switch.errors import InputError
+from safe_switch.executive.charging import ChargingPolicy
+from safe_switch.executive.executive import Throttle
+from safe_switch.executive.session import Session, Task
+from safe_switch.executive.working_hours import WorkingHours
+from safe_switch.mdp.states import Area
 from safe_switch.methods.outcome import Outcome
-from safe_switch.model.places.mask import Mask
-from safe_switch.model.states import Area
 from safe_switch.reports.summary import Summary
 from safe_switch.ros.keep_out import KEEP_OUT_TOPIC, KeepOutMask
 from safe_switch.ros.nodes import throttled
 from safe_switch.ros.planner.docking import connect_dock
 from safe_switch.ros.planner.session_node import SessionNode
 from safe_switch.ros.planner.task_server import TaskServer
-from safe_switch.runs.charging import ChargingPolicy
-from safe_switch.runs.executive import Throttle
-from safe_switch.runs.session import Session, Task
-from safe_switch.runs.store import Setup
-from safe_switch.runs.working_hours import WorkingHours
+from safe_switch.store.run_file import Setup
 from safe_switch.twtl import in_words
+from safe_switch.world.mask import Mask
 
 
 class PlannerNode(SessionNode):

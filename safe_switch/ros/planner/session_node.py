@@ -9,14 +9,8 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from safe_switch.errors import SafeSwitchError
-from safe_switch.methods.outcome import Outcome
-from safe_switch.ros.keep_out import KeepOutMask
-from safe_switch.ros.link.planner_link import PlannerLink
-from safe_switch.ros.link.protocol import Reply
-from safe_switch.ros.nodes import BaseNode
-from safe_switch.ros.planner.status_publisher import StatusPublisher
-from safe_switch.runs.charging import ChargingPolicy
-from safe_switch.runs.executive import (
+from safe_switch.executive.charging import ChargingPolicy
+from safe_switch.executive.executive import (
     AnnounceAbort,
     AnnounceNews,
     AnnounceOutcome,
@@ -31,8 +25,14 @@ from safe_switch.runs.executive import (
     Throttle,
     WithdrawRequest,
 )
-from safe_switch.runs.session import Session
-from safe_switch.runs.store import StoreError
+from safe_switch.executive.session import Session
+from safe_switch.methods.outcome import Outcome
+from safe_switch.ros.keep_out import KeepOutMask
+from safe_switch.ros.link.planner_link import PlannerLink
+from safe_switch.ros.link.protocol import Reply
+from safe_switch.ros.nodes import BaseNode
+from safe_switch.ros.planner.status_publisher import StatusPublisher
+from safe_switch.store.run_file import StoreError
 
 _TICK = 0.02  # seconds
 

@@ -8,15 +8,15 @@ from typing import Any
 from rclpy.duration import Duration
 from std_msgs.msg import Float64, String
 
+from safe_switch.belief.keep_out import in_words
+from safe_switch.executive.executive import Executive
+from safe_switch.executive.session import Task
 from safe_switch.methods.outcome import VIOLATIONS, Outcome
-from safe_switch.monitor.keep_out import in_words
 from safe_switch.ros.display.view import VIEW_TOPIC, planner_view
 from safe_switch.ros.keep_out import KeepOutMask
 from safe_switch.ros.link import protocol
 from safe_switch.ros.link.planner_link import PlannerLink
 from safe_switch.ros.nodes import ERROR, LATCHED_QOS, OK, OUTCOME_QOS, WARN, BaseNode, throttled
-from safe_switch.runs.executive import Executive
-from safe_switch.runs.session import Task
 
 Status = tuple[bytes, str, dict[str, Any]]
 

@@ -13,10 +13,10 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from safe_switch.errors import InputError, SafeSwitchError
-from safe_switch.methods.planner import Planner
-from safe_switch.planning.feasibility import Feasibility
+from safe_switch.executive.planner import Planner
+from safe_switch.executive.session import Assignment, Session, Task
 from safe_switch.ros.parameter_values import read_value
-from safe_switch.runs.session import Assignment, Session, Task
+from safe_switch.synthesis.feasibility import Feasibility
 
 _MEANINGS = {
     "formula": "The task, from the next episode on. Its windows are deadlines of their own only "

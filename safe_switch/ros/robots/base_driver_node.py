@@ -9,20 +9,20 @@ from typing import Any
 from std_msgs.msg import Float64, String
 from std_srvs.srv import Trigger
 
-from safe_switch.errors import InputError
-from safe_switch.model.states import Observation
-from safe_switch.robots.drive_settings import (
+from safe_switch.driver.drive_settings import (
     DriveSettings,
     clearance_warning,
     require_geometry,
     require_speed,
 )
-from safe_switch.robots.driver import Driver
-from safe_switch.robots.mover import Command
-from safe_switch.robots.reward_sources import RewardSensor, RewardTable
-from safe_switch.robots.steps import Steps
-from safe_switch.robots.stop_conditions import Feed, StopConditions
-from safe_switch.robots.surroundings import Surroundings
+from safe_switch.driver.driver import Driver
+from safe_switch.driver.mover import Command
+from safe_switch.driver.reward_sources import RewardSensor
+from safe_switch.driver.steps import Steps
+from safe_switch.driver.stop_conditions import Feed, StopConditions
+from safe_switch.driver.surroundings import Surroundings
+from safe_switch.errors import InputError
+from safe_switch.mdp.states import Observation
 from safe_switch.ros.keep_out import KeepOutMask
 from safe_switch.ros.link.robot_link import RobotLink
 from safe_switch.ros.listener import Listener
@@ -39,6 +39,7 @@ from safe_switch.ros.robots.switches import Switches
 from safe_switch.ros.robots.transforms import Transforms
 from safe_switch.ros.robots.velocity_output import VelocityOutput
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.sim.payouts import RewardTable
 
 _SURVEY_PERIOD, _VIEW_PERIOD = 0.5, 0.1  # seconds of wall time
 _LAST_STOPS, _LAST_STOP_GAP = 3, 0.03  # a base that subscribes best-effort may miss one

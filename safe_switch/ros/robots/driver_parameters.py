@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
+from safe_switch.driver.drive_settings import DriveSettings
 from safe_switch.errors import InputError
-from safe_switch.robots.drive_settings import DriveSettings
 from safe_switch.ros.keep_out import KEEP_OUT_TOPIC
 from safe_switch.ros.nodes import BaseNode, require_topic
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from safe_switch.model.places.geometry import Geometry
-from safe_switch.model.states import show_state
-from safe_switch.robots.driver import Driver
-from safe_switch.robots.phases import FAILURES, Phase
-from safe_switch.robots.reward_sources import RewardSensor, RewardTable
-from safe_switch.robots.stop_conditions import StopConditions, why_held
+from safe_switch.driver.driver import Driver
+from safe_switch.driver.phases import FAILURES, Phase
+from safe_switch.driver.reward_sources import RewardSensor
+from safe_switch.driver.stop_conditions import StopConditions, why_held
+from safe_switch.mdp.states import show_state
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import ERROR, OK, WARN, BaseNode
+from safe_switch.sim.payouts import RewardTable
+from safe_switch.world.geometry import Geometry
 
 Status = tuple[bytes, str, dict[str, Any]]
 

@@ -9,8 +9,8 @@ from geometry_msgs.msg import Point, Point32, PolygonStamped, PoseStamped
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
-from safe_switch.robots.pose import Pose
-from safe_switch.robots.surroundings import Surroundings
+from safe_switch.driver.pose import Pose
+from safe_switch.driver.surroundings import Surroundings
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.messages import pose_message
 

@@ -6,12 +6,12 @@ from contextlib import suppress
 
 from std_msgs.msg import String
 
-from safe_switch.model.states import Observation, show_state
+from safe_switch.executive.session import simulator_after
+from safe_switch.mdp.states import Observation, show_state
 from safe_switch.ros.link import protocol
 from safe_switch.ros.link.robot_link import RobotLink
 from safe_switch.ros.nodes import EXCHANGE_QOS, BaseNode
-from safe_switch.runs.session import simulator_after
-from safe_switch.runs.store import Setup
+from safe_switch.store.run_file import Setup
 
 
 class GridRobotNode(BaseNode):

@@ -7,9 +7,9 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
+from safe_switch.driver.steps import JobStep
 from safe_switch.errors import InputError
-from safe_switch.model.jobs import Job
-from safe_switch.robots.steps import JobStep
+from safe_switch.mdp.jobs import Job
 from safe_switch.ros.nodes import ERROR, OK, WARN, BaseNode, require_topic
 from safe_switch.ros.stoppable import StoppableService
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 
-from safe_switch.robots.pose import Pose
+from safe_switch.driver.pose import Pose
 from safe_switch.ros.nodes import BaseNode
 
 

@@ -12,10 +12,10 @@ from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 from rclpy.action import ActionClient
 
-from safe_switch.robots.mover import Command
-from safe_switch.robots.navigation import Goal, GoalResult
-from safe_switch.robots.pose import Pose
-from safe_switch.robots.stop_conditions import Feed
+from safe_switch.driver.mover import Command
+from safe_switch.driver.navigation import Goal, GoalResult
+from safe_switch.driver.pose import Pose
+from safe_switch.driver.stop_conditions import Feed
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.heartbeat import Brake
 from safe_switch.ros.robots.messages import pose_message

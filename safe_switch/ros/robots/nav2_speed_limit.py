@@ -7,9 +7,9 @@ from typing import Any
 
 from nav_msgs.msg import OccupancyGrid
 
-from safe_switch.robots.pose import Pose
-from safe_switch.robots.speed_limits import Limit, SpeedZones, lower_limit
-from safe_switch.robots.stop_conditions import Feed
+from safe_switch.driver.pose import Pose
+from safe_switch.driver.speed_limits import Limit, SpeedZones, lower_limit
+from safe_switch.driver.stop_conditions import Feed
 from safe_switch.ros.listener import type_name
 from safe_switch.ros.nodes import LATCHED_QOS, BaseNode
 

@@ -7,10 +7,10 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
+from safe_switch.driver.drive_settings import DriveSettings
+from safe_switch.driver.pose import Pose, PoseFusion, standard_deviations
+from safe_switch.driver.stop_conditions import StopConditions
 from safe_switch.errors import InputError
-from safe_switch.robots.drive_settings import DriveSettings
-from safe_switch.robots.pose import Pose, PoseFusion, standard_deviations
-from safe_switch.robots.stop_conditions import StopConditions
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.driver_parameters import Wiring

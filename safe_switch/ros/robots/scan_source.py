@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import LaserScan
 
-from safe_switch.robots.laser import Laser, ScanError
-from safe_switch.robots.surroundings import Surroundings
+from safe_switch.driver.laser import Laser, ScanError
+from safe_switch.driver.surroundings import Surroundings
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.driver_parameters import Wiring

@@ -14,13 +14,13 @@ from sensor_msgs.msg import BatteryState, LaserScan
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from safe_switch.robots.drive_settings import DriveSettings, require_geometry
-from safe_switch.robots.pose import Pose
-from safe_switch.robots.simulated_base import ANGLES, RANGE_MAX, RANGE_MIN, SimulatedBase
-from safe_switch.robots.steering import Velocity
+from safe_switch.driver.drive_settings import DriveSettings, require_geometry
+from safe_switch.driver.pose import Pose
+from safe_switch.driver.steering import Velocity
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.heartbeat import HEARTBEAT_QOS, HEARTBEAT_TOPIC, Heartbeat
 from safe_switch.ros.robots.messages import pose_message
+from safe_switch.sim.simulated_base import ANGLES, RANGE_MAX, RANGE_MIN, SimulatedBase
 
 _SCAN_PERIOD, _BATTERY_PERIOD = 0.1, 1.0  # seconds
 _DRIVER_TIMEOUT = 1.0  # seconds of wall time that a step waits for the driver

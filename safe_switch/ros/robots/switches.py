@@ -12,8 +12,8 @@ from rclpy.qos import ReliabilityPolicy
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
+from safe_switch.driver.stop_conditions import StopConditions, why_held
 from safe_switch.errors import InputError
-from safe_switch.robots.stop_conditions import StopConditions, why_held
 from safe_switch.ros.listener import Listener
 from safe_switch.ros.nodes import BaseNode, require_topic
 from safe_switch.ros.robots.driver_parameters import Wiring

@@ -6,8 +6,8 @@ from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
 
-from safe_switch.robots.mover import Command
-from safe_switch.robots.steering import Velocity
+from safe_switch.driver.mover import Command
+from safe_switch.driver.steering import Velocity
 from safe_switch.ros.listener import type_name
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.driver_parameters import Wiring

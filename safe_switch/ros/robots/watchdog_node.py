@@ -9,7 +9,7 @@ from action_msgs.srv import CancelGoal
 from rclpy.exceptions import NameValidationException
 from std_msgs.msg import String
 
-from safe_switch.robots.steering import Velocity
+from safe_switch.driver.steering import Velocity
 from safe_switch.ros.nodes import ERROR, OK, BaseNode, throttled
 from safe_switch.ros.robots.heartbeat import HEARTBEAT_QOS, HEARTBEAT_TOPIC, Brake, Heartbeat
 from safe_switch.ros.robots.velocity_output import velocity_message

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from safe_switch.model.arrays import Arrays, Ints
-from safe_switch.model.places.grid import MOVES, Grid
-from safe_switch.model.prior import Prior
-from safe_switch.model.problem import Problem
-from safe_switch.model.states import Position
+from safe_switch.mdp.arrays import Arrays, Ints
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.states import ProductState
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.store.migrations.snapshot import is_format_1
+from safe_switch.world.grid import MOVES, Grid
 
 CAUSE = "the map's grid now has more cells or moves, or no longer turns with the origin's yaw"
 
@@ -122,9 +122,13 @@ def _pruning_table(learned: Arrays, before: Problem, after: Problem, number: Int
     """Its keys are made of the steps left, a product state, and whether GO had taken over."""
     old, new = before.product, after.product
     states = number[old.state]
-    positions = zip(states.tolist(), old.progress.tolist(), strict=True)
-    pairs = np.array([new.pair(Position(state, progress, 0)) for state, progress in positions])
-    exists = new.fits[old.progress, new.letter[states]]  # not so if the cell's label has changed
+    positions = zip(states.tolist(), old.automaton_state.tolist(), strict=True)
+    pairs = np.array(
+        [new.pair(ProductState(state, automaton_state, 0)) for state, automaton_state in positions]
+    )
+    exists = new.fits[
+        old.automaton_state, new.letter[states]
+    ]  # not so if the cell's label has changed
     keys, handed_over = np.divmod(learned["method.states"], 2)
     left, pair = np.divmod(keys, old.size)
     table = {

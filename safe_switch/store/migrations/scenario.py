@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
+from safe_switch.mdp.arrays import Arrays
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.states import state_from_json
 from safe_switch.methods.settings import Settings
-from safe_switch.model.arrays import Arrays
-from safe_switch.model.floors.occupancy import OccupancyMap
-from safe_switch.model.places.grid import Grid
-from safe_switch.model.prior import Prior
-from safe_switch.model.problem import Problem
-from safe_switch.model.states import state_from_json
-from safe_switch.model.truth import Truth
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.sim.truth import Truth
 from safe_switch.store.codec import decode
 from safe_switch.twtl import parse
+from safe_switch.world.grid import Grid
+from safe_switch.world.maps.occupancy import OccupancyMap
 
 
 def read_scenario(setup: dict[str, Any], arrays: Arrays) -> Scenario:

@@ -6,12 +6,12 @@ import json
 
 import numpy as np
 
-from safe_switch.learning.step_statistics import PERIODS
-from safe_switch.model.arrays import Arrays, nest, part_of
-from safe_switch.model.prior import Prior
-from safe_switch.monitor.evidence import RIVALS
-from safe_switch.planning.feasibility import Feasibility
-from safe_switch.planning.go import GoPolicy
+from safe_switch.belief.change_detection import RIVALS
+from safe_switch.belief.rewards.step_statistics import PERIODS
+from safe_switch.mdp.arrays import Arrays, nest, part_of
+from safe_switch.mdp.prior import Prior
+from safe_switch.synthesis.feasibility import Feasibility
+from safe_switch.synthesis.go import GoPolicy
 
 _SLIP_TEST_THRESHOLD = 1000.0  # at which format 1's test raised its alarm; the present ones use 1
 _HIGHEST_FIRST_RATE = 0.5  # of failure, that a doubt of the robot begins with

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import pytest
 
 from safe_switch.errors import InputError
+from safe_switch.executive.executive import Throttle
 from safe_switch.ros.launching.back_off import BackOff
 from safe_switch.ros.launching.launch_arguments import (
     GRID_SIM,
@@ -18,7 +19,6 @@ from safe_switch.ros.launching.launch_arguments import (
     read_arguments,
 )
 from safe_switch.ros.parameter_file import parameters_for
-from safe_switch.runs.executive import Throttle
 
 ROOT = Path(__file__).parents[3]
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from safe_switch.runs.store import StoredRun
 from safe_switch.scenario.load import EXAMPLES, load_scenario
+from safe_switch.store.run_file import StoredRun
 
 pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS installation")
 from ament_index_python.packages import get_packages_with_prefixes

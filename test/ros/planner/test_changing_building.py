@@ -7,10 +7,10 @@ import pytest
 from support.foreign_robot import MOVES, ForeignRobot
 
 from safe_switch import load_scenario
-from safe_switch.model.states import Area
-from safe_switch.runs.executive import Throttle
-from safe_switch.runs.session import Session
-from safe_switch.runs.store import Setup
+from safe_switch.executive.executive import Throttle
+from safe_switch.executive.session import Session
+from safe_switch.mdp.states import Area
+from safe_switch.store.run_file import Setup
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 from nav_msgs.msg import OccupancyGrid

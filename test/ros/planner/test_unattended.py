@@ -10,8 +10,8 @@ import pytest
 from support.command import call
 from support.foreign_robot import ForeignRobot
 
-from safe_switch.runs.session import Task
-from safe_switch.runs.store import StoredRun
+from safe_switch.executive.session import Task
+from safe_switch.store.run_file import StoredRun
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 from action_msgs.msg import GoalStatus
@@ -22,9 +22,9 @@ from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Float64, String
 from std_srvs.srv import Trigger
 
+from safe_switch.executive.docking import SUCCEEDED
 from safe_switch.ros.nodes import LATCHED_QOS, OUTCOME_QOS
 from safe_switch.ros.planner.docking import nav2_result
-from safe_switch.runs.docking import SUCCEEDED
 
 ENDLESS = "learning.episodes=1000000"
 

@@ -151,7 +151,7 @@ def test_failed_moves_stop_and_are_reported_where_the_robot_is(make_base, graph,
 # Runs the real program, whose state machine breaks when SIGUSR1 comes.
 FAULTY = """
 import signal, sys
-from safe_switch.robots.driver import Driver
+from safe_switch.driver.driver import Driver
 from safe_switch.ros.programs import base_driver
 signal.signal(signal.SIGUSR1, lambda *_: setattr(Driver, "tick", None))
 sys.exit(base_driver())

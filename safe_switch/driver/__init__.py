@@ -1,0 +1,1 @@
+"""The driver of a real base, which turns actions into motion. It needs no ROS."""

@@ -1,0 +1,181 @@
+"""Takes the base along one path after another, and stops it for whatever goes wrong on the way."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from safe_switch.driver.drive_settings import DriveSettings
+from safe_switch.driver.navigation import Goal, GoalResult, Navigation
+from safe_switch.driver.paths import legs_of, length_of
+from safe_switch.driver.phases import Phase
+from safe_switch.driver.pose import Pose
+from safe_switch.driver.steering import PathFollower, Velocity
+from safe_switch.driver.surroundings import Surroundings, free_travel
+from safe_switch.world.geometry import Point
+
+SETTLE_TIME = 0.5  # seconds for a halted base to come to rest, before its place is read
+_HANDOVER = 0.5  # seconds for a report, the planner's answer and the start of a turn
+_MARGIN = 0.02  # metres kept from whatever is straight ahead, and by which an obstacle must retreat
+_RESULTS: dict[GoalResult | None, Phase] = {
+    GoalResult.ABORTED: Phase.ABORTED,
+    GoalResult.CANCELLED: Phase.REFUSED,
+}
+
+
+class Command(NamedTuple):
+    """What the base is to do until the next tick."""
+
+    velocity: Velocity = Velocity()
+    goal: Goal | None = None  # for a navigation stack
+    halt: bool = False  # a stop, as opposed to the rest at the end of a path
+
+
+class Mover:
+    """`failure` tells why the last path was given up, if it was."""
+
+    def __init__(
+        self,
+        settings: DriveSettings,
+        motion: PathFollower | Navigation,
+        surroundings: Surroundings | None,
+    ) -> None:
+        self._settings, self._motion, self._surroundings = settings, motion, surroundings
+        self.failure: Phase | None = None
+        self.failures: Counter[Phase] = Counter()
+        self.blocked = False  # waiting for an obstacle to go
+        self.arrived = False  # the move is reported, and the robot only rolls on to its waypoint
+        self._clear_to_end = False
+        self._time_left = self._blocked_for = self._settling = 0.0
+        self._touches = 0
+
+    @property
+    def busy(self) -> bool:
+        """Whether the base may be in motion."""
+        return bool(self._motion.legs) or self._settling > 0
+
+    @property
+    def fault(self) -> str | None:
+        """Why a navigator cannot drive the path under way."""
+        motion = self._motion
+        return motion.fault if isinstance(motion, Navigation) and motion.legs else None
+
+    def go(self, path: Sequence[Point], speed: float, pose: Pose, timeout: float | None) -> None:
+        """Begin a path. Without a `timeout`, allow twice what it should take."""
+        settings = self._settings
+        speed = min(speed, settings.max_speed)
+        self._motion.follow(path, speed, pose)
+        if timeout is None:
+            leg = settings.half_turn + speed / settings.max_acceleration
+            usual = length_of([pose.point, *path]) / speed + (len(legs_of(path)) + 1) * leg
+            timeout = 2 * usual + settings.blocked_timeout
+        self._time_left = settings.step_timeout or timeout
+        self.failure, self._blocked_for, self._settling = None, 0.0, 0.0
+        self.blocked, self._clear_to_end, self._touches = False, False, 0
+        self.arrived = False
+
+    def about_to_arrive(self, pose: Pose) -> bool:
+        """Whether the next path is needed now, if the robot is not to slow down."""
+        motion = self._motion
+        if not motion.legs or not self._clear_to_end:
+            return False
+        if isinstance(motion, Navigation):
+            return True  # it slows down from farther off than any place reaches
+        speed = motion.legs[-1].speed
+        lead = motion.braking_distance(speed) + speed * _HANDOVER
+        return length_of(motion.course(pose)) <= max(lead, self._settings.goal_tolerance)
+
+    def course(self, pose: Pose) -> list[Point]:
+        """What is left to drive."""
+        return self._motion.course(pose) if self._motion.legs else [pose.point]
+
+    def halt(self) -> Command:
+        """The command to stop at once; a path under way will start again from rest."""
+        self._motion.halt()
+        return Command(halt=True)
+
+    def fail(self, failure: Phase) -> Command:
+        """Give the path up."""
+        self.failures[failure] += 1
+        self.failure, self.blocked = failure, False
+        speed = self._motion.velocity.linear if isinstance(self._motion, PathFollower) else 0.0
+        self._settling = max(SETTLE_TIME, speed / self._settings.max_acceleration)
+        self._motion.legs = []
+        return self.halt()
+
+    def note_contacts(self, touches: int, seconds: float) -> None:
+        """Count new contacts, and time in contact. A second contact on a path gives it up."""
+        if self._motion.legs:
+            self._touches += touches
+            self._blocked_for += seconds
+            if self._touches > 1 or self._blocked_for > self._settings.blocked_timeout:
+                self.fail(Phase.GAVE_UP)
+
+    def tick(self, pose: Pose, pose_age: float, elapsed: float) -> Command:
+        motion = self._motion
+        if not motion.legs:
+            self._settling -= elapsed
+            return Command(halt=self._settling > 0)
+        if isinstance(motion, Navigation) and motion.waits(elapsed):
+            return self.halt()
+        self._time_left -= elapsed
+        if motion.strayed(pose):
+            return self.fail(Phase.DISPLACED)
+        if self._time_left <= 0:
+            return self.fail(Phase.TIMED_OUT)
+        if isinstance(motion, PathFollower):
+            return self._steer(motion, pose, pose_age, elapsed)
+        return self._navigate(motion, pose, elapsed)
+
+    def _navigate(self, navigation: Navigation, pose: Pose, elapsed: float) -> Command:
+        goal, result = navigation.goal, navigation.take_result(pose)
+        # After the report, a docking server may take Nav2 over, and its goal is left alone.
+        if result is GoalResult.SUCCEEDED or (result is not None and self.arrived):
+            navigation.legs = []
+            return Command()
+        if result in _RESULTS:
+            return self.fail(_RESULTS[result])
+        if goal is not None and result is GoalResult.FAULT:
+            self._time_left += goal.age  # or a lasting fault would end as a time-out
+            return self.halt()
+        self._clear_to_end = True
+        navigation.advance(pose, elapsed)
+        return Command(goal=navigation.goal if navigation.legs else None)
+
+    def _steer(
+        self, steering: PathFollower, pose: Pose, pose_age: float, elapsed: float
+    ) -> Command:
+        on_course, straight_ahead = self._free(steering, pose, pose_age)
+        self._clear_to_end = on_course == math.inf
+        # At the leg's speed whatever the present one, or a halted robot would creep on in jerks.
+        needed = self._settings.stopping_room(steering.legs[0].speed) + (
+            _MARGIN if self.blocked else 0.0
+        )
+        steering.advance(pose, elapsed, straight_ahead - _MARGIN)
+        # A disc that turns on the spot can hit nothing, and has to be able to turn away.
+        self.blocked = steering.driving and (on_course < needed or straight_ahead < _MARGIN)
+        if not self.blocked:
+            return Command(steering.velocity)
+        self._blocked_for += elapsed
+        if self._blocked_for > self._settings.blocked_timeout:
+            return self.fail(Phase.GAVE_UP)
+        return self.halt()
+
+    def _free(self, steering: PathFollower, pose: Pose, pose_age: float) -> tuple[float, float]:
+        """The free metres along the course, and straight ahead.
+
+        The course ends where the robot will stop, so a wall just beyond that is no obstacle.
+        """
+        if self._surroundings is None:
+            return math.inf, math.inf
+        points = self._surroundings.points()
+        radius = self._settings.body_radius + self._surroundings.margins
+        unseen = steering.velocity.linear * pose_age
+        reach = self._settings.stopping_room(steering.velocity.linear) + unseen
+        heading = [pose.point, pose.compose(Pose(reach, 0.0, 0.0)).point]
+        return (
+            free_travel(points, steering.course(pose), radius) - unseen,
+            free_travel(points, heading, radius) - unseen,
+        )

@@ -1,0 +1,103 @@
+"""The three things that an action can ask of a base: to drive, to wait, and to do a job."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from safe_switch.driver.drive_settings import DriveSettings
+from safe_switch.driver.mover import SETTLE_TIME
+from safe_switch.driver.phases import Phase
+from safe_switch.mdp.jobs import Job
+from safe_switch.mdp.states import State
+from safe_switch.world.geometry import Geometry, Point
+
+
+@dataclass
+class Trip:
+    """A path between two places, and how the robot has fared on it."""
+
+    origin: State
+    target: State
+    path: list[Point]
+    speed: float  # m/s at most
+    least: float = 0.0  # seconds before which its success is not reported
+    timeout: float | None = None
+    backwards: bool = False  # making for the origin
+    failure: Phase | None = None  # the first, after which it only tries to get to a place
+    withdrawn: bool = False
+
+    @property
+    def end(self) -> State:
+        return self.origin if self.backwards else self.target
+
+
+@dataclass
+class Wait:
+    least: float  # seconds
+
+
+@dataclass(eq=False)
+class JobStep:
+    """A job. Whoever calls `service` sets `succeeded`."""
+
+    place: State
+    done: State
+    service: str
+    least: float
+    timeout: float  # seconds from the step's beginning
+    started: bool = False
+    succeeded: bool | None = None
+
+
+class Steps:
+    """Reads what each action asks from a scenario, whose top speed is `speed`."""
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        settings: DriveSettings,
+        speed: float | None = None,
+        jobs: Sequence[Job] = (),
+    ) -> None:
+        self.geometry, self._prior, self._settings = geometry, geometry.prior, settings
+        self.speed = speed or math.inf
+        self._jobs = {job.action: job for job in jobs}
+
+    def of(self, state: State, action: str) -> Trip | Wait | JobStep:
+        if self.geometry.target(state, action) is not None:
+            return self.trip(state, action)
+        place, times = self.geometry.place(state), self._times(state, action)
+        if (job := self._jobs.get(action)) is None:
+            return Wait(times[0] if times else self._stay_time())
+        # The report must reach the planner before its own time-out.
+        least, timeout = (times[0], times[2] - SETTLE_TIME) if times else (0.0, job.timeout)
+        return JobStep(place, job.done_state(place), job.service, least, timeout)
+
+    def trip(self, state: State, action: str) -> Trip:
+        geometry = self.geometry
+        target, path = geometry.target(state, action), geometry.path(state, action)
+        assert target is not None
+        speed = min(self.speed, geometry.speed_limit(state, action))
+        trip = Trip(geometry.place(state), target, path, speed)
+        if times := self._times(state, action):
+            trip.least, on_time, latest = times
+            # Give up while there is time to drive back.
+            trip.timeout = max(latest - on_time - SETTLE_TIME, on_time)
+        return trip
+
+    def _times(self, state: State, action: str) -> tuple[float, float, float] | None:
+        """The seconds that success takes at least and at most, and that any outcome takes."""
+        timing = self._prior.timing
+        if not timing.in_seconds:
+            return None
+        pair = self._prior.index[state], self._prior.actions.index(action)
+        longest = timing.longest[pair][: self._prior.possible_count[pair]]
+        return float(timing.shortest[pair][0]), float(longest[0]), float(longest.max())
+
+    def _stay_time(self) -> float:
+        """Where steps are counted, one should last about as long as another."""
+        grid, settings = self.geometry.grid, self._settings
+        length = 0.5 if grid is None else grid.cell_size
+        return settings.stay_time or length / min(self.speed, settings.max_speed)

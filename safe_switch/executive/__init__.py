@@ -1,0 +1,1 @@
+"""What runs a robot's work: the planner, its episodes and their supervision, and charging."""

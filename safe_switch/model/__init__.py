@@ -1,1 +1,0 @@
-"""Labelled MDPs, the worlds that build them, and their product with a task."""

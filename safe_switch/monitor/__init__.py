@@ -1,1 +1,0 @@
-"""The assumptions, the evidence against them, and the prior that is in force."""

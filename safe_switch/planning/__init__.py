@@ -1,1 +1,0 @@
-"""Policy synthesis for interval MDPs. Begin with `sweeps`, which proves the promised bound."""

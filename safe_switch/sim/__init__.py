@@ -1,0 +1,1 @@
+"""What knows the truth: simulated robots, and the optimum that methods are measured against."""

@@ -1,0 +1,1 @@
+"""Policy synthesis for interval MDPs. `value_iteration` proves the promised bound."""
