@@ -1,6 +1,6 @@
 """Doors that shut and floors that get wet, on generated maps with two routes.
 
-Usage: changing_world.py [MAPS [FIRST]]. Each map has its own seed. See docs/guides/monitor.md.
+Usage: changing_world.py [MAPS [FIRST]]. Each map has its own seed. See docs/reference/figures.md.
 """
 
 from __future__ import annotations

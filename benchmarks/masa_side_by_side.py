@@ -3,7 +3,7 @@
     python benchmarks/masa_side_by_side.py PEER_PYTHON FOLDER [NAME...] [--full]
 
 PEER_PYTHON has `masa-safe-rl==0.3.6` and `jax==0.6.2`. The peer's results are kept in FOLDER, and
-are not made again. It prints the table of docs/guides/gymnasium.md.
+are not made again. It prints the table of docs/reference/figures.md.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
     python benchmarks/rl_table.py [NAME...] [--seeds 5] [--margin 0] [--known-rewards]
 
-It prints the table of docs/guides/gymnasium.md.
+It prints the table of docs/reference/figures.md.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Time the compilation of large tasks, and print the table of docs/reference/tasks.md."""
+"""Time the compilation of large tasks, and print the table of docs/reference/figures.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Days of simulated time on the real nodes, with nobody to help. See docs/guides/unattended.md.
+"""Days of simulated time on the real nodes, with nobody to help. See docs/reference/figures.md.
 
 The planner, the driver and the watchdog are processes of their own. This one is the base, the
 building and the supervisor, which restarts a node as `robot.launch.py restart:=true

@@ -1,7 +1,7 @@
 """Reinforcement learning that finishes a timed task with a promised probability.
 
 The names here, and those in `safe_switch.twtl` and `safe_switch.gym`, are the public API. See
-docs/python.md.
+docs/reference/python.md.
 """
 
 from __future__ import annotations

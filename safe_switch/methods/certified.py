@@ -7,7 +7,7 @@
 4. Follow that plan under the shield, and plan again when a reward shifts the estimate.
 
 Estimates decide which plans are made. They never enter `L`, and only `L` is promised. Where rewards
-renew, a tour takes the place of steps 2 and 3. See docs/methods.md for the proof.
+renew, a tour takes the place of steps 2 and 3. See docs/explanation/methods.md for the proof.
 """
 
 from __future__ import annotations

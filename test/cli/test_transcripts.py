@@ -15,7 +15,8 @@ def without_figures(text):
 
 
 @pytest.mark.parametrize(
-    "page", ["tutorials/first_task.md", "reference/check.md", "guides/reports.md"]
+    "page",
+    ["tutorials/first_task.md", "reference/check.md", "guides/reports.md", "guides/calibrating.md"],
 )
 def test_page(page, tmp_path, monkeypatch):
     """A `text` block holds lines of the command before it. Only those of `check` are exact."""

@@ -37,6 +37,12 @@ def test_links(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
+def test_the_index_lists_every_page():
+    docs = ROOT / "docs"
+    listed = {docs / path for path in re.findall(r"\]\(([^)#]+)", prose(docs / "README.md"))}
+    assert listed == set(docs.rglob("*.md")) - {docs / "README.md"}
+
+
 @pytest.mark.parametrize(
     ("page", "needs"),
     [("reference/tasks.md", []), ("reference/python.md", ["gymnasium", "stable_baselines3"])],
@@ -51,7 +57,13 @@ def test_python_examples(page, needs):
 
 @pytest.mark.parametrize(
     "page",
-    ["reference/tasks.md", "reference/scenarios.md", "reference/runs.md", "guides/studies.md"],
+    [
+        "reference/tasks.md",
+        "reference/scenarios.md",
+        "reference/runs.md",
+        "reference/routes.md",
+        "guides/studies.md",
+    ],
 )
 def test_commands(page, tmp_path):
     examples = [block for block in blocks(page, "sh") if block.startswith("safe-switch")]

@@ -5,7 +5,7 @@ sum of radial basis functions with independent weights, so a fit is a Bayesian l
 The posterior also gives each place an exploration bonus.
 
 All of it scales with the rewards seen, so their unit does not matter. The constants were chosen on
-the tuning scenarios of docs/figures.md, and none of them bears on safety.
+the tuning scenarios of docs/reference/figures.md, and none of them bears on safety.
 """
 
 from __future__ import annotations
