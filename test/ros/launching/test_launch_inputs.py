@@ -114,7 +114,8 @@ def test_the_manifest_names_every_required_import():
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [getattr(node, "module", None) or each.name for each in node.names]
                 imported |= {name.split(".")[0].lower() for name in names}
-    extras = {"dask", "distributed", "gymnasium", "nav2_msgs", "numba", "torch"}
+    extras = {"dask", "distributed", "gymnasium", "numba", "torch"}
+    extras |= {"irobot_create_msgs", "nav2_msgs"}
     assert imported - keys - extras - sys.stdlib_module_names == {"safe_switch"}
     assert f'version="{manifest.findtext("version")}"' in (ROOT / "setup.py").read_text()
 
