@@ -108,7 +108,7 @@ def with_terminal(prior: Prior, states: Sequence[State]) -> Prior:
         successors=np.where(rows, itself, prior.successors),
         possible_count=np.where(rows[..., 0], prior.offered, prior.possible_count),
         likely_count=np.where(rows[..., 0], prior.offered, prior.likely_count),
-        ceilings=None if prior.stated_high is None else np.where(rows, 1.0, prior.stated_high),
+        stated_high=None if prior.stated_high is None else np.where(rows, 1.0, prior.stated_high),
         ends=ends,
     )
 

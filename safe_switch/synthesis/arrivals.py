@@ -124,7 +124,8 @@ class Arrivals:
         self._letter = product.letter[self._state]
         self.kinds = len(self._state)
         # The kinds are sorted, so those that differ only in their most ticks follow each other.
-        differs = np.diff([self._state, self._way, self._fewest], prepend=-1).any(axis=0)
+        steps = np.diff([self._state, self._way, self._fewest], prepend=-1)
+        differs = np.count_nonzero(steps, axis=0) > 0
         self._group = np.cumsum(differs)
         longest = np.append(differs[1:], True)
         lengths = self._most - self._fewest + 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from safe_switch.belief.change_detection import RIVALS
 from safe_switch.belief.rewards.step_statistics import PERIODS
-from safe_switch.mdp.arrays import Arrays, nest, part_of
+from safe_switch.mdp.arrays import Arrays, Floats, nest, part_of
 from safe_switch.mdp.prior import Prior
 from safe_switch.synthesis.feasibility import Feasibility
 from safe_switch.synthesis.go import GoPolicy
@@ -92,7 +92,7 @@ def _certified(method: Arrays, prior: Prior) -> Arrays:
     variance = old["noise"][0] / max(old["noise"][1], 1)
     squares = variance * np.maximum(visits - 1, 0)
 
-    counts = np.zeros(prior.successors.shape)
+    counts: Floats = np.zeros(prior.successors.shape)
     shared = min(old["transitions"].shape[-1], counts.shape[-1])  # a zone may add an outcome
     counts[..., :shared] = old["transitions"][..., :shared]
     counts *= prior.possible
