@@ -4,7 +4,10 @@ from setuptools import find_packages, setup
 
 NAME = "safe_switch"
 MESSAGES = ("std", "geometry", "nav", "sensor", "visualization", "diagnostic")
-NODES = ("planner", "grid_robot", "base_driver", "base_watchdog", "simulated_base", "visualiser")
+NODES = (
+    *("planner", "grid_robot", "base_driver", "base_watchdog"),
+    *("simulated_base", "simulated_jobs", "visualiser"),
+)
 HAS_ROS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64'"
 
 

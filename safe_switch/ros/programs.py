@@ -18,6 +18,7 @@ _NODES = {
     "base_driver": "robots.base_driver_node.BaseDriverNode",
     "base_watchdog": "robots.watchdog_node.WatchdogNode",
     "simulated_base": "robots.simulated_base_node.SimulatedBaseNode",
+    "simulated_jobs": "robots.simulated_jobs_node.SimulatedJobsNode",
     "visualiser": "display.visualiser_node.VisualiserNode",
 }
 
@@ -58,6 +59,10 @@ def base_watchdog() -> int:
 
 def simulated_base() -> int:
     return _run("simulated_base")
+
+
+def simulated_jobs() -> int:
+    return _run("simulated_jobs")
 
 
 def visualiser() -> int:

@@ -58,6 +58,22 @@ def _pace(text: str) -> Throttle:
     return Throttle(rate)
 
 
+def _speed_up(text: str) -> float:
+    try:
+        factor = float(text)
+    except ValueError:
+        factor = math.nan
+    if not 0.01 <= factor <= 100:
+        raise ValueError("must be times real time, from 0.01 to 100")
+    return factor
+
+
+def _pose(text: str) -> str:
+    if text.lower() not in ("true", "amcl"):
+        raise ValueError("must be true, for Gazebo's true pose, or amcl")
+    return text.lower()
+
+
 def _flag(text: str) -> bool:
     if text.lower() not in ("true", "false", "1", "0"):
         raise ValueError("must be true or false")
@@ -128,6 +144,16 @@ ROBOT = {
     "move_after_restart": Argument(
         "false", _flag, "Let a driver that was enabled move on after a restart, with no person."
     ),
+    **_SHARED,
+}
+GAZEBO = {
+    "scenario": Argument("courier", str, "A scenario file, or a shipped example's name."),
+    "pose": Argument("true", _pose, "Where the pose comes from: true (Gazebo's own), or amcl."),
+    "gui": Argument("true", _flag, "Open Gazebo's window, if there is a display."),
+    "speed_up": Argument("1", _speed_up, "Times real time, at most."),
+    "jobs": Argument("true", _flag, "Answer each job's service with success."),
+    "params": Argument("", _file, "Your own parameter file for the driver."),
+    "out": GRID_SIM["out"],
     **_SHARED,
 }
 

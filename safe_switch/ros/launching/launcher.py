@@ -19,7 +19,14 @@ from ament_index_python.packages import (
     get_package_prefix,
     get_package_share_path,
 )
-from launch.actions import DeclareLaunchArgument, EmitEvent, LogInfo, OpaqueFunction, TimerAction
+from launch.actions import (
+    DeclareLaunchArgument,
+    EmitEvent,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    TimerAction,
+)
 from launch.events import Shutdown, matches_action
 from launch.events.process import ShutdownProcess
 from launch.launch_description import LaunchDescription
@@ -121,6 +128,46 @@ class Launcher:
     def watchdog(self) -> Any:
         """No base may move without it."""
         return self._start(_Part("base_watchdog", {}, self._required_ended))
+
+    def job_server(self) -> Any:
+        """It keeps no time, so `/clock` need not wake it."""
+        parameters = {**self._shared, "use_sim_time": False}
+        return self._start(_Part("simulated_jobs", parameters, self._required_ended))
+
+    def other_node(
+        self,
+        package: str,
+        executable: str,
+        parameters: Mapping[str, Any],
+        environment: Mapping[str, str] | None = None,
+    ) -> Any:
+        """A node of another package, without which nothing goes on."""
+        return Node(
+            package=package,
+            executable=executable,
+            exec_name=executable,
+            namespace=self.namespace,
+            parameters=[{key: ParameterValue(value) for key, value in parameters.items()}],
+            remappings=self._remappings,
+            additional_env=environment,
+            prefix=self._prefix,
+            on_exit=self._required_ended,
+        )
+
+    def program(
+        self, name: str, command: list[str], environment: Mapping[str, str], required: bool = True
+    ) -> Any:
+        """A process that is no node."""
+        return ExecuteProcess(
+            cmd=command,
+            name=name,
+            additional_env=environment,
+            prefix=self._prefix,
+            sigterm_timeout="3",  # Gazebo sometimes hangs as it ends, and has nothing to store
+            sigkill_timeout="1",
+            output="both",
+            on_exit=self._required_ended if required else self._viewer_ended,
+        )
 
     def planner(self, out: str, parameters: Mapping[str, Any], files: Sequence[Path] = ()) -> Any:
         own = {name: self.values[name] for name in ("method", "episodes", "seed", "frozen")}

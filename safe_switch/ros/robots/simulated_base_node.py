@@ -20,6 +20,7 @@ from safe_switch.driver.steering import Velocity
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.heartbeat import HEARTBEAT_QOS, HEARTBEAT_TOPIC, Heartbeat
 from safe_switch.ros.robots.messages import pose_message
+from safe_switch.ros.robots.simulated_jobs_node import serve_jobs
 from safe_switch.sim.simulated_base import ANGLES, RANGE_MAX, RANGE_MIN, SimulatedBase
 
 _SCAN_PERIOD, _BATTERY_PERIOD = 0.1, 1.0  # seconds
@@ -66,8 +67,7 @@ class SimulatedBaseNode(BaseNode):
         self.create_subscription(String, HEARTBEAT_TOPIC, self._hear, HEARTBEAT_QOS)
         self.create_service(Trigger, "dock", self._dock)
         self.create_service(Trigger, "undock", self._undock)
-        for service in {job.service for job in scenario.jobs}:
-            self.create_service(Trigger, service, lambda *_: Trigger.Response(success=True))
+        serve_jobs(self, scenario.jobs)
         self.create_wall_timer(_POLL_PERIOD, self._step_if_due)
 
     @property

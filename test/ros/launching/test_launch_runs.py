@@ -1,6 +1,7 @@
 """The real `ros2 launch`, on the package as colcon installed it."""
 
 import json
+import math
 import os
 import re
 import shutil
@@ -13,11 +14,13 @@ import pytest
 import yaml
 
 from safe_switch.scenario.load import EXAMPLES, load_scenario
+from safe_switch.sim.gazebo_install import what_to_install
 from safe_switch.store.run_file import StoredRun
 
 pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS installation")
 from ament_index_python.packages import get_packages_with_prefixes
 from geometry_msgs.msg import PoseStamped, Twist
+from nav_msgs.msg import Odometry
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
@@ -123,6 +126,18 @@ def test_ctrl_c_ends_everything(launch, graph):
     graph.until(lambda: len(replies) > 1)
     run.ctrl_c()
     assert run.log.count("finished cleanly") == 3 and "headless" not in run.log
+
+
+def test_gazebo_s_robot_drives_to_its_job(launch, graph):
+    if advice := what_to_install():
+        pytest.skip(advice)
+    reports = graph.collect(String, "labels", convert=lambda message: json.loads(message.data))
+    poses = graph.collect(Odometry, "gazebo/true_pose", 1, lambda message: message.pose.pose)
+    run = launch("gazebo", scenario="courier", speed_up=2)
+    graph.until(lambda: any("Loaded" in report["labels"] for report in reports), timeout=300)
+    assert math.dist((poses[-1].position.x, poses[-1].position.y), (1.8, 4.4)) < 0.15
+    os.killpg(run.process.pid, signal.SIGINT)
+    assert run.end() == 0
 
 
 def test_keep_open_leaves_only_the_picture(launch, graph):
