@@ -72,6 +72,9 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
         model.motion.speed if model.motion else None,
         model.jobs,
         model.motion.allowance if model.motion and formula.timed else None,
+        model.motion.patience if model.motion and formula.timed else None,
+        world.keepout,
+        world.region_shapes,
     )
 
 

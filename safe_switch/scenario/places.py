@@ -71,6 +71,8 @@ class World:
     notes: tuple[str, ...] = ()
     robot_radius: float | None = None
     cut_off_by: str = ""  # a sentence on what may keep the robot from a place
+    keepout: OccupancyMap | None = None  # on routes
+    region_shapes: tuple[list[Floats], ...] = ()  # on routes
 
 
 class WorldEntries(NamedTuple):

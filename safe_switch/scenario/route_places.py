@@ -96,6 +96,11 @@ class RoutePlaces(PlaceReader):
     def notes(self) -> list[str]:
         return list(self._notes)
 
+    @property
+    def region_shapes(self) -> tuple[list[Floats], ...]:
+        """The polygons of each region that has any."""
+        return tuple(mention.area for mention in self._regions.values() if mention.shapes)
+
     def state(self, entry: Entry) -> str:
         """The node that an id or `{point: [x, y]}` names."""
         if isinstance(entry.value, list):

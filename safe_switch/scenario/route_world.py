@@ -84,6 +84,8 @@ def _world(
         places,
         places.state(start),
         occupancy=None if floor is None else floor.occupancy,
+        keepout=None if floor is None else floor.keepout,
+        region_shapes=places.region_shapes,
         notes=tuple(notes),
         robot_radius=None if floor is None else floor.radius,
         cut_off_by=undrivable,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from safe_switch.errors import InputError
+from safe_switch.mdp.arrays import Floats
 from safe_switch.mdp.jobs import Job
 from safe_switch.mdp.problem import Problem
 from safe_switch.mdp.states import State
@@ -33,6 +34,9 @@ class Scenario:
     speed: float | None = None  # the robot's top speed in m/s
     jobs: tuple[Job, ...] = ()
     allowance: float | None = None  # a move's seconds for turning and braking, if time counts
+    patience: float | None = None  # and for waiting at an obstacle
+    keepout: OccupancyMap | None = None  # on routes, the mask `world.keepout`
+    region_shapes: tuple[list[Floats], ...] = ()  # on routes, each region's boxes and polygons
 
     def __post_init__(self) -> None:
         if self.geometry is None and self.grid is not None:
