@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from safe_switch import Observation, Scenario
+from safe_switch.driver.detours import DetourPlanner
 from safe_switch.driver.drive_settings import DriveSettings
 from safe_switch.driver.driver import Driver
 from safe_switch.driver.laser import Laser, ScanError
@@ -59,12 +60,13 @@ class Bench:
         self.surroundings = Surroundings(limits, Feed("scan", 1.0), scenario.occupancy)
         self.conditions = StopConditions(Feed("pose", 0.5), self.surroundings.feed, enabled=True)
         self.driver = Driver(
-            Steps(scenario.geometry, limits, scenario.speed, scenario.jobs),
+            Steps(scenario.geometry, limits, scenario.speed, scenario.jobs, scenario.patience),
             limits,
             self.conditions,
             rewards or RewardTable(scenario.require_truth()),
             self.surroundings,
             delegate,
+            DetourPlanner.for_scenario(scenario, limits),
         )
         self.scanner: Callable[[Floats], Floats] = lambda ranges: ranges
         self.scan_rate = 10.0

@@ -10,6 +10,8 @@
     pose_topic: ""  # empty: amcl_pose for amcl, else pose
     covariance_topic: amcl_pose  # tf only; slam_toolbox: pose
     odom_topic: odom
+    start_pose: ""  # odometry alone: "x y yaw" on the map where it read 0; empty waits for initialpose
+    odometry_trusted_for: 0.0  # odometry alone: the metres for which episodes can be guaranteed
     map_frame: map
     base_frame: base_link
     pose_timeout: 0.5
@@ -43,8 +45,14 @@
     body_radius: 0.17  # measure yours, from the middle of the axle; a Waffle needs more
     stop_distance: 0.15
     blocked_timeout: 3.0
+    stall_memory: 300.0  # seconds for which the place of a stall counts as an obstacle
     laser_min_range: 0.0  # raise it if the laser sees parts of the robot
     laser_blind_range: 0.0  # 0: learn how near the scanner can see
+
+    # Passing an obstacle, on routes with a map
+    max_detour: 0.8  # 0: never leave an edge
+    passing_speed: 0.12
+    passing_clearance: 0.07
 
     # Where the laser sits. Read from TF instead where TF has it.
     laser_x: -0.032  # TurtleBot 3 Burger; TurtleBot 4 Standard: -0.04

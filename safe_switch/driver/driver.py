@@ -7,18 +7,21 @@ from __future__ import annotations
 
 import math
 
+from safe_switch.driver.detours import DetourPlanner
 from safe_switch.driver.drive_settings import DriveSettings
-from safe_switch.driver.mover import Command, Mover
+from safe_switch.driver.mover import SETTLE_TIME, Command, Mover
 from safe_switch.driver.navigation import Navigation
 from safe_switch.driver.paths import rest_of
 from safe_switch.driver.phases import BLOCKAGES, Phase
 from safe_switch.driver.places import Locator, nearer_to_start
 from safe_switch.driver.pose import Pose
+from safe_switch.driver.pose_filter import PoseFilter
 from safe_switch.driver.reward_sources import RewardSource
 from safe_switch.driver.steering import PathFollower
 from safe_switch.driver.steps import JobStep, Steps, Trip, Wait
 from safe_switch.driver.stop_conditions import StopConditions
 from safe_switch.driver.surroundings import Surroundings
+from safe_switch.mdp.arrays import Floats
 from safe_switch.mdp.states import Observation, State
 from safe_switch.world.geometry import Point
 from safe_switch.world.mask import Mask
@@ -33,7 +36,8 @@ class Driver:
     A move is reported as soon as the robot is at its target and would have to brake. It then rolls
     on to the waypoint, and drives through if the next action has come by then.
 
-    With `delegate`, something else drives to each `Command.goal`.
+    With `delegate`, something else drives to each `Command.goal`. Without `detours`, the robot
+    never leaves its path.
     """
 
     def __init__(
@@ -44,6 +48,7 @@ class Driver:
         rewards: RewardSource,
         surroundings: Surroundings | None = None,
         delegate: bool = False,
+        detours: DetourPlanner | None = None,
     ) -> None:
         self._steps, self._settings, self._conditions = steps, settings, conditions
         self._rewards, self._surroundings = rewards, surroundings
@@ -51,12 +56,12 @@ class Driver:
         self._places = Locator(steps.geometry, settings)
         motion = Navigation(settings, self._places.radius) if delegate else PathFollower(settings)
         self._mover, self._delegate = Mover(settings, motion, surroundings), delegate
+        self._detours, self._filter = detours, PoseFilter(settings)
         self.failures = self._mover.failures
         self.phase = Phase.HELD
         self._move: tuple[int, int] | None = None  # the state and action that are under way
-        self._step: Trip | Wait | JobStep | None = (
-            None  # a trip with no action only leads to a place
-        )
+        # A trip with no action only leads to a place.
+        self._step: Trip | Wait | JobStep | None = None
         self._spent = 0.0  # seconds of the step, but for those in which it was held
         self._asked = False  # a planner wants to know where the robot is
         self._now: float | None = None
@@ -83,7 +88,7 @@ class Driver:
 
     def observe(self, now: float) -> Observation | None:
         """Where the robot is. None while held, so that no episode begins before it can drive."""
-        pose = self._conditions.pose.reading
+        pose = self._read_pose()
         if pose is None or self._conditions.holds(now) or self._step is not None:
             return None
         state = self._places.at(pose.point)
@@ -94,7 +99,7 @@ class Driver:
 
     def begin(self, action: str, now: float) -> None:
         """Start an action that the state just observed offers."""
-        pose = self._conditions.pose.reading
+        pose = self._read_pose()
         state = None if pose is None else self._places.at(pose.point)
         assert pose is not None and state is not None
         self._move = self._prior.index[state], self._prior.actions.index(action)
@@ -102,7 +107,7 @@ class Driver:
         self._spent = 0.0 if self._now is None else min(self._now - now, 0.0)
         self._rewards.expire()
         if isinstance(trip := self._step, Trip):
-            self._mover.go(trip.path, trip.speed, pose, trip.timeout)
+            self._mover.go(trip.path, trip.speed, pose, trip.timeout, trip.patience)
         elif isinstance(self._step, JobStep) and not self._on_waypoint(state, pose, tolerances=2):
             self._mover.go([self._geometry.position(state)], self._steps.speed, pose, None)
 
@@ -115,36 +120,52 @@ class Driver:
 
     def keep_out(self, mask: Mask | None) -> None:
         """Stop short of a new mask, and keep out of it on the ways that no planner chooses."""
-        self._mask, pose = mask, self._conditions.pose.reading
+        self._mask, pose = mask, self._read_pose()
         if pose is not None and self._enters_the_mask(self._mover.course(pose)):
             self._mover.fail(Phase.WITHDRAWN)
             if isinstance(self._step, Trip):
                 self._step.withdrawn = True
 
+    def obstacles(self) -> Floats:
+        """All that the robot stops for, as rows (x, y) in the map frame."""
+        return self._mover.obstacles()
+
+    def forget_obstacles(self) -> None:
+        """Keep only what the scanner sees now."""
+        self._mover.stalls.forget()
+        if self._surroundings is not None:
+            self._surroundings.forget()
+
     def halt(self) -> Command:
         """The command to stop at once; a move under way will start again from rest."""
-        return self._mover.halt()
+        return self._mover.hold()
 
     def tick(self, now: float) -> tuple[Command, Observation | None]:
         """The command for the next period, and the report if the action has just ended."""
         elapsed = 0.0 if self._now is None else min(now - self._now, _LONGEST_TICK)
         self._now, conditions = now, self._conditions
+        self._mover.stalls.pass_time(max(elapsed, 0.0))
+        self._read_pose()
         if self._surroundings is not None:
-            self._surroundings.update(conditions.pose)
+            self._surroundings.update(self._filter.feed)
         if elapsed < 0:
             conditions.forget_readings()
         elif elapsed > _WATCHDOG_TIMEOUT and not self._delegate:
             self.halt()
         touches, conditions.touches = conditions.touches, 0
         self._mover.note_contacts(touches, max(elapsed, 0.0) if conditions.contacts else 0.0)
-        pose = conditions.pose.reading
+        pose = self._read_pose()
         if pose is None or touches or conditions.holds(now):
             self.phase = Phase.HELD
             self._rewards.expire()
             return self.halt(), None
         self._spent += elapsed
-        command = self._mover.tick(pose, max(now - conditions.pose.stamp, 0.0), elapsed)
+        age = max(now - conditions.pose.stamp, 0.0)
+        command = self._mover.tick(pose, age, elapsed, self._filter.usual_correction)
         return command, self._advance(pose)
+
+    def _read_pose(self) -> Pose | None:
+        return self._filter.update(self._conditions.pose, self._mover.velocity)
 
     def _advance(self, pose: Pose) -> Observation | None:
         step = self._step
@@ -159,6 +180,8 @@ class Driver:
 
     def _travel(self, trip: Trip, pose: Pose) -> Observation | None:
         mover, point = self._mover, pose.point
+        if mover.needs_detour:
+            self._try_to_pass(trip, pose)
         if mover.busy:
             self.phase = mover.failure or (Phase.BLOCKED if mover.blocked else self._doing(trip))
             early = self._settings.drive_through and self.action and trip.failure is None
@@ -171,10 +194,26 @@ class Driver:
             return self._report(trip.end, point) if due else None
         return self._recover(trip, pose)
 
+    def _try_to_pass(self, trip: Trip, pose: Pose) -> None:
+        """Leave the edge, if a way round the obstacle has room and ends within the move's time."""
+        if self._detours is None or self._surroundings is None:
+            return
+        hidden = self._surroundings.occluded_points()
+        detour = self._detours.plan(trip.line, pose.point, self.obstacles(), hidden, self._mask)
+        if detour is None:
+            return
+        seconds = self._mover.time_left
+        if trip.latest is not None and trip.failure is None:
+            seconds = trip.latest - self._spent - SETTLE_TIME  # with what was kept for going back
+        if self._mover.divert(detour, trip.line, trip.speed, pose, seconds):
+            trip.divert(detour)
+
     def _doing(self, trip: Trip) -> Phase:
         if self.action is None:
             return Phase.REJOINING
-        return Phase.TURNING_BACK if trip.backwards else Phase.MOVING
+        if trip.backwards:
+            return Phase.TURNING_BACK
+        return Phase.PASSING if self._mover.passing else Phase.MOVING
 
     def _recover(self, trip: Trip, pose: Pose) -> Observation | None:
         """With the robot at rest after a failure: report where it is, or drive to where it can."""
@@ -201,7 +240,7 @@ class Driver:
             path = rest_of(trip.path[::-1] if backwards else trip.path, pose.point)
             if not self._enters_the_mask(path):
                 trip.backwards = backwards
-                self._mover.go(path, trip.speed, pose, None)
+                self._mover.go(path, trip.speed, pose, None, edge=trip.edge)
                 self.phase = self._doing(trip)
                 return
         self.phase = Phase.CLOSED_IN

@@ -13,6 +13,8 @@ class Phase(Enum):
     WORKING = "doing a job"
     BLOCKED = "an obstacle is ahead; waiting for it to go"
     GAVE_UP = "the obstacle stayed; the move ends here"
+    PASSING = "passing an obstacle"
+    STALLED = "the base does not move as commanded, so something unseen holds it; the move ends"
     TIMED_OUT = "the move timed out and ends here"
     DISPLACED = "the robot was moved or its pose jumped; the move ends here"
     ABORTED = "Nav2 found no way and aborted its goal; the move ends here"
@@ -32,5 +34,5 @@ class Phase(Enum):
     )
 
 
-BLOCKAGES = (Phase.GAVE_UP, Phase.ABORTED)  # the failures that say that the way is blocked
+BLOCKAGES = (Phase.GAVE_UP, Phase.STALLED, Phase.ABORTED)  # the way is blocked
 FAILURES = (*BLOCKAGES, Phase.TIMED_OUT, Phase.DISPLACED, Phase.REFUSED, Phase.WITHDRAWN)

@@ -54,6 +54,12 @@ class Pose(NamedTuple):
     def inverse(self) -> Pose:
         return Pose(0.0, 0.0, -self.yaw).compose(Pose(-self.x, -self.y, 0.0))
 
+    def step_to(self, other: Pose) -> Pose:
+        """The motion to another pose: forward and to the left of the mean heading, and the turn."""
+        turn = wrap(other.yaw - self.yaw)
+        forward, left, _ = Pose(self.x, self.y, self.yaw + turn / 2).inverse().compose(other)
+        return Pose(forward, left, turn)
+
     def to_outer(self, points: Floats) -> Floats:
         """Rows (x, y) that are given relative to this pose, in its frame of reference."""
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)

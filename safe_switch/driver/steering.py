@@ -15,7 +15,7 @@ _LOOK_AHEAD = 0.2  # metres along the leg to the point that the robot steers for
 _LOOK_AHEAD_TIME = 0.8  # seconds to that point, where that is farther
 _ALIGNED, _MISALIGNED = 0.3, 0.7  # radians of heading error: to set off, and to stop and turn
 _GAIN = 3.0  # per second: stable with a few tenths of a second between command and pose
-_LAG = 0.15  # seconds between a command and its effect, which braking allows for
+LAG = 0.15  # seconds between a command and its effect, which braking allows for
 _DRIFT = 0.8  # the share of `goal_tolerance` that rounding a corner may use
 
 
@@ -38,6 +38,7 @@ class PathFollower:
         self.velocity = Velocity()
         self.driving = False  # whether it means to go forward, and not only to turn or stop
         self._arriving = False  # at the last leg's end, and coming to rest
+        self._corner_cut: Segment | None = None  # what was left of the leg before, at its corner
 
     def follow(self, path: Sequence[Point], speed: float, pose: Pose) -> None:
         """Drive a path. If the one under way leads to its start, go on without a stop."""
@@ -46,30 +47,53 @@ class PathFollower:
         leads_there = bool(self.legs) and self.legs[-1].end == path[0]
         if leads_there and (self.velocity.linear > 0 or not on_it):
             legs = self.legs + legs
-        elif not on_it:
-            legs.insert(0, Segment(pose.point, path[0], speed))
+        else:
+            self._corner_cut = None
+            if not on_it:
+                legs.insert(0, Segment(pose.point, path[0], speed))
         self.legs, self._arriving = [leg for leg in legs if leg.length] or legs[:1], False
+
+    def slow_down_beside(self, edge: Segment, speed: float) -> None:
+        """Limit the speed on the legs that leave an edge."""
+        for number, leg in enumerate(self.legs):
+            if (
+                max(edge.distance(leg.start), edge.distance(leg.end))
+                > self._settings.goal_tolerance
+            ):
+                self.legs[number] = leg._replace(speed=min(leg.speed, speed))
 
     def halt(self) -> None:
         """Note that the robot was stopped, so that it starts again from rest."""
         self.velocity, self._arriving = Velocity(), False
 
-    def strayed(self, pose: Pose) -> bool:
-        return self.legs[0].distance(pose.point) > self._settings.max_deviation
+    def deviation(self, pose: Pose) -> float:
+        """The metres from the path. A turn begins before its corner, so both legs count there."""
+        legs = [self.legs[0]] if self._corner_cut is None else [self.legs[0], self._corner_cut]
+        return min(leg.distance(pose.point) for leg in legs)
 
     def course(self, pose: Pose) -> list[Point]:
         """The way from the robot to the end."""
         joins_at = self.legs[0].nearest(pose.point, _LOOK_AHEAD / 2)
         return [pose.point, joins_at, *(leg.end for leg in self.legs)]
 
+    def usual_seconds(self, pose: Pose) -> float:
+        """About how long the legs take, if each corner is turned on the spot."""
+        settings, heading, seconds = self._settings, pose.yaw, 0.0
+        for leg in self.legs:
+            seconds += abs(wrap(leg.direction - heading)) / settings.max_turn_rate
+            seconds += leg.length / leg.speed + leg.speed / settings.max_acceleration
+            heading = leg.direction
+        return seconds
+
     def braking_distance(self, speed: float) -> float:
-        return speed * _LAG + speed**2 / (2 * self._settings.max_acceleration)
+        return speed * LAG + speed**2 / (2 * self._settings.max_acceleration)
 
     def advance(self, pose: Pose, elapsed: float, room: float = math.inf) -> None:
         """Set `velocity` for the next period. `room` is the metres that are free straight ahead."""
         settings = self._settings
         while len(self.legs) > 1 and self._left(pose) <= self._corner(*self.legs[:2])[0]:
-            self.legs.pop(0)
+            leg = self.legs.pop(0)
+            self._corner_cut = Segment(leg.nearest(pose.point), leg.end)
         if len(self.legs) == 1 and self._left(pose) <= settings.goal_tolerance:
             self._arriving = True
         linear = angular = 0.0
@@ -132,13 +156,13 @@ class PathFollower:
         if abs(bearing) > (_MISALIGNED if self.velocity.linear > 0 else _ALIGNED):
             return 0.0
         seconds = (1 - math.cos(bearing)) / self._settings.max_turn_rate
-        seconds += _LAG * abs(math.sin(bearing))
+        seconds += LAG * abs(math.sin(bearing))
         return _DRIFT * self._settings.goal_tolerance / max(seconds, 1e-9)
 
     def _speed_for(self, distance: float) -> float:
         """The inverse of `braking_distance`."""
         braking = self._settings.max_acceleration
-        return math.sqrt((braking * _LAG) ** 2 + 2 * braking * max(distance, 0.0)) - braking * _LAG
+        return math.sqrt((braking * LAG) ** 2 + 2 * braking * max(distance, 0.0)) - braking * LAG
 
 
 def ramp(present: float, wanted: float, change: float) -> float:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from safe_switch.driver.drive_settings import DriveSettings
 from safe_switch.driver.mover import SETTLE_TIME
+from safe_switch.driver.paths import Segment, rest_of
 from safe_switch.driver.phases import Phase
 from safe_switch.mdp.jobs import Job
 from safe_switch.mdp.states import State
@@ -23,7 +24,10 @@ class Trip:
     path: list[Point]
     speed: float  # m/s at most
     least: float = 0.0  # seconds before which its success is not reported
-    timeout: float | None = None
+    timeout: float | None = None  # seconds after which it turns back
+    latest: float | None = None  # seconds by which the model has it at one end or the other
+    patience: float = 0.0  # seconds that the model allows for waiting at an obstacle
+    edge: Segment | None = None  # what `path` was, before it was led round an obstacle
     backwards: bool = False  # making for the origin
     failure: Phase | None = None  # the first, after which it only tries to get to a place
     withdrawn: bool = False
@@ -31,6 +35,19 @@ class Trip:
     @property
     def end(self) -> State:
         return self.origin if self.backwards else self.target
+
+    @property
+    def line(self) -> Segment:
+        """The straight line from the end that it comes from to the one that it makes for."""
+        first, last = self.path[0], self.path[-1]
+        return Segment(last, first) if self.backwards else Segment(first, last)
+
+    def divert(self, detour: list[Point]) -> None:
+        """Replace the rest of the path, so that a robot that turns back goes the way it came."""
+        self.edge = self.line
+        towards_start = self.path if self.backwards else self.path[::-1]
+        path = rest_of(towards_start, detour[0])[:0:-1] + detour
+        self.path = path[::-1] if self.backwards else path
 
 
 @dataclass
@@ -60,9 +77,10 @@ class Steps:
         settings: DriveSettings,
         speed: float | None = None,
         jobs: Sequence[Job] = (),
+        patience: float | None = None,
     ) -> None:
         self.geometry, self._prior, self._settings = geometry, geometry.prior, settings
-        self.speed = speed or math.inf
+        self.speed, self._patience = speed or math.inf, patience or 0.0
         self._jobs = {job.action: job for job in jobs}
 
     def of(self, state: State, action: str) -> Trip | Wait | JobStep:
@@ -85,6 +103,7 @@ class Steps:
             trip.least, on_time, latest = times
             # Give up while there is time to drive back.
             trip.timeout = max(latest - on_time - SETTLE_TIME, on_time)
+            trip.latest, trip.patience = latest, self._patience
         return trip
 
     def _times(self, state: State, action: str) -> tuple[float, float, float] | None:

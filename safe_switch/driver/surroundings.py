@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from safe_switch.driver.drive_settings import DriveSettings
 from safe_switch.driver.laser import Scan, wall_ranges
-from safe_switch.driver.pose import Pose, Track, wrap
+from safe_switch.driver.pose import Pose, Track
 from safe_switch.driver.stop_conditions import Feed
 from safe_switch.mdp.arrays import Bools, Floats
 from safe_switch.world.geometry import Point
@@ -25,6 +26,9 @@ _NOISE, _TURN_NOISE = 0.07, 0.1  # metres and radians between two poses that nee
 _MOST_BLIND = 1.0  # metres: depth cameras see from 0.2 to 0.8 m
 _SLANT = 1.4  # a camera's blind zone ends at a plane, this much farther at 45° than ahead
 _STEADY = 0.3  # seconds for which a range must be measured, to show that it can be
+_VIEWS, _VIEW_SPACING = 6, 0.2  # earlier scans that are kept, and the metres between them
+_WATCHED, _MOTION = 0.8, 0.06  # metres: within which motion is looked for, and the least that is
+_SEVERAL = 3  # points that must have moved, since single ones come and go
 _MISSED_WALLS = 0.1  # the share of its beams with which a working scanner may miss a wall
 
 
@@ -82,6 +86,8 @@ class Surroundings:
         self._kept = np.empty((0, 2))  # the remembered points, and those of the latest scan
         self._points = self._kept  # the same, with stand-ins for what is too near to measure
         self.margins = np.empty(0)  # metres to keep from each of `points`
+        self._views: deque[tuple[Point, Floats]] = deque(maxlen=_VIEWS)  # from where, and what
+        self._latest: tuple[Scan, Pose] | None = None  # and from where it was taken
 
     def see(self, sweep: Scan, stamp: float) -> None:
         """Take a scan. It counts from the next `update`, when the pose of its time is known."""
@@ -94,6 +100,7 @@ class Surroundings:
     def forget(self) -> None:
         """Drop what is remembered, from the next scan on."""
         self._kept = np.empty((0, 2))
+        self._views.clear()
 
     def update(self, poses: Feed[Pose]) -> None:
         if poses.reading is not None:
@@ -106,15 +113,32 @@ class Surroundings:
         """Every known obstacle, as rows (x, y) in the map frame."""
         if self._pose is None:
             return self._points
-        return self._pose.compose(self._track.poses[-1].inverse()).to_outer(self._points)
+        return self._on_map(self._points)
+
+    def occluded_points(self) -> Floats:
+        """What the last metre's scans saw, where the latest sees something nearer.
+
+        From close by, the front of an obstacle hides how far its sides reach.
+        """
+        if self._latest is None or not self._views:
+            return np.empty((0, 2))
+        scan, seen_from = self._latest
+        points = np.vstack([returns for _, returns in self._views])
+        distances, bearings = _polar(seen_from.inverse().to_outer(points), scan.origin)
+        beam = np.searchsorted(scan.bearings, bearings).clip(1, len(scan.bearings) - 1)
+        ranges = np.maximum(scan.ranges[beam - 1], scan.ranges[beam])
+        return self._on_map(points[ranges < distances - _POINT_ERROR])
+
+    def _on_map(self, points: Floats) -> Floats:
+        assert self._pose is not None
+        return self._pose.compose(self._track.poses[-1].inverse()).to_outer(points)
 
     def _follow(self, pose: Pose, stamp: float) -> None:
         last, self._pose = self._pose, pose
         if last is None:
             self._track.add(pose, stamp)
             return
-        turn = wrap(pose.yaw - last.yaw)
-        forward = Pose(*last.point, last.yaw + turn / 2).inverse().compose(pose).x
+        forward, _, turn = last.step_to(pose)
         seconds = min(max(stamp - self._track.stamps[-1], 0.0), 1.0)
         # What the base cannot have done in that time is a correction.
         if abs(forward) > self._settings.max_speed * seconds + _NOISE:
@@ -140,7 +164,11 @@ class Surroundings:
         if len(hidden) > 1:
             squares = np.round(hidden / _RESOLUTION) @ (1, 1j)
             hidden = hidden[np.unique(squares, return_index=True)[1]]
-        self._kept = self._points = np.vstack([hidden, seen_from.to_outer(sweep.returns(math.nan))])
+        measured = seen_from.to_outer(sweep.returns(math.nan))
+        self._kept = self._points = np.vstack([hidden, measured])
+        self._latest = sweep, seen_from
+        if not self._views or math.dist(self._views[-1][0], seen_from.point) > _VIEW_SPACING:
+            self._views.append((seen_from.point, measured))
         if (sweep.ranges == -math.inf).any():
             # It could be anywhere up to range_min, so it goes where it stops the robot.
             near = self._settings.body_radius + self._settings.stop_distance - sweep.origin[0]
@@ -186,6 +214,38 @@ class Surroundings:
         apart = bearings[:, None] - directions[distances < blind]
         covered = (np.cos(apart) > math.cos(0.1)).any(axis=1)
         return bool((should_see & ~covered).mean() <= _MISSED_WALLS)
+
+
+class MotionDetector:
+    """For how long the things in front of a robot that stands have not moved.
+
+    It compares scans in the base's frame, so the noise of the pose plays no part.
+    """
+
+    def __init__(self) -> None:
+        self.still_for = 0.0  # seconds
+        self._reference: Floats | None = None
+
+    def reset(self) -> None:
+        self.still_for, self._reference = 0.0, None
+
+    def update(self, scan: Scan | None, seconds: float) -> None:
+        self.still_for += seconds
+        if scan is None:
+            return
+        points, before = scan.returns(math.nan), self._reference
+        if before is None:
+            self._reference = points
+        elif _has_new_points(points, before) or _has_new_points(before, points):
+            self.still_for, self._reference = 0.0, points
+
+
+def _has_new_points(points: Floats, others: Floats) -> bool:
+    """Whether several of the points just ahead are near none of the others."""
+    ahead = points[(points[:, 0] > 0) & (np.hypot(*points.T) < _WATCHED)]
+    if len(ahead) < _SEVERAL or not len(others):
+        return len(ahead) >= _SEVERAL
+    return bool((cKDTree(others).query(ahead)[0] > _MOTION).sum() >= _SEVERAL)
 
 
 def _polar(points: Floats, origin: Point) -> tuple[Floats, Floats]:

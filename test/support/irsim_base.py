@@ -137,7 +137,8 @@ class Base:
             GetParameterTypes, "base_watchdog/get_parameter_types"
         )
         self._switches = {
-            name: node.create_client(Trigger, f"base_driver/{name}") for name in ("enable", "stop")
+            name: node.create_client(Trigger, f"base_driver/{name}")
+            for name in ("enable", "stop", "forget_obstacles")
         }
         if command_type is not None:
             self.subscribe(command_type)

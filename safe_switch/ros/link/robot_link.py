@@ -72,6 +72,10 @@ class RobotLink:
             self._tell(self._notice._replace(lost=reason))
         self._was_lost |= reason is not None
 
+    def mark_unsure(self) -> None:
+        """Give the next report `lost: true`, though the robot is not held and may go on."""
+        self._was_lost = True
+
     def set_stopped(self, stopped: bool) -> None:
         """Say whether a person has stopped the robot, or has yet to let it move. May repeat."""
         if stopped != self._notice.stopped or not self._told:

@@ -9,6 +9,7 @@ from typing import Any
 from std_msgs.msg import Float64, String
 from std_srvs.srv import Trigger
 
+from safe_switch.driver.detours import DetourPlanner
 from safe_switch.driver.drive_settings import (
     DriveSettings,
     clearance_warning,
@@ -60,7 +61,10 @@ class BaseDriverNode(BaseNode):
             conditions.scan = Feed("scan", settings.scan_timeout)
             self._surroundings = Surroundings(settings, conditions.scan, scenario.occupancy)
         rewards = _reward_source(scenario, wiring)
-        self._driver = Driver(steps, settings, conditions, rewards, self._surroundings, delegate)
+        detours = DetourPlanner.for_scenario(scenario, settings) if self._surroundings else None
+        self._driver = Driver(
+            steps, settings, conditions, rewards, self._surroundings, delegate, detours
+        )
         self._status = DriverStatus(self, self._driver, conditions, steps.geometry, rewards)
         self._connect_inputs(wiring, settings, rewards)
 
@@ -72,9 +76,12 @@ class BaseDriverNode(BaseNode):
         )
         self._jobs = JobCaller(self, scenario.jobs) if scenario.jobs else None
         self._heartbeat = self.create_report_publisher(String, HEARTBEAT_TOPIC, HEARTBEAT_QOS)
-        self._view = DriverView(self, wiring.map_frame, settings.body_radius, self._surroundings)
+        self._view = DriverView(
+            self, wiring.map_frame, settings.body_radius, self._driver.obstacles
+        )
         self._link = RobotLink(self, scenario.problem.prior, self)
         self._announced: tuple[bytes, str] | None = None
+        self._warned_of: str | None = None
         self.create_service(Trigger, "~/forget_obstacles", self._forget)
         self.create_timer(1 / settings.control_rate, self._tick)
         self.create_wall_timer(_SURVEY_PERIOD, self._survey)
@@ -116,7 +123,7 @@ class BaseDriverNode(BaseNode):
                 require_speed(scenario.speed, None, settings)
         except InputError as error:
             raise InputError(f"{scenario.name}: {error}") from None
-        return Steps(geometry, settings, scenario.speed, scenario.jobs)
+        return Steps(geometry, settings, scenario.speed, scenario.jobs, scenario.patience)
 
     def _connect_inputs(
         self, wiring: Wiring, settings: DriveSettings, rewards: RewardTable | RewardSensor
@@ -148,6 +155,8 @@ class BaseDriverNode(BaseNode):
             command, driving=conditions.enabled and (driver.needs_base or report is not None)
         )
         self._link.set_lost(conditions.lost)
+        if self._poses.why_untrusted is not None:
+            self._link.mark_unsure()
         self._link.set_stopped(conditions.stopped)
         if report is not None:
             self._link.finish(report)
@@ -167,8 +176,7 @@ class BaseDriverNode(BaseNode):
         self._output.send(self._driver.halt(), in_charge=True)
 
     def _forget(self, _request: Any, response: Any) -> Any:
-        if self._surroundings is not None:
-            self._surroundings.forget()
+        self._driver.forget_obstacles()
         response.success, response.message = True, "only what the scanner sees now counts"
         return response
 
@@ -198,6 +206,12 @@ class BaseDriverNode(BaseNode):
             "watchdog": (OK, "watched", {}),
             **self._status.inputs(),
         }
+        untrusted = self._poses.why_untrusted
+        if untrusted is not None and statuses["pose"][0] == OK:
+            statuses["pose"] = WARN, untrusted, statuses["pose"][2]
+            if untrusted != self._warned_of:
+                self.get_logger().warning(untrusted)
+        self._warned_of = untrusted if statuses["pose"][0] == WARN else None
         if not self._heartbeat.get_subscription_count():
             statuses["watchdog"] = WARN, "no base_watchdog runs to stop the base if this dies", {}
         if self._jobs is not None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
+from safe_switch.driver.dead_reckoning import read_start_pose
 from safe_switch.driver.drive_settings import DriveSettings
 from safe_switch.errors import InputError
 from safe_switch.ros.keep_out import KEEP_OUT_TOPIC
@@ -29,6 +30,7 @@ class Wiring:
         "amcl_pose", "With tf, where the localiser says how sure it is."
     )
     odom_topic: str = _parameter("odom", "Odometry, for the sources amcl and odometry.")
+    start_pose: str = _parameter("", "With odometry alone: 'x y yaw' on the map where it read 0.")
     map_frame: str = _parameter("map", "The frame in which the scenario is laid out.")
     base_frame: str = _parameter("base_link", "The robot's frame, with x forward.")
     motion: str = _parameter("cmd_vel", "Steer the base, or send goals.", "cmd_vel", "nav2")
@@ -51,6 +53,7 @@ class Wiring:
     laser_min_range: float = _parameter(0.0, "Metres within which returns are the robot itself.")
 
     def __post_init__(self) -> None:
+        read_start_pose(self.start_pose)
         for entry in fields(self):
             name, value, choices = entry.name, getattr(self, entry.name), entry.metadata["choices"]
             if choices and value not in choices:

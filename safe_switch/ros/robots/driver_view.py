@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from geometry_msgs.msg import Point, Point32, PolygonStamped, PoseStamped
@@ -10,7 +11,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from safe_switch.driver.pose import Pose
-from safe_switch.driver.surroundings import Surroundings
+from safe_switch.mdp.arrays import Floats
 from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.messages import pose_message
 
@@ -23,10 +24,10 @@ class DriverView:
     """Publishes `~/pose`, `~/footprint` and `~/obstacles`, each only while somebody listens."""
 
     def __init__(
-        self, node: BaseNode, frame: str, radius: float, surroundings: Surroundings | None
+        self, node: BaseNode, frame: str, radius: float, known_obstacles: Callable[[], Floats]
     ) -> None:
         self._node, self._frame, self._radius = node, frame, radius
-        self._surroundings = surroundings
+        self._known_obstacles = known_obstacles
         self._pose = node.create_report_publisher(PoseStamped, "~/pose", 1)
         self._footprint = node.create_report_publisher(PolygonStamped, "~/footprint", 1)
         self._obstacles = node.create_report_publisher(Marker, "~/obstacles", 1)
@@ -42,11 +43,11 @@ class DriverView:
                 x, y = Pose(*pose.point, angle).compose(Pose(self._radius, 0.0, 0.0)).point
                 footprint.polygon.points.append(Point32(x=float(x), y=float(y), z=_HEIGHT))
             self._footprint.publish(footprint)
-        if self._surroundings is not None and self._obstacles.get_subscription_count():
+        if self._obstacles.get_subscription_count():
             marker = Marker(
                 header=message.header, ns="obstacles", type=Marker.POINTS, color=_PURPLE
             )
-            marker.points = [Point(x=x, y=y) for x, y in self._surroundings.points().tolist()]
+            marker.points = [Point(x=x, y=y) for x, y in self._known_obstacles().tolist()]
             marker.action = Marker.ADD if marker.points else Marker.DELETE
             marker.pose.position.z, marker.lifetime.sec = _HEIGHT, 2
             marker.scale.x = marker.scale.y = 0.04

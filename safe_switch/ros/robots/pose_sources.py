@@ -7,6 +7,7 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
+from safe_switch.driver.dead_reckoning import DeadReckoning, is_odometry_frame, read_start_pose
 from safe_switch.driver.drive_settings import DriveSettings
 from safe_switch.driver.pose import Pose, PoseFusion, standard_deviations
 from safe_switch.driver.stop_conditions import StopConditions
@@ -38,6 +39,12 @@ class PoseSource:
         self._node, self._wiring, self._settings = node, wiring, settings
         self._conditions, self._feed = conditions, conditions.pose
         self.listeners: list[Listener] = []  # without any of which there is no pose
+        self._dead_reckoning: DeadReckoning | None = None
+
+    @property
+    def why_untrusted(self) -> str | None:
+        """Why no promise can rest on the pose, though the robot drives by it."""
+        return None if self._dead_reckoning is None else self._dead_reckoning.why_untrusted
 
     def poll(self) -> None:
         """Called before each tick, for a source that has to be asked."""
@@ -45,6 +52,34 @@ class PoseSource:
     def survey(self) -> None:
         for listener in self.listeners:
             listener.survey()
+
+    def _put(self, pose: Pose, stamp: float, frame: str) -> None:
+        """Pass a pose on. One in a frame that drifts is first placed on the map."""
+        map_frame = self._wiring.map_frame
+        if frame == map_frame and not is_odometry_frame(frame):
+            self._feed.put(pose, time_of(stamp, self._node))
+            return
+        if self._dead_reckoning is None:
+            start = read_start_pose(self._wiring.start_pose)
+            self._dead_reckoning = DeadReckoning(start, self._settings.odometry_trusted_for)
+            self._node.create_subscription(
+                PoseWithCovarianceStamped, "initialpose", self._set_pose, 1
+            )
+        if (located := self._dead_reckoning.locate(pose, stamp)) is not None:
+            self._feed.put(located, time_of(stamp, self._node))
+        else:
+            self._feed.reject(
+                "odometry alone does not say where the robot is on the map; give its pose on "
+                "initialpose, as RViz's 2D Pose Estimate does, or set the parameter start_pose"
+            )
+
+    def _set_pose(self, message: Any) -> None:
+        pose = self._read(message)
+        if pose is None:
+            frame = self._wiring.map_frame
+            self._node.get_logger().error(f"initialpose is ignored: it is no pose in '{frame}'")
+        elif self._dead_reckoning is not None:
+            self._dead_reckoning.set_pose(pose)
 
     def _judge(self, message: Any) -> None:
         """The verdict on a message's covariance stands until the next one."""
@@ -81,8 +116,10 @@ class TopicPose(PoseSource):
 
     def _receive(self, message: Any) -> None:
         self._judge(message)
-        if (pose := self._read(message)) is not None:
-            self._feed.put(pose, time_of(stamp_of(message, self._node), self._node))
+        is_odometry = isinstance(message, Odometry)
+        if (pose := self._read(message, in_map=not is_odometry)) is not None:
+            frame = message.header.frame_id.lstrip("/") if is_odometry else self._wiring.map_frame
+            self._put(pose, stamp_of(message, self._node), frame)
 
 
 class AmclPose(PoseSource):
@@ -152,7 +189,7 @@ class TfPose(PoseSource):
         if pose is None:
             self._feed.reject(self._transforms.complaint(self._wiring.map_frame))
         else:
-            self._feed.put(pose, time_of(stamp_of(found, self._node), self._node))
+            self._put(pose, stamp_of(found, self._node), self._wiring.map_frame)
 
 
 def make_pose_source(

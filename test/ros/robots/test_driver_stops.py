@@ -127,10 +127,13 @@ def test_failed_moves_stop_and_are_reported_where_the_robot_is(make_base, graph,
     base.stuck = True
     reply = base.ask("E")
     base.run_until(lambda: base.command != STILL)
-    record_property("time-out", round(delay := time_to_halt(base) - 8, 2))
-    assert abs(delay) <= DEADLINE
-    assert base.finish(reply)["state"] == [4, 3]
+    record_property("stall", delay := time_to_halt(base))
+    assert 1 < delay <= 3
+    report = base.finish(reply)
+    assert report["state"] == [4, 3] and report["blocked"]
     base.stuck = False
+    assert base.finish(base.ask("E"))["blocked"] and base.cell == [4, 3]
+    base.call("forget_obstacles")
 
     # It is carried to another cell in the middle of a move.
     reply = get_going(base, "E")
@@ -141,9 +144,9 @@ def test_failed_moves_stop_and_are_reported_where_the_robot_is(make_base, graph,
     assert base.finish(reply)["state"] == [1, 5]
     assert base.finish(base.ask("S"))["state"] == [2, 5] == base.cell
 
-    counts = {"moves gave_up": "1", "moves timed_out": "1", "moves displaced": "1"}
+    counts = {"moves gave_up": "2", "moves stalled": "1", "moves displaced": "1"}
     graph.until(lambda: counts.items() <= base.status["motion"][2].items())
-    for words in ("obstacle stayed", "timed out", "was moved"):
+    for words in ("obstacle stayed", "does not move", "was moved"):
         assert any(words in message for message in base.messages)
     assert not base.collided
 

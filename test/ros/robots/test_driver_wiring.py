@@ -127,14 +127,14 @@ def test_an_upside_down_depth_camera_stops_for_a_post_that_it_has_lost_sight_of(
     assert min(math.dist((point.x, point.y), (1.75, 1.1)) for point in obstacles.points) < 0.12
 
 
-def test_a_wrong_type_frame_or_radius_is_named(make_base):
+def test_a_wrong_type_or_radius_or_a_missing_start_pose_is_named(make_base):
     base = make_base(command_type=TwistStamped)
     base.start_driver(
         cmd_vel_type="twist", pose_source="odometry", scan_topic="pose", body_radius=0.2
     )
     assert "robot_radius (0.24 m) is less than" in base.driver.log
     base.await_status("output", "expect geometry_msgs/msg/TwistStamped, but cmd_vel_type is twist")
-    base.await_status("pose", "in the frame 'odom', not 'map'")
+    base.await_status("pose", "give its pose on initialpose")
     base.await_status("scan", "carries geometry_msgs/msg/PoseStamped")
 
 
@@ -173,7 +173,8 @@ def test_odometry_in_the_map_frame_and_a_reward_sensor(make_base, graph):
         exact,
         False,
     )
-    base.start_driver(enabled=True, pose_source="odometry", map_frame="odom", reward_topic="light")
+    odometry = {"pose_source": "odometry", "map_frame": "odom", "start_pose": "0 0 0"}
+    base.start_driver(enabled=True, reward_topic="light", **odometry)
     base.await_ready()
     reply = base.ask("E")
     base.run_until(lambda: reply() or base.command[0] > 0)
@@ -183,7 +184,7 @@ def test_odometry_in_the_map_frame_and_a_reward_sensor(make_base, graph):
     assert not reply()
     broken = False
     assert base.finish(reply)["reward"] == pytest.approx(base.pose[0], abs=1e-9)
-    assert base.cell == [4, 2]
+    assert base.cell == [4, 2] and reply()["lost"] and base.says("pose", "drifts without bound")
     graph.until(lambda: int(base.status["reward"][2]["rejected readings"]) > 0)
 
 
@@ -254,6 +255,8 @@ def test_a_scenario_without_rewards_needs_a_reward_topic(graph, tmp_path):
         ("scan_topic", "a//b"),
         ("reward_topic", "{unknown}"),
         ("map_frame", "/map"),
+        ("start_pose", "0.75 0.75"),
+        ("start_pose", "0 nan 0"),
     ],
 )
 def test_bad_wiring_names_its_parameter(name, value):
@@ -269,4 +272,6 @@ def test_the_shipped_parameters_and_the_manual_agree_with_the_code():
     table = (ROOT / "docs/reference/driver.md").read_text("utf-8").partition("## Parameters")[2]
     rows = re.findall(r"^\| `(\w+)` \| `([^`]*)` \|", table, re.MULTILINE)
     of_every_node = {"scenario": "", "set": [""], "use_sim_time": False}
-    assert {name: yaml.safe_load(default) for name, default in rows} == defaults | of_every_node
+    lists = {"cancel_on_stop": ["dock_robot", "undock_robot", "dock", "undock"]}
+    documented = {name: yaml.safe_load(default) for name, default in rows}
+    assert documented == defaults | of_every_node | lists
