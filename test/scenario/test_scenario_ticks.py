@@ -120,7 +120,8 @@ def test_strict_deadlines_keep_no_tables_for_each_tick():
     """Those of these 360 ticks would take 500 MB."""
     task = "task.formula=[Loaded]^[0,2min] * [H^5s Desk]^[0,2min] * [Dock]^[0,2min]"
     problem = load_scenario("courier", [task, STRICT, "world.tick=1s"]).problem
-    assert with_peak(lambda: Layers(problem.product, problem.horizon).stage(1))[1] < 50 * 2**20
+    _, peak = with_peak(lambda: Layers(problem.product, problem.horizon).transitions(1))
+    assert peak < 50 * 2**20
 
 
 @pytest.mark.parametrize("name", ["errands", "courier"])
