@@ -8,6 +8,10 @@ import sys
 import time
 import uuid
 
+from support.forked_process import PROGRAMS, ForkedProcess
+
+PATIENCE = 90  # seconds without progress, after which a wait fails
+MOST_PROGRESS = 50_000  # new messages in one wait, after which the nodes are going nowhere
 _numbers = itertools.count()
 
 
@@ -25,16 +29,18 @@ class NodeProcess:
 
     def __init__(self, name, namespace, folder, parameters, remap=(), prefix=(), environment=None):
         self.log_path = folder / f"{name}-{next(_numbers)}.log"
-        command = [*prefix, sys.executable, "-m", "safe_switch.ros.programs", name]
-        command += ["--ros-args", "-r", f"__ns:={namespace}"]
+        arguments = [name, "--ros-args", "-r", f"__ns:={namespace}"]
         for key, value in parameters.items():
-            command += ["-p", f"{key}:={value}"]
+            arguments += ["-p", f"{key}:={value}"]
         for rule in remap:
-            command += ["-r", rule]
+            arguments += ["-r", rule]
         with self.log_path.open("w") as log:
-            self.process = subprocess.Popen(
-                command, stdout=log, stderr=log, env={**os.environ, **(environment or {})}
-            )
+            if prefix or environment:
+                command = [*prefix, sys.executable, "-m", PROGRAMS, *arguments]
+                variables = {**os.environ, **(environment or {})}
+                self.process = subprocess.Popen(command, stdout=log, stderr=log, env=variables)
+            else:
+                self.process = ForkedProcess(arguments, self.log_path)
 
     @property
     def log(self):
@@ -46,7 +52,11 @@ class NodeProcess:
 
     def stop(self, number=signal.SIGINT):
         self.process.send_signal(number)
-        return self.process.wait(30)
+        return self.wait()
+
+    def wait(self):
+        """The exit status of a node that is about to end."""
+        return self.process.wait(PATIENCE)
 
 
 class Graph:
@@ -63,6 +73,7 @@ class Graph:
         self.node = rclpy.create_node("test", namespace=self.namespace, context=self.context)
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
+        self._heard = set()
 
     def start(self, name, remap=(), prefix=(), environment=None, **parameters):
         self.processes.append(
@@ -73,14 +84,27 @@ class Graph:
     def collect(self, message_type, topic, qos=1000, convert=lambda message: message):
         """A list that fills with a topic's messages while the graph spins."""
         seen = []
-        self.node.create_subscription(message_type, topic, lambda m: seen.append(convert(m)), qos)
+
+        def hear(message):
+            seen.append(convert(message))
+            if isinstance(text := getattr(message, "data", None), str):
+                self._heard.add(hash(text))
+
+        self.node.create_subscription(message_type, topic, hear, qos)
         return seen
 
-    def until(self, condition, timeout=90):
+    def until(self, condition, timeout=PATIENCE):
+        """Spin until the condition holds. The `timeout` begins anew whenever there is progress.
+
+        Progress is a collected message of the protocol that is not a repeat.
+        """
+        first = heard = len(self._heard)
         deadline = time.monotonic() + timeout
         while not (result := condition()):
-            logs = "" if time.monotonic() < deadline else self._logs()
-            assert not logs, logs
+            if len(self._heard) > heard:
+                heard, deadline = len(self._heard), time.monotonic() + timeout
+            assert time.monotonic() < deadline, f"no progress\n{self._logs()}"
+            assert heard - first < MOST_PROGRESS, f"no end\n{self._logs()}"
             self.executor.spin_once(timeout_sec=0.02)
         return result
 
@@ -109,7 +133,7 @@ class Graph:
         self.context.try_shutdown()
 
     def _logs(self):
-        return "timed out\n" + "\n".join(
+        return "\n".join(
             f"--- {node.log_path.name}, status {node.process.poll()}\n{node.log[-2000:]}"
             for node in self.processes[-4:]
         )

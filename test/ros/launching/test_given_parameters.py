@@ -101,6 +101,6 @@ def test_a_node_ends_with_one_clear_error(graph, tmp_path):
         "Sequence should be of same type": graph.start("base_watchdog", mixed="[1,b]"),
     }
     for words, node in nodes.items():
-        assert node.process.wait(90) == 2
+        assert node.wait() == 2
         assert node.log.count(words) == 1 and "Traceback" not in node.log, node.log
     assert not (tmp_path / "run").exists()

@@ -70,5 +70,5 @@ def test_a_cut_link_only_delays_the_run(hosts, watch, tmp_path):
     time.sleep(3)
     assert len(stored()) == cut_at < 20 and planner.running
     ip("-n", hosts[1], "link", "set", "eth0", "up")
-    assert planner.process.wait(90) == 0
+    assert planner.wait() == 0
     assert stored() == call("run", *flags(), "--episodes", 20, "--json").lines

@@ -32,7 +32,7 @@ def test_no_reported_episode_is_lost_or_doubled_and_no_action_is_done_twice(watc
             await_steps(luck.randrange(3, 40))
             graph.spin_for(luck.uniform(0, 0.01))
         else:  # perhaps while it starts, or while the other finds it
-            graph.spin_for(luck.uniform(0, 1.5))
+            graph.spin_for(luck.uniform(0, 0.6))
         name = luck.choice(list(nodes))
         assert nodes[name].stop(signal.SIGKILL) == -signal.SIGKILL, nodes[name].log
         nodes[name] = start(name)

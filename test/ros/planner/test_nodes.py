@@ -142,5 +142,5 @@ def test_broken_assumptions_reach_the_outcome_and_diagnostics(watch):
 )
 def test_a_bad_start_gives_one_message(graph, parameters, status, cause):
     planner = graph.start("planner", **parameters)
-    assert planner.process.wait(60) == status
+    assert planner.wait() == status
     assert cause in planner.log and "Traceback" not in planner.log

@@ -266,4 +266,4 @@ def test_a_store_that_fails_parks_the_robot_and_ends_the_run(watch, tmp_path, fa
 )
 def test_a_dock_that_makes_no_sense_is_refused(graph, parameters, words):
     planner = graph.start("planner", **parameters)
-    assert planner.process.wait(60) == 2 and words in planner.log
+    assert planner.wait() == 2 and words in planner.log

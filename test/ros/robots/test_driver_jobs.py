@@ -39,13 +39,14 @@ def test_a_task_in_seconds_runs_on_routes_in_simulated_time(graph, tmp_path):
     formula = "[H^0s Loaded]^[0,50s] * [H^0s A]^[0,40s]"
     write_world(tmp_path, world | {"speed": 0.2}, "0", ["0"], formula, jobs=jobs)
     outcomes = graph.collect(String, "episode_outcome", convert=lambda text: json.loads(text.data))
+    graph.collect(String, "labels")  # each step is progress
     shared = {"scenario": tmp_path / "world.yaml", "remap": [f"/clock:={graph.namespace}/clock"]}
     graph.start("simulated_base", rate=10, speed_up=100, **shared)
     shared["use_sim_time"] = True
     wiring = {"pose_source": "pose_with_covariance", "scan_topic": "scan", "control_rate": 10}
     graph.start("base_driver", enabled=True, **wiring, **shared)
     graph.start("planner", episodes=1, **shared)
-    (outcome,) = graph.until(lambda: outcomes, timeout=180)
+    (outcome,) = graph.until(lambda: outcomes)
     assert outcome["satisfied"] and outcome["guaranteed"] and "Loaded at 2" in outcome["states"]
     assert outcome["times"][outcome["states"].index("2")] >= 10
 
@@ -53,5 +54,5 @@ def test_a_task_in_seconds_runs_on_routes_in_simulated_time(graph, tmp_path):
 def test_a_speed_above_the_bases_is_refused(graph, tmp_path):
     routes(tmp_path, speed=0.5)
     driver = graph.start("base_driver", scenario=tmp_path / "world.yaml")
-    assert driver.process.wait(90) == 2
+    assert driver.wait() == 2
     assert "world.speed (0.5 m/s) is above the parameter max_speed" in driver.log

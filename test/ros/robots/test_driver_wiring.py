@@ -241,7 +241,7 @@ def test_a_scenario_without_rewards_needs_a_reward_topic(graph, tmp_path):
     del scenario["simulation"]
     (tmp_path / "bare.yaml").write_text(yaml.safe_dump(scenario))
     driver = graph.start("base_driver", scenario=tmp_path / "bare.yaml")
-    assert driver.process.wait(90) == 2
+    assert driver.wait() == 2
     assert "set the parameter reward_topic" in driver.log and "Traceback" not in driver.log
 
 
