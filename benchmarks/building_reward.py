@@ -18,8 +18,7 @@ import numpy as np
 from depot import write_depot
 from generated_buildings import KINDS, building_scenario
 
-from safe_switch import Scenario, load_scenario, simulate
-from safe_switch.sim.optimum import find_optimum
+from safe_switch import Scenario, find_optimum, load_scenario, simulate
 from safe_switch.studies.comparison import Estimate
 
 SPAN = 20  # episodes

@@ -11,8 +11,7 @@ import yaml
 from buildings import Box, building
 from scipy.sparse import csgraph, csr_matrix
 
-from safe_switch import Scenario, load_scenario
-from safe_switch.mdp.problem import Problem
+from safe_switch import Problem, Scenario, load_scenario
 
 KINDS = "grid", "routes", "timed"  # the last is routes too, under a task in seconds
 TASK = "[H^1{unit} P]^[0{unit},{window}{unit}] * [H^1{unit} Base]^[0{unit},{window}{unit}]"

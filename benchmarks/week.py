@@ -39,8 +39,8 @@ from week_site import (
     write_site,
 )
 
+from safe_switch import Outcome
 from safe_switch.belief.confidence import wilson_interval
-from safe_switch.methods.outcome import Outcome
 from safe_switch.ros.launching.back_off import BackOff
 from safe_switch.ros.nodes import OUTCOME_QOS, ros_session, spin
 from safe_switch.ros.robots.simulated_base_node import SimulatedBaseNode

@@ -8,8 +8,7 @@ from contextlib import contextmanager
 import pytest
 from support.command import call
 
-from safe_switch import files
-from safe_switch.errors import InputError
+from safe_switch import InputError, files
 from safe_switch.reports import html_page
 from safe_switch.reports.figure import Figure
 

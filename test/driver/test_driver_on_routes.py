@@ -6,6 +6,7 @@ import pytest
 from base_bench import Bench
 from support.driver_worlds import NODES, STEPS, action_to, box_mask, drawn, routes
 
+from safe_switch import InputError
 from safe_switch.driver.drive_settings import (
     DriveSettings,
     clearance_warning,
@@ -15,7 +16,6 @@ from safe_switch.driver.drive_settings import (
 from safe_switch.driver.navigation import GoalResult
 from safe_switch.driver.phases import Phase
 from safe_switch.driver.pose import Pose
-from safe_switch.errors import InputError
 
 JOBS = {"Loaded": {"at": ["1"], "service": "load", "takes": "4s", "epsilon": 0.1}}
 

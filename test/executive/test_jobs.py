@@ -5,8 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from safe_switch import Observation, Planner, Problem, Settings, Simulator, load_scenario
-from safe_switch.errors import InputError
+from safe_switch import (
+    InputError,
+    Observation,
+    Planner,
+    Problem,
+    Settings,
+    Simulator,
+    load_scenario,
+)
 from safe_switch.gym import ScenarioEnv, StepShield, SwitchingShield
 from safe_switch.synthesis.job_rule import JobRule
 from safe_switch.twtl import parse

@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 from support.scenario_files import load, outcomes, refusal, write
 
-from safe_switch.synthesis.feasibility import Feasibility
+from safe_switch import Feasibility
 
 SCENARIO = """\
 world: {graph: graph.graphml}

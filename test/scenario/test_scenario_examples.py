@@ -7,10 +7,9 @@ import pytest
 import yaml
 from support.scenario_files import edited, load, meaning, write
 
-from safe_switch import limits
-from safe_switch.scenario.load import EXAMPLES, load_scenario
+from safe_switch import Feasibility, limits, load_scenario
+from safe_switch.scenario.load import EXAMPLES
 from safe_switch.scenario.schema import json_schema
-from safe_switch.synthesis.feasibility import Feasibility
 
 NAMES = ["pickup_delivery", "office", "errands", "starter", "doors", "courier", "patrol"]
 MANUAL = Path(__file__).resolve().parents[2] / "docs" / "reference/scenarios.md"

@@ -23,7 +23,7 @@ from support.scenario_files import (
     write,
 )
 
-from safe_switch.errors import InputError
+from safe_switch import InputError
 from safe_switch.scenario.load import EXAMPLES
 
 ROUNDS = int(os.environ.get("SAFE_SWITCH_FUZZ_ROUNDS", "300"))

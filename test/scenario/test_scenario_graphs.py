@@ -11,7 +11,7 @@ from support.scenario_files import (
     write,
 )
 
-from safe_switch.scenario.load import load_scenario
+from safe_switch import load_scenario
 
 INLINE = """\
 world:

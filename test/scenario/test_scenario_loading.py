@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from support.scenario_files import GRID, ROWS, edited, load, refusal
 
-from safe_switch.errors import InputError
-from safe_switch.methods.settings import Settings
-from safe_switch.scenario.load import load_scenario
+from safe_switch import InputError, Settings, load_scenario
 
 
 def test_the_default_is_the_papers_scenario():

@@ -21,9 +21,9 @@ from support.scenario_files import (
     write_routes,
 )
 
-from safe_switch.errors import InputError
+from safe_switch import InputError, load_scenario
 from safe_switch.scenario import geojson
-from safe_switch.scenario.load import EXAMPLES, load_scenario
+from safe_switch.scenario.load import EXAMPLES
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "maps"
 NODE, EDGE = 0, 4  # the features of node 1, and of the edge from 1 to 2, in `ring`

@@ -7,11 +7,9 @@ import numpy as np
 import pytest
 from support.scenario_files import GRID, load
 
-from safe_switch import Planner, limits
+from safe_switch import Feasibility, Planner, limits, load_scenario
 from safe_switch.errors import LimitError
-from safe_switch.scenario.load import load_scenario
 from safe_switch.synthesis import layers
-from safe_switch.synthesis.feasibility import Feasibility
 from safe_switch.synthesis.lagrangian import Frontier
 from safe_switch.synthesis.layers import Layers
 

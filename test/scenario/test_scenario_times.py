@@ -16,8 +16,7 @@ from support.scenario_files import (
     write_routes,
 )
 
-from safe_switch.executive.loop import simulate
-from safe_switch.scenario.load import load_scenario
+from safe_switch import load_scenario, simulate
 
 TIMED = "task.formula=[P]^[0,2min]", "world.speed=0.25"
 JOB = "jobs.Loaded={at: [2], takes: 20s, epsilon: 0.25}", "task.formula=[Loaded]^[0,5min]"

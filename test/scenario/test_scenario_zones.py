@@ -3,9 +3,7 @@
 import pytest
 from support.scenario_files import GRID, ON_ROUTES, load, move, refusal, ring, row, write_routes
 
-from safe_switch.errors import GuaranteeError
-from safe_switch.executive.loop import simulate
-from safe_switch.synthesis.feasibility import Feasibility
+from safe_switch import Feasibility, GuaranteeError, simulate
 
 BREAKDOWN = """\
 world:

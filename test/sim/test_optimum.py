@@ -9,6 +9,7 @@ from scipy.sparse import coo_matrix
 from support.random_models import random_problem, random_truth, satisfaction, successors_of
 
 from safe_switch import (
+    Branch,
     GuaranteeError,
     InputError,
     Prior,
@@ -17,7 +18,6 @@ from safe_switch import (
     load_scenario,
     optimal_reward,
 )
-from safe_switch.mdp.table import Branch
 from safe_switch.sim import optimum
 from safe_switch.twtl import parse
 

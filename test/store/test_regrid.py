@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from support.command import call
 
+from safe_switch import load_scenario
 from safe_switch.executive.session import Session
-from safe_switch.scenario.load import load_scenario
 from safe_switch.store.run_file import Setup, StoredRun, StoreError
 
 OLD = Path(__file__).parents[1] / "runs" / "format_1_maps"

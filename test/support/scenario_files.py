@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from safe_switch.errors import InputError
-from safe_switch.scenario.load import load_scenario
+from safe_switch import InputError, load_scenario
 
 GRID = """\
 version: 1

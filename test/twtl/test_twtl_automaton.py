@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from safe_switch.errors import InputError
+from safe_switch import InputError
 from safe_switch.twtl import compile_formula, parse
 
 REGIONS = [f"r{index}" for index in range(30)]

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import twtl_direct as direct
 
-from safe_switch.errors import InputError, LimitError
+from safe_switch import InputError
+from safe_switch.errors import LimitError
 from safe_switch.twtl import FormulaError, completion, parse, require_known
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=200)

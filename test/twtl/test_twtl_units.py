@@ -8,7 +8,8 @@ from itertools import islice
 import pytest
 from support import twtl_direct as direct
 
-from safe_switch.errors import InputError, LimitError
+from safe_switch import InputError
+from safe_switch.errors import LimitError
 from safe_switch.twtl import FormulaError, compile_formula, completion, parse
 
 FINE = 4  # instants of the stopwatch in a tick of 1 s

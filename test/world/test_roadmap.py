@@ -8,7 +8,7 @@ from floor_oracle import Oracle, along, scene, stretch
 from scipy.spatial import cKDTree
 from support.floors import drawn
 
-from safe_switch.errors import InputError
+from safe_switch import InputError
 from safe_switch.world.maps.configuration_space import ConfigurationSpace
 from safe_switch.world.maps.roadmap import make_roadmap
 

@@ -10,12 +10,11 @@ import pytest
 import yaml
 from PIL import Image
 
-from safe_switch.executive.planner import Planner
+from safe_switch import Planner, load_scenario
 from safe_switch.reports import layout
 from safe_switch.ros.display.scene import VIEW_PIXELS, fitted
 from safe_switch.ros.display.view import planner_view
 from safe_switch.ros.link.protocol import encode
-from safe_switch.scenario.load import load_scenario
 from safe_switch.store.run_file import StoredRun
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")

@@ -7,12 +7,10 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from safe_switch.executive.planner import Planner
+from safe_switch import Planner, Simulator, load_scenario
 from safe_switch.ros.display.run_state import History, Mark, RunTracker, promise_text
 from safe_switch.ros.display.view import planner_view, read_outcome, read_view
 from safe_switch.ros.link.protocol import ProtocolError, encode
-from safe_switch.scenario.load import load_scenario
-from safe_switch.sim.simulator import Simulator
 
 SCENARIO = load_scenario()
 PROBLEM, PRIOR = SCENARIO.problem, SCENARIO.problem.prior

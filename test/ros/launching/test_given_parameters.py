@@ -2,7 +2,7 @@
 
 import pytest
 
-from safe_switch.errors import InputError
+from safe_switch import InputError
 from safe_switch.ros.given_parameters import GivenParameters
 
 KNOWN = ["battery_reserve", "dock", "map_frame", "use_sim_time"]

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from safe_switch.errors import InputError
+from safe_switch import InputError
 from safe_switch.executive.executive import Throttle
 from safe_switch.ros.launching.back_off import BackOff
 from safe_switch.ros.launching.launch_arguments import (

@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from safe_switch.scenario.load import EXAMPLES, load_scenario
+from safe_switch import load_scenario
+from safe_switch.scenario.load import EXAMPLES
 from safe_switch.sim.gazebo_install import what_to_install
 from safe_switch.store.run_file import StoredRun
 

@@ -30,8 +30,8 @@ from support.irsim_base import fill_pose
 from support.stepped_clock import SteppedClock
 from visualization_msgs.msg import Marker
 
+from safe_switch import InputError
 from safe_switch.driver.drive_settings import DriveSettings
-from safe_switch.errors import InputError
 from safe_switch.ros.nodes import ERROR
 from safe_switch.ros.robots.driver_parameters import Wiring
 
