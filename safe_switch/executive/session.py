@@ -264,6 +264,6 @@ def simulator_after(setup: Setup, out: str | Path | None) -> Simulator:
         with closing(StoredRun(out)) as stored:
             if not stored.empty and (position := stored.position()):
                 robot = Simulator(truth, position[0], setup.seed, position[1])
-                robot.recall((each.states, each.times) for each in stored.latest_first())
+                robot.recall((e.states, e.times, e.actions) for e in stored.latest_first())
                 return robot
     return Simulator(truth, setup.scenario.problem.start, setup.seed)

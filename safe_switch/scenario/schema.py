@@ -231,12 +231,27 @@ REWARD = _section(
     to=_STATES,
 )
 _EPISODE = {"type": "integer", "minimum": 0}
+CROWDS = _section(
+    "People who block an edge for a while.",
+    ("share", "mean"),
+    share=_number("The share of the time that each edge is blocked.", minimum=0, maximum=1),
+    mean=_time("How long a blockage lasts on average."),
+)
+DELAYS = _section(
+    "Short delays on the way.",
+    ("share", "up_to"),
+    share={**PROBABILITY, "description": "The share of the moves that are delayed."},
+    up_to=_time("The longest delay."),
+)
 EVENT = _section(
-    "How the world differs for some episodes.",
-    ("episodes",),
+    "How the world differs for some episodes, or for some time.",
     episodes=_list("[first, last], counted from 0; both are included.", _EPISODE, 2),
+    **{"from": _time("In place of 'episodes': when it begins, by the simulation's clock.")},
+    until=_time("In place of 'episodes': when it ends."),
     close={**_STATES, "description": "Places that cannot be entered."},
     slip={**PROBABILITY, "description": "How often every move slips."},
+    speed={**SPEED, "description": "The robot's true speed in m/s."},
+    crowds=CROWDS,
 )
 SIMULATION = _section(
     "The truth, which only the simulated robot reads.",
@@ -247,9 +262,17 @@ SIMULATION = _section(
     ),
     rewards=_list("Rewards; 0 elsewhere.", REWARD),
     reward_noise=REWARD_NOISE,
-    events=_list("Doors that shut, and floors that get wet.", EVENT),
+    events=_list("Doors that shut, floors that get wet, and crowds that come.", EVENT),
     jobs=_named("How often each job really fails; by default as its epsilon.", PROBABILITY),
     speed={**SPEED, "description": "The robot's true speed in m/s; by default world.speed."},
+    acceleration=_number(
+        "Its true acceleration in m/s²; by default world.acceleration.", minimum=0.001, maximum=1000
+    ),
+    turn_rate=_number(
+        "Its true turn rate in rad/s; by default world.turn_rate.", minimum=0.001, maximum=1000
+    ),
+    delays=DELAYS,
+    crowds=CROWDS,
 )
 
 VERSION = 1

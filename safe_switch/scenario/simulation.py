@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry, shorten, suggest
 from safe_switch.scenario.graph_places import GraphPlaces
 from safe_switch.scenario.places import PlaceReader
+from safe_switch.scenario.simulated_driving import read_crowds, read_driving, require_time
 from safe_switch.scenario.world import WorldModel
 from safe_switch.sim.truth import Event, Truth, outside_prior
 from safe_switch.world.geometry import move_targets
@@ -35,13 +37,21 @@ def read_truth(entry: Entry, model: WorldModel) -> Truth:
     paying = keys["rewards"].items("a list of {value, cells}") if "rewards" in keys else []
     rewards = read_rewards(paying, prior, places)
     noise = keys["reward_noise"].number(schema.REWARD_NOISE) if "reward_noise" in keys else 0.0
-    form = "a list of {episodes, close} or {episodes, slip}"
+    form = "a list such as [{episodes, close}, {from, crowds}]"
     listed = keys["events"].items(form) if "events" in keys else []
-    events = tuple(_event(item, places) for item in listed)
+    events = tuple(_event(item, model) for item in listed)
     seconds = _seconds(model, keys.get("speed"))
+    driving = read_driving(keys, model, events)
     with entry.blamed():
         return Truth(
-            prior, probabilities, reward_noise=noise, seconds=seconds, events=events, **rewards
+            prior,
+            probabilities,
+            reward_noise=noise,
+            seconds=seconds,
+            events=events,
+            driving=driving,
+            geometry=None if driving is None else model.geometry,
+            **rewards,
         )
 
 
@@ -110,9 +120,7 @@ def _seconds(model: WorldModel, speed: Entry | None) -> tuple[Floats, Floats] | 
     prior, timing = model.prior, model.prior.timing
     slowness = 1.0
     if speed is not None:
-        if not timing.in_seconds or model.motion is None:
-            raise speed.error("the task counts steps, so no time passes. Remove it")
-        slowness = model.motion.speed / speed.number(schema.SPEED)
+        slowness = require_time(speed, model).speed / speed.number(schema.SPEED)
     if not timing.in_seconds:
         return None
     moves = move_targets(prior)[..., None] >= 0
@@ -126,16 +134,41 @@ def _seconds(model: WorldModel, speed: Entry | None) -> tuple[Floats, Floats] | 
     return least, most
 
 
-def _event(item: Entry, places: PlaceReader) -> Event:
+def _event(item: Entry, model: WorldModel) -> Event:
     keys = item.section(schema.EVENT)
-    first, last = (each.whole() for each in keys["episodes"].items("[first, last]", 2))
-    if not 0 <= first <= last:
-        raise keys["episodes"].error("must be [first, last], counted from 0, with first ≤ last")
-    if not keys.keys() & {"close", "slip"}:
-        raise item.error("this event changes nothing. Give it 'close' or 'slip'")
-    closed = places.blocked_by(keys["close"]) if "close" in keys else Area()
-    slip = keys["slip"].number(schema.PROBABILITY) if "slip" in keys else None
-    return Event(first, last, closed.states, closed.ways, slip)
+    for key in ("from", "until", "speed", "crowds"):
+        if key in keys:
+            require_time(keys[key], model)
+    event = _span(item, keys)
+    if not keys.keys() & {"close", "slip", "speed", "crowds"}:
+        raise item.error("this event changes nothing. Give it 'close', 'slip', 'speed' or 'crowds'")
+    closed = model.world.places.blocked_by(keys["close"]) if "close" in keys else Area()
+    return replace(
+        event,
+        closed=closed.states,
+        barred=closed.ways,
+        slip=keys["slip"].number(schema.PROBABILITY) if "slip" in keys else None,
+        speed=keys["speed"].number(schema.SPEED) if "speed" in keys else None,
+        crowds=read_crowds(keys["crowds"]) if "crowds" in keys else None,
+    )
+
+
+def _span(item: Entry, keys: dict[str, Entry]) -> Event:
+    """An event that says only when it is in force."""
+    if ("episodes" in keys) == bool(keys.keys() & {"from", "until"}):
+        raise item.error(
+            "say when this holds, in one way: by 'episodes', or by the times 'from' and 'until'"
+        )
+    if "episodes" in keys:
+        first, last = (each.whole() for each in keys["episodes"].items("[first, last]", 2))
+        if not 0 <= first <= last:
+            raise keys["episodes"].error("must be [first, last], counted from 0, with first ≤ last")
+        return Event(first, last)
+    since = keys["from"].seconds(zero_allowed=True) if "from" in keys else 0.0
+    until = keys["until"].seconds() if "until" in keys else None
+    if until is not None and until <= since:
+        raise keys["until"].error("must be later than 'from'")
+    return Event(0, -1, since=since, until=until)
 
 
 def _set_probabilities(entry: Entry, prior: Prior, probabilities: Floats) -> None:

@@ -48,6 +48,8 @@ def find_optimum(
     """
     if truth.renews_in is not None and truth.renews_in.any():
         raise InputError("there is no optimum to compare with where rewards renew")
+    if truth.driving is not None:
+        raise InputError("there is no optimum to compare with for a robot with its own kinematics")
     if truth.prior.states != problem.prior.states or truth.prior.actions != problem.prior.actions:
         raise InputError("the truth has other states or actions; make it from problem.prior")
     solver = _EpisodeSolver(problem, truth, tolerance)

@@ -10,14 +10,20 @@ from safe_switch.errors import InputError
 from safe_switch.mdp.arrays import Bools, Floats
 from safe_switch.mdp.prior import ROUNDING, Prior, slip_probabilities
 from safe_switch.mdp.states import State, show_state
+from safe_switch.sim.crowds import Crowds
+from safe_switch.sim.driving import Driving
+from safe_switch.world.geometry import Geometry
 
 
 @dataclass(frozen=True)
 class Event:
     """How the world differs from episode `first` to episode `last`, both included.
 
+    With `since`, it goes by the simulation's clock instead, up to `until` or for ever.
+
     A move that would end in a `closed` state, or that is one of the `barred` pairs (from, to),
     leaves the robot where it was. `slip` replaces the rate at which every move slips.
+    `speed` and `crowds` replace those of the truth's `driving`.
     """
 
     first: int
@@ -25,6 +31,15 @@ class Event:
     closed: tuple[State, ...] = ()
     barred: tuple[tuple[State, State], ...] = ()
     slip: float | None = None
+    speed: float | None = None
+    crowds: Crowds | None = None
+    since: float | None = None
+    until: float | None = None
+
+    def in_force(self, episode: int | None, seconds: float) -> bool:
+        if self.since is None:
+            return episode is not None and self.first <= episode <= self.last
+        return self.since <= seconds and (self.until is None or seconds < self.until)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +51,9 @@ class Truth:
     A state with a `chance` below 1 pays only that often, and then `rewards / chance`. Where
     `renews_in` is above 0, a visit takes the reward, and it grows back evenly over so many steps,
     or seconds if `renews_by_clock`; `rewards` is then the mean when it is fully grown.
+
+    With `driving`, the moves take the time that such a robot needs for their paths in `geometry`,
+    and `seconds` counts only for waits and jobs.
     """
 
     prior: Prior
@@ -49,6 +67,8 @@ class Truth:
     renews_by_clock: bool = False
     events: tuple[Event, ...] = ()
     resets_to: tuple[State, ...] = ()  # before each episode the robot is put in one of these
+    driving: Driving | None = None
+    geometry: Geometry | None = None
 
     def __post_init__(self) -> None:
         prior = self.prior
@@ -60,6 +80,8 @@ class Truth:
         self._check_rewards()
         if not prior.timing.in_seconds and (self.seconds is not None or self.renews_by_clock):
             raise InputError("the prior counts steps, so the truth cannot count seconds")
+        if self.driving is not None and (self.geometry is None or not prior.timing.in_seconds):
+            raise InputError("a truth with driving needs a geometry, and a prior in seconds")
         for table in self.seconds or ():
             if not _fills(table, prior.successors.shape) or (table < 0).any():
                 raise InputError(f"seconds must be two arrays of shape {prior.successors.shape}")
@@ -87,7 +109,12 @@ class Truth:
 
     @property
     def within_prior(self) -> bool:
-        """Whether every probability and duration is one that the prior allows, events aside."""
+        """Whether every probability and duration is one that the prior allows, events aside.
+
+        That is not known of a robot with kinematics of its own.
+        """
+        if self.driving is not None:
+            return False
         return not (outside_prior(self.prior, self.probabilities).any() or self.mistimed.any())
 
     @property

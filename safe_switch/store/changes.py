@@ -46,7 +46,7 @@ def same_robot(before: Setup, now: Setup) -> bool:
         return before.simulated == now.simulated
     old, new = before.scenario.require_truth(), now.scenario.require_truth()
     moves_alike = _equal(old.probabilities, new.probabilities) and _equal(old.seconds, new.seconds)
-    return moves_alike and old.events == new.events
+    return moves_alike and (old.events, old.driving) == (new.events, new.driving)
 
 
 def _same_moves(before: Prior, after: Prior) -> bool:

@@ -19,6 +19,8 @@ from safe_switch.mdp.problem import Problem
 from safe_switch.mdp.timing import StepTiming, Timing
 from safe_switch.methods.settings import Settings
 from safe_switch.scenario.scenario import Scenario
+from safe_switch.sim.crowds import Crowds
+from safe_switch.sim.driving import Delays, Driving
 from safe_switch.sim.truth import Event, Truth
 from safe_switch.twtl import Formula, parse
 from safe_switch.world.geometry import Geometry
@@ -63,9 +65,12 @@ STORED_TYPES = {
     "Truth": _stored(
         Truth,
         "prior probabilities rewards reward_noise step_rewards seconds chance renews_in "
-        "renews_by_clock events resets_to",
+        "renews_by_clock events resets_to driving geometry",
     ),
-    "Event": _stored(Event, "first last closed barred slip"),
+    "Event": _stored(Event, "first last closed barred slip speed crowds since until"),
+    "Driving": _stored(Driving, "speed acceleration turn_rate patience delays crowds"),
+    "Delays": _stored(Delays, "share up_to"),
+    "Crowds": _stored(Crowds, "share mean"),
     "Grid": _stored(Grid, "free passable cell_size origin off_centre bends"),
     "Geometry": _stored(Geometry, "prior points grid speed_limits to_scale cuts"),
     "OccupancyMap": _stored(OccupancyMap, "cells resolution origin"),
