@@ -10,6 +10,7 @@ FOOTPRINT_ROWS = 30_000_000  # cells x the rows of pixels that the robot spans i
 STATES = 250_000
 GRID_CELLS = 4_000_000  # laid over a map, free or not
 REGIONS = 1_000
+LIFT_RIDES = 100_000  # pairs of stops, over all lifts
 SHAPE_CELL_CORNERS = 8_000_000  # over all boxes and polygons: cells spanned x corners
 METRES = 1e8  # in size, for a coordinate
 FORMULA_CHARACTERS = 100_000

@@ -12,8 +12,9 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_matrix
@@ -23,27 +24,21 @@ from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
 from safe_switch.mdp.arrays import Floats
 from safe_switch.scenario.entry import clean_name, shorten
+from safe_switch.scenario.route_file import ROUTE_FILE_BYTES, RouteFile
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.scenario.text import read_text
+from safe_switch.world.operations import CALL, DOOR, RIDE, Operation
 from safe_switch.world.routes import RouteGraph
 
-ROUTE_FILE_BYTES = 32 * 2**20
 _GEOGRAPHIC = re.compile(r"CRS:?(84|83|27)\b|EPSG:+(4326|4258|4269|4979)\b")
 _LARGEST_ID = 2**31 - 2  # Nav2's saver takes the next for a deleted node
 _LIMITS = ("speed_limit", "abs_speed_limit")
 _FLOOR = re.compile(r"(?i)(floor|level|storey)(_?(id|name|number))?")
 _NO_OBJECT = 'which is ignored. Write it as an object, such as {"speed_limit": 50.0}'
+_NO_OPERATIONS = "has operations, which are not carried out. See jobs, world.doors and world.lifts"
 _NO_LENGTH = 0.01  # metres
 _STOREY = 1.5  # metres of height with no node in them, which part two floors
 _STEEPEST = 1 / 3  # rise over run: ramps are less steep, and stairs more
-
-
-class RouteFile(NamedTuple):
-    """A graph, words for the floor of each of its nodes, and notes on how it was read."""
-
-    graph: RouteGraph
-    floors: list[str]
-    notes: list[str]
 
 
 def read_route_graph(path: Path, speed: float, frame: str) -> RouteFile:
@@ -53,8 +48,10 @@ def read_route_graph(path: Path, speed: float, frame: str) -> RouteFile:
     graph = reader.graph(document["features"])
     _refuse_degrees(graph, str(document.get("crs")), path)
     floors = _floors_of(graph, reader.floors, np.array(reader.heights))
+    graph = replace(graph, floors=tuple(floors))
+    graph = replace(graph, operations=reader.operations(graph))
     notes = [*reader.notes.values(), *_notes_on_lengths(graph, floors)]
-    return RouteFile(graph, floors, [f"{path}: {note}" for note in notes])
+    return RouteFile(graph, [f"{path}: {note}" for note in notes], reader.cabins)
 
 
 def route_graph_text(scenario: Scenario) -> str:
@@ -71,7 +68,17 @@ def route_graph_text(scenario: Scenario) -> str:
     free_ids = _unused_ids(set(ids.values()))
     ids = {n: ids[n] if n in ids else next(free_ids) for n in places}
     points = geometry.points.round(6).tolist()
-    features = [_feature("Point", points[place], {"id": ids[place]}) for place in places]
+    cabins = {
+        geometry.targets.item(move): each.device
+        for move, each in geometry.operations.items()
+        if each.kind == CALL and geometry.rides[geometry.targets[move]].any()
+    }
+    features = []
+    for place in places:
+        given = {"floor": geometry.floor(prior.states[place]), "lift": cabins.get(place)}
+        metadata = {key: value for key, value in given.items() if value}
+        node = {"id": ids[place], **({"metadata": metadata} if metadata else {})}
+        features.append(_feature("Point", points[place], node))
     any_slow = (geometry.speed_limits < speed).any()
     for tail, action in np.argwhere(geometry.targets[places] >= 0).tolist():
         head, limit = geometry.targets.item(tail, action), geometry.speed_limits.item(tail, action)
@@ -85,6 +92,10 @@ def route_graph_text(scenario: Scenario) -> str:
         elif any_slow:
             # Nav2's DistanceScorer divides by this, and takes 1 for none. It must be a float.
             properties["metadata"] = {"speed_limit": 100.0}
+        operation = geometry.operations.get((tail, action))
+        if operation is not None and operation.kind != CALL:
+            key = "door" if operation.kind == DOOR else "lift"
+            properties.setdefault("metadata", {})[key] = operation.device
         features.append(_feature("MultiLineString", [[points[tail], points[head]]], properties))
     # Nav2's own graphs name this projection, so that GIS programs take the numbers for metres.
     crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::3857"}}
@@ -137,6 +148,8 @@ class _Reader:
         self._nodes: dict[str, int] = {}
         self._points: list[list[float]] = []
         self._limits: dict[tuple[int, int], float] = {}  # of each edge
+        self._devices: dict[tuple[int, int], tuple[str, str, str]] = {}  # kind, name and blame
+        self.cabins: dict[str, str] = {}  # the lift that each such node is in
         self.floors: list[str] = []  # as each node names it, or ""
         self.heights: list[float] = []
         self.notes: dict[str, str] = {}  # one of each kind
@@ -154,6 +167,17 @@ class _Reader:
         edges, speed_limits = np.array(list(self._limits)), np.array(list(self._limits.values()))
         return RouteGraph(tuple(self._nodes), np.array(self._points), edges, speed_limits)
 
+    def operations(self, graph: RouteGraph) -> dict[tuple[str, str], Operation]:
+        """Those of the edges that name a door or a lift, once the floors are known."""
+        operations = {}
+        for (tail, head), (kind, name, where) in self._devices.items():
+            if (kind == RIDE) == (graph.floors[tail] == graph.floors[head]):
+                fault = "is a lift within one floor" if kind == RIDE else "is a door between floors"
+                raise InputError(f"{self._path}: {where} {fault}. Check its nodes' metadata.floor")
+            floor = graph.floors[head] if kind == RIDE else ""
+            operations[graph.names[tail], graph.names[head]] = Operation(kind, name, floor)
+        return operations
+
     def _each(
         self, features: list[Any], noun: str, kinds: tuple[str, ...]
     ) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
@@ -164,7 +188,7 @@ class _Reader:
                 known = f" {_shown(properties['id'])}" if "id" in properties else ""
                 self._where = f"{noun}{known} (feature {number})"
                 if properties.get("operations"):
-                    self._note("operations", "has operations, which are not carried out. See jobs")
+                    self._note("operations", _NO_OPERATIONS)
                 yield properties, geometry
 
     def _add_node(self, properties: dict[str, Any], coordinates: Any) -> None:
@@ -191,7 +215,10 @@ class _Reader:
         self._points.append([float(x) for x in point])
         height = coordinates[2] if len(coordinates) > 2 else 0
         self.heights.append(height if _is_number(height) and abs(height) <= limits.METRES else 0)
-        self.floors.append(_floor(self._metadata(properties)))
+        metadata = self._metadata(properties)
+        self.floors.append(_floor(metadata))
+        if lift := _device(metadata, "lift"):
+            self.cabins[name] = lift
 
     def _metadata(self, properties: dict[str, Any]) -> dict[str, Any]:
         """With the properties, since GIS programs flatten it into those, or save it as text."""
@@ -213,6 +240,9 @@ class _Reader:
             if key not in _LIMITS and re.search("(?i)speed|velocity|max_?vel", f"{key} {value}"):
                 words = f"has {_shown(key)}, which is ignored. A limit is {' or '.join(_LIMITS)}"
                 self._note("speed", words)
+        for kind, key in ((DOOR, "door"), (RIDE, "lift")):
+            if device := _device(metadata, key):
+                self._devices[tail, head] = kind, device, self._where
         percent = self._speed_limit(metadata, "speed_limit")
         if percent <= 1:
             self._note(
@@ -305,6 +335,14 @@ def _floor(metadata: dict[str, Any]) -> str:
     return ""
 
 
+def _device(metadata: dict[str, Any], key: str) -> str:
+    """The name of a door or a lift. One that is only marked as such is called by its kind."""
+    value = metadata.get(key, metadata.get(f"{key}_name", False))
+    if isinstance(value, bool):
+        return key if value else ""
+    return clean_name(str(value)).removesuffix(".0")
+
+
 def _mapping(parent: Any, key: str) -> dict[str, Any]:
     value = parent.get(key) if isinstance(parent, dict) else None
     return value if isinstance(value, dict) else {}
@@ -327,7 +365,7 @@ def _floors_of(graph: RouteGraph, named: Sequence[str], heights: Floats) -> list
         links = coo_matrix((graph.lengths + 1e-3, tuple(graph.edges.T)), (len(named),) * 2).tocsr()
         sources = [node for node, floor in enumerate(named) if floor]
         nearest = dijkstra(links, False, sources, True, min_only=True)[2]
-        return [f"floor {named[node]}" if node >= 0 else "no named floor" for node in nearest]
+        return [named[node] if node >= 0 else "unnamed" for node in nearest]
     levels = np.unique(heights)
     bottoms = levels[np.diff(levels, prepend=-np.inf) > _STOREY]
     storeys = np.searchsorted(bottoms, heights, "right") - 1
@@ -336,4 +374,6 @@ def _floors_of(graph: RouteGraph, named: Sequence[str], heights: Floats) -> list
     gentle = np.abs(heights[tails] - heights[heads]) <= _STEEPEST * graph.lengths
     if between.any() and gentle[between].all():
         storeys[:] = 0
-    return [f"the floor at z = {bottom:g} m" for bottom in bottoms[storeys].tolist()]
+    if not storeys.any():
+        return [""] * len(storeys)
+    return [f"z{bottom:g}" for bottom in bottoms[storeys].tolist()]

@@ -75,6 +75,7 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
         model.motion.patience if model.motion and formula.timed else None,
         world.keepout,
         world.region_shapes,
+        maps=world.maps,
     )
 
 

@@ -33,7 +33,8 @@ def require_sizes(world: Entry, keys: dict[str, Entry]) -> None:
     """A Nav2 map needs the robot's radius and, unless it lies under routes, a cell size."""
     needed = ("robot_radius",) if "routes" in keys else ("cell_size", "robot_radius")
     for key in needed:
-        if key not in keys and not is_benchmark_map(keys["map"].path()):
+        by_floor = "routes" in keys and isinstance(keys["map"].value, dict)
+        if key not in keys and (by_floor or not is_benchmark_map(keys["map"].path())):
             meaning = schema.WORLD["properties"][key]["description"]
             raise world.error(f"a map needs '{key}'. Add it: {meaning}")
 

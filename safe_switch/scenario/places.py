@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from safe_switch.scenario import schema
 from safe_switch.scenario.entry import Entry
 from safe_switch.world.geometry import Geometry
 from safe_switch.world.grid import Grid
+from safe_switch.world.maps.floor_map import FloorMap
 from safe_switch.world.maps.occupancy import OccupancyMap
 from safe_switch.world.move_times import Ways
 
@@ -71,6 +72,8 @@ class World:
     notes: tuple[str, ...] = ()
     robot_radius: float | None = None
     cut_off_by: str = ""  # a sentence on what may keep the robot from a place
+    regions: Mapping[str, Sequence[State]] = field(default_factory=dict)  # that its file names
+    maps: dict[str, FloorMap] = field(default_factory=dict)  # by floor, if there are several
     keepout: OccupancyMap | None = None  # on routes
     region_shapes: tuple[list[Floats], ...] = ()  # on routes
 

@@ -60,8 +60,8 @@ class Mention(NamedTuple):
 class RoutePlaces(PlaceReader):
     """Cuts nodes into a graph at the borders of `regions`, and wherever they or `others` need one.
 
-    A point may be `reach` metres from the routes. For refusals, `left_out` says why a node of the
-    file is not in the graph, and `explain` why there may be no route at a point.
+    A point may be `reach` metres from the routes. For refusals, `explain` says why there may be no
+    route at a point, and `known` has the names of the nodes on all floors.
     """
 
     def __init__(
@@ -70,13 +70,13 @@ class RoutePlaces(PlaceReader):
         regions: Mapping[str, Mention],
         others: Sequence[Mention],
         reach: float = REACH,
-        left_out: Mapping[str, str] | None = None,
         explain: Callable[[Point], str] = lambda _: "",
+        known: Sequence[str] = (),
     ) -> None:
         self.graph = graph
         self._regions = regions
         self._reach = reach
-        self._left_out = left_out or {}
+        self._elsewhere = known
         self._explain = explain
         self._given = len(graph.names)  # the nodes before any cut
         self._notes: dict[str, None] = {}
@@ -154,21 +154,17 @@ class RoutePlaces(PlaceReader):
 
     def geometry(self, prior: Prior) -> Geometry:
         """Where the states of that prior are."""
-        speed_limits = np.full(prior.offered.shape, np.inf)
-        speed_limits[self.graph.moves] = self.graph.speed_limits
-        return Geometry(prior, self.graph.points, None, speed_limits, cuts=self._cuts)
+        return self.graph.geometry(prior, self._cuts)
 
     def ways(self, prior: Prior) -> Ways:
-        """A shape's region holds along the edges that lie in it. A wait has its place's labels."""
-        labels = np.empty(prior.offered.shape, object)
-        labels[:] = np.array(prior.labels)[:, None]
+        return route_ways(self.graph, prior, self.edge_labels())
+
+    def edge_labels(self) -> np.ndarray:
+        """A shape's region holds along the edges that lie in it."""
         on_edges = np.full(len(self.graph.edges), frozenset())
         for name, mention in self._regions.items():
             on_edges[route_cuts.wholly_inside(self.graph, mention.area)] |= frozenset({name})
-        labels[self.graph.moves] = on_edges
-        numbers: dict[frozenset[str], int] = {}
-        ways = [numbers.setdefault(way, len(numbers)) for way in labels.ravel()]
-        return np.reshape(ways, labels.shape), list(numbers)
+        return on_edges
 
     def _area(self, mention: Mention) -> list[Floats]:
         """The mention's polygons, each of which must meet the routes."""
@@ -209,12 +205,11 @@ class RoutePlaces(PlaceReader):
 
     def _named(self, entry: Entry) -> str:
         name = entry.text(_FORMS)
-        if name in self._left_out:
-            raise entry.error(f"node {shorten(name)} {self._left_out[name]}")
         if name not in self._known:
             in_metres = "." in name and name.lstrip("-").replace(".", "").isdigit()
-            remedy = "For metres write {point: [x, y]}" if in_metres else suggest(name, self._known)
-            if name[0].isalpha() and self.graph.names[0].isdigit():
+            known = dict.fromkeys([*self._known, *self._elsewhere])
+            remedy = "For metres write {point: [x, y]}" if in_metres else suggest(name, known)
+            if name[0].isalpha() and not any(each[0].isalpha() for each in known):
                 remedy = f"A node goes by its id, and not by a name in its properties. {remedy}"
             raise entry.error(f"the routes have no node '{shorten(name)}'. {remedy}")
         return name
@@ -244,6 +239,16 @@ class RoutePlaces(PlaceReader):
     def _show_nearest(self, point: Sequence[float]) -> str:
         node, _ = self.graph.nearest_node(point)
         return f"The nearest node is {self.graph.names[node]}, at {_show(self.graph.points[node])}"
+
+
+def route_ways(graph: RouteGraph, prior: Prior, on_edges: np.ndarray) -> Ways:
+    """A move has the labels of its edge, and a wait those of its place."""
+    labels = np.empty(prior.offered.shape, object)
+    labels[:] = np.array(prior.labels)[:, None]
+    labels[graph.moves] = on_edges
+    numbers: dict[frozenset[str], int] = {}
+    ways = [numbers.setdefault(way, len(numbers)) for way in labels.ravel()]
+    return np.reshape(ways, labels.shape), list(numbers)
 
 
 def _show(point: Iterable[float]) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from safe_switch.errors import InputError
@@ -14,6 +14,7 @@ from safe_switch.methods.settings import Settings
 from safe_switch.sim.truth import Truth
 from safe_switch.world.geometry import Geometry
 from safe_switch.world.grid import Grid
+from safe_switch.world.maps.floor_map import FloorMap
 from safe_switch.world.maps.occupancy import OccupancyMap
 
 
@@ -37,6 +38,7 @@ class Scenario:
     patience: float | None = None  # and for waiting at an obstacle
     keepout: OccupancyMap | None = None  # on routes, the mask `world.keepout`
     region_shapes: tuple[list[Floats], ...] = ()  # on routes, each region's boxes and polygons
+    maps: dict[str, FloorMap] = field(default_factory=dict)  # by floor, if there are several
 
     def __post_init__(self) -> None:
         if self.geometry is None and self.grid is not None:
@@ -54,6 +56,10 @@ class Scenario:
             for name in labels:
                 regions.setdefault(name, []).append(state)
         return dict(sorted(regions.items()))
+
+    def on_floor(self, floor: str) -> Scenario:
+        """The same, with the map, the mask and the shapes of that floor, not of the start's."""
+        return replace(self, **vars(self.maps[floor])) if self.maps else self
 
     def require_truth(self) -> Truth:
         """The truth, for work that cannot do without it."""

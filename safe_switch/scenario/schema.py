@@ -69,14 +69,22 @@ SHAPE = {
     "maxProperties": 1,
 }
 START_POINT = _section("A place in metres.", ("point",), point=POINT)
+_FLOOR = {"description": "On routes with floors: its floor.", "type": ["string", "number"]}
+FLOOR_SHAPE = {
+    **_section("A place in metres.", **SHAPE["properties"], floor=_FLOOR),
+    "oneOf": [{"required": [kind]} for kind in SHAPE["properties"]],
+}
+_FLOOR_POINT = _section("A place in metres.", ("point",), point=POINT, floor=_FLOOR)
 _CELL = _list("[row, column]; row 0 is the north edge.", {"type": "integer", "minimum": 0}, 2)
 _PLACE = {"description": "The name of a place, or the id of a node.", "type": ["string", "number"]}
 _NAMES = _either("One place, or a list of them.", _PLACE, _list("Places.", _PLACE))
-_STATE = _either("[row, column], {point: [x, y]} or a place's name.", _CELL, START_POINT, _PLACE)
+_STATE = _either("[row, column], {point: [x, y]} or a place's name.", _CELL, _FLOOR_POINT, _PLACE)
 _STATES = _either(
     "A list of [row, column], {point: …}, {box: …}, {polygon: …} or names of places.",
-    _list("Cells, shapes or places.", _either("A cell, shape or place.", _CELL, SHAPE, _PLACE)),
-    SHAPE,
+    _list(
+        "Cells, shapes or places.", _either("A cell, shape or place.", _CELL, FLOOR_SHAPE, _PLACE)
+    ),
+    FLOOR_SHAPE,
     _PLACE,
 )
 
@@ -112,12 +120,47 @@ CELL_SIZE = _number("A cell's side, in metres.", minimum=0.001, maximum=1000)
 ROBOT_RADIUS = _number(
     "The radius of a disc that covers the robot, in metres.", minimum=0, maximum=1000
 )
+
+
+def _devices(noun: str, where: Table, **times: Table) -> Table:
+    keys = {
+        **times,
+        "timeout": _time("The robot gives up after this."),
+        "epsilon": _number(
+            "The most that any try's chance of failing or being late is.",
+            minimum=0,
+            exclusiveMaximum=1,
+        ),
+    }
+    single = _section(f"One {noun}, with the keys in which it differs.", **where, **keys)
+    return _section(f"The {noun}s on the routes.", **keys, named=_named(f"Single {noun}s.", single))
+
+
+DOORS = _devices(
+    "door",
+    {"between": _list("Adds the door to the edge between these nodes.", _PLACE, 2)},
+    takes=_time("A door is open within this, with probability 1 − epsilon."),
+)
+LIFTS = _devices(
+    "lift",
+    {"stops": _list("Adds the lift, with its cabin's node on each floor.", _PLACE)},
+    takes=_time("The wait and the ride are over within this, with probability 1 − epsilon."),
+    wait=_time("The part of 'takes' that passes before the robot drives into the cabin."),
+)
+
+
+def _file_by_floor(description: str) -> Table:
+    file = _text(description)
+    return _either(description, file, _named("On routes with floors: each floor's file.", file))
+
+
 # Each kind of world, with the keys that it needs and those that it may have.
 _ANYWHERE = ("zones", "terminal")
 PACE_KEYS = ("speed", "allowance", "patience", "tick", "times")
 MAP_KEYS = ("cell_size", "robot_radius", "keepout")
+DEVICE_KEYS = ("doors", "lifts")
 WORLD_KINDS = {
-    "routes": (("speed",), ("map", "frame", *MAP_KEYS, *PACE_KEYS[1:], *_ANYWHERE)),
+    "routes": (("speed",), ("map", "frame", *DEVICE_KEYS, *MAP_KEYS, *PACE_KEYS[1:], *_ANYWHERE)),
     "grid": ((), ("cell_size", *PACE_KEYS, *_ANYWHERE)),
     "map": ((), (*MAP_KEYS, *PACE_KEYS, *_ANYWHERE)),
     "graph": ((), _ANYWHERE),
@@ -130,8 +173,8 @@ WORLD = {
             _text("One row a line."),
             _list("Rows in quotes.", _text("A row.")),
         ),
-        map=_text("The YAML file of a Nav2 map, or a MovingAI .map file."),
-        routes=_text("A Nav2 route graph (GeoJSON), or 'auto' to make one from the map."),
+        map=_file_by_floor("The YAML file of a Nav2 map, or a MovingAI .map file."),
+        routes=_text("A Nav2 route graph, an Open-RMF one, or 'auto' to make one from the map."),
         graph=_either(
             "Places and their actions, or a GraphML file.",
             _named("Places.", _named("Actions.", _either("An action.", _PLACE, SUCCESSORS))),
@@ -139,13 +182,15 @@ WORLD = {
         ),
         cell_size=CELL_SIZE,
         robot_radius=ROBOT_RADIUS,
-        keepout=_text("The YAML file of a Nav2 keep-out mask."),
+        keepout=_file_by_floor("The YAML file of a Nav2 keep-out mask."),
         frame={**_text("The frame in which the robot is localised."), "default": "map"},
         speed=SPEED,
         allowance=_time("What a move may take for turning, speeding up and braking."),
         patience=_time("What a move may take for waiting at an obstacle."),
         tick=_time("The unit in which the planner counts time."),
         times=_list("The times of single moves.", MOVE_TIME),
+        doors=DOORS,
+        lifts=LIFTS,
         zones=_list("Places that are harder or easier to enter than others.", ZONE),
         terminal={**_STATES, "description": "Places on reaching which an episode ends."},
     ),

@@ -18,6 +18,7 @@ from safe_switch.scenario.simulated_driving import read_crowds, read_driving, re
 from safe_switch.scenario.world import WorldModel
 from safe_switch.sim.truth import Event, Truth, outside_prior
 from safe_switch.world.geometry import move_targets
+from safe_switch.world.operations import RIDE
 
 _ROUNDING = 1.5e-3  # three times 0.333 is meant as 1
 _OUTSIDE = "The simulation is outside the prior, so the guarantee does not hold in it: "
@@ -29,6 +30,7 @@ def read_truth(entry: Entry, model: WorldModel) -> Truth:
     """How the simulated robot really moves in a model, and what it earns."""
     keys, prior, places = entry.section(schema.SIMULATION), model.prior, model.world.places
     probabilities = _slipping(prior, read_slip(entry))
+    _set_operation_failures(model, read_slip(entry), probabilities)
     _set_job_failures(keys.get("jobs"), model, probabilities)
     if "probabilities" in keys:
         if not isinstance(places, GraphPlaces):
@@ -96,6 +98,16 @@ def _slipping(prior: Prior, slip: float) -> Floats:
     return probabilities
 
 
+def _set_operation_failures(model: WorldModel, slip: float, probabilities: Floats) -> None:
+    """A door or a lift with an epsilon of its own fails that often. A ride has no other slip."""
+    for move, operation in ({} if model.geometry is None else model.geometry.operations).items():
+        count = model.prior.possible_count[move]
+        if operation.epsilon is not None and count > 1:
+            arrives = (1 - operation.epsilon) * (1 if operation.kind == RIDE else 1 - slip)
+            probabilities[move] = 0
+            probabilities[move][[0, count - 1]] = arrives, 1 - arrives
+
+
 def _set_job_failures(entry: Entry | None, model: WorldModel, probabilities: Floats) -> None:
     """A simulated job succeeds in time or fails, and is never late."""
     prior, failures = model.prior, {job.name: job.epsilon for job in model.jobs}
@@ -131,6 +143,9 @@ def _seconds(model: WorldModel, speed: Entry | None) -> tuple[Floats, Floats] | 
         exact[prior.actions.index(job.action)] = job.takes
     standing = np.maximum(exact[:, None], timing.shortest)
     least, most = (np.where(moves, t * slowness, standing) for t in (shortest, timing.longest))
+    for move, operation in ({} if model.geometry is None else model.geometry.operations).items():
+        most[move] += (1 - slowness) * operation.takes
+        least[move] = np.minimum(least[move] + operation.takes, most[move])
     return least, most
 
 

@@ -31,7 +31,6 @@ _READ = {
     "map": ("a Nav2 map", ".yaml", (r"\bimage\W? *:", r"\bresolution\W? *:")),
 }
 _NOT_READ = {
-    "an Open-RMF graph": (r"(?m)^levels:", r"(?m)^ +(lanes|vertices):"),
     "a VDA 5050 layout (LIF)": (r"\A\s*\{", '"layouts"', '"nodeId"|"metaInformation"'),
     "a VDA 5050 order": (r"\A\s*\{", '"orderId"', '"nodeId"'),
     "a node-link graph in JSON": (r"\A\s*\{", r'"nodes"\s*:', r'"(links|edges)"\s*:'),
@@ -46,6 +45,16 @@ _NOT_READ = {
     "a GeoPackage or another SQLite database": (r"\ASQLite format 3",),
     "a shapefile": (r"\A\0\0'\n",),
 }
+_RMF = re.compile(
+    r"""(?m)^["']?(building_name|levels)["']? *:"""
+    r"""|\A\s*\{\s*["']?(building_name|doors|levels|lifts)["']?\s*:"""
+)
+_RMF_BUILDING = re.compile(r"(?m)^(coordinate_system|crowd_sim):|^ +(drawing|elevation|walls):")
+_RMF_SITE = (r"\A\s*[{(]", r"\bformat_version\b", r"\b(anchors|levels)\b")
+RMF_BUILDING_REMEDY = (
+    "Make its navigation graphs with 'ros2 run rmf_building_map_tools building_map_generator nav "
+    "FILE FOLDER', and name one of them, such as FOLDER/0.yaml, as world.routes"
+)
 _CONVERT = "Convert it to Nav2's GeoJSON for world.routes, or to GraphML for world.graph"
 
 
@@ -128,6 +137,8 @@ def require_format(key: str, entry: Entry) -> None:
         return
     with entry.blamed():
         start = read_start(path)
+    if key == "routes" and is_rmf_graph(start):
+        return
     for other, (name, _, patterns) in _READ.items():
         if _has_all(patterns, start):
             if other != reader:
@@ -146,9 +157,23 @@ def refuse_other_formats(path: Path, text: str) -> None:
             f"{path}:1: these are a ROS node's parameters, and no scenario, map or graph. "
             "Check that it is the right file"
         )
+    if is_rmf_graph(text):
+        raise InputError(f"{path}:1: this is an Open-RMF graph, which belongs under world.routes")
+    if _RMF_BUILDING.search(text):
+        raise InputError(f"{path}:1: this is an Open-RMF building. {RMF_BUILDING_REMEDY}")
+    if _has_all(_RMF_SITE, text):
+        raise InputError(
+            f"{path}:1: this is an Open-RMF site. Export its navigation graphs from the site "
+            "editor, and name one of them as world.routes"
+        )
     for name, patterns in _NOT_READ.items():
         if _has_all(patterns, text):
             raise InputError(f"{path}:1: this is {name}, a format that is not read. {_CONVERT}")
+
+
+def is_rmf_graph(start: str) -> bool:
+    """Whether a file that begins so is one of Open-RMF's navigation graphs."""
+    return bool(_RMF.search(start)) and not _RMF_BUILDING.search(start)
 
 
 def _has_all(patterns: tuple[str, ...], text: str) -> bool:

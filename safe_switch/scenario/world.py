@@ -16,6 +16,7 @@ from safe_switch.mdp.jobs import Job, with_jobs
 from safe_switch.mdp.prior import Prior
 from safe_switch.mdp.states import State
 from safe_switch.scenario import schema
+from safe_switch.scenario.devices import with_operation_risks
 from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.graph_places import GraphPlaces
 from safe_switch.scenario.graphml import read_graphml
@@ -114,8 +115,9 @@ def read_model(
     places = world.places
 
     regions = {name: some_states(entry, places, "region") for name, entry in named.items()}
-    prior = places.prior(regions, epsilon)
-    named_places = (formula.propositions - {*named, *job_list}).intersection(prior.index)
+    of_file = {k: v for k, v in world.regions.items() if k not in named and k not in job_list}
+    prior = places.prior({**of_file, **regions}, epsilon)
+    named_places = (formula.propositions - {*named, *job_list, *of_file}).intersection(prior.index)
     if named_places:
         name = min(named_places)
         raise task["formula"].error(
@@ -132,9 +134,15 @@ def read_model(
             deadline = formula.seconds if formula.timed else None
             prior = with_times(geometry, motion, keys, places, deadline, tick)
         prior = with_zones(prior, zones, places)
+        if geometry is not None:
+            prior = with_operation_risks(prior, geometry)
         jobs = read_jobs(job_list, prior, places)
         needed = [(named[name], "region", states) for name, states in regions.items()]
         needed += [(job_list[job.name][1]["at"], "job", list(job.places)) for job in jobs]
+        needed += [
+            (task["formula"], f"region '{name}'", list(of_file[name]))
+            for name in sorted(formula.propositions & of_file.keys())
+        ]
         _require_reachable(prior, world, needed)
         with sections.get("jobs", sections["world"]).blamed():
             prior = with_jobs(prior, jobs)

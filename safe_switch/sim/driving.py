@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from safe_switch.sim.crowds import Crowds
 from safe_switch.world.geometry import Geometry, Move
+from safe_switch.world.operations import RIDE
 
 _SHARPEST_AT_SPEED = math.radians(10)  # at a sharper corner, the robot stops and turns
 
@@ -72,6 +73,8 @@ class Drivetrain:
         """Take the heading and the speed with which an action ended."""
         geometry, self._speed_limit = self._geometry, 0.0
         target = geometry.targets.item(move)
+        if geometry.rides[move]:
+            return
         if target == arrived:
             self._heading, self._speed_limit = self._legs(move)[-1].heading, self._limit(move)
         elif target >= 0:
@@ -80,8 +83,22 @@ class Drivetrain:
     def drive(self, move: Move, driving: Driving, now: float, end: int, hindered: bool) -> Trip:
         """A move that begins at `now`, and ends in the state `end` unless a crowd blocks it.
 
-        One that is `hindered` stands somewhere on its way for as long as its patience lasts.
+        One that is `hindered` stands somewhere on its way for as long as its patience lasts. At a
+        door or a lift the robot first stops, for just the time that the operation takes.
         """
+        operation = self._geometry.operations.get(move)
+        if operation is None:
+            return self._drive(move, driving, now, end, hindered)
+        waited = _lost_in_changing(min(driving.speed, self._speed_limit), 0.0, driving)
+        self._speed_limit = 0.0
+        if operation.kind == RIDE:
+            arrives = end == self._geometry.targets.item(move)
+            return Trip(end, waited + (operation.takes if arrives else operation.timeout))
+        waited += operation.takes
+        trip = self._drive(move, driving, now + waited, end, hindered)
+        return trip._replace(seconds=waited + trip.seconds)
+
+    def _drive(self, move: Move, driving: Driving, now: float, end: int, hindered: bool) -> Trip:
         geometry, legs = self._geometry, self._legs(move)
         origin, target = geometry.prior.sites.item(move[0]), geometry.targets.item(move)
         top_speed = min(driving.speed, self._limit(move))

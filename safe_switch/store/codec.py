@@ -25,7 +25,9 @@ from safe_switch.sim.truth import Event, Truth
 from safe_switch.twtl import Formula, parse
 from safe_switch.world.geometry import Geometry
 from safe_switch.world.grid import Grid
+from safe_switch.world.maps.floor_map import FloorMap
 from safe_switch.world.maps.occupancy import OccupancyMap
+from safe_switch.world.operations import Operation
 
 
 class StoredType(NamedTuple):
@@ -44,7 +46,7 @@ STORED_TYPES = {
     "Scenario": _stored(
         Scenario,
         "name problem settings truth grid occupancy text notes robot_radius geometry speed jobs "
-        "allowance",
+        "allowance patience keepout region_shapes maps",
     ),
     "Problem": _stored(
         Problem, "prior start formula pr_des strict resets stranding_risk other_starts attempt"
@@ -72,7 +74,9 @@ STORED_TYPES = {
     "Delays": _stored(Delays, "share up_to"),
     "Crowds": _stored(Crowds, "share mean"),
     "Grid": _stored(Grid, "free passable cell_size origin off_centre bends"),
-    "Geometry": _stored(Geometry, "prior points grid speed_limits to_scale cuts"),
+    "Geometry": _stored(Geometry, "prior points grid speed_limits to_scale cuts floors operations"),
+    "Operation": _stored(Operation, "kind device floor takes timeout epsilon declared"),
+    "FloorMap": _stored(FloorMap, "occupancy keepout region_shapes"),
     "OccupancyMap": _stored(OccupancyMap, "cells resolution origin"),
     "Job": _stored(Job, "name places service takes timeout epsilon"),
 }

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeAlias, cast
 
 import numpy as np
 
-from safe_switch.mdp.arrays import Floats, Ints
+from safe_switch.mdp.arrays import Bools, Floats, Ints
 from safe_switch.mdp.prior import Prior
 from safe_switch.mdp.states import State
 from safe_switch.world.grid import Cell, Grid, Point
+from safe_switch.world.operations import RIDE, Operation
 
 Move: TypeAlias = tuple[int, int]  # a state and an action
 
@@ -23,6 +24,8 @@ class Geometry:
 
     `speed_limits[state, action]` are in m/s. A drawing that is not `to_scale` serves for pictures,
     but no robot can drive by it. The states in `cuts` were put into an edge of a route graph.
+    `floors[state]` names a state's floor, if the world names any, and `operations` has the moves
+    through doors and lifts.
 
     Every method serves every kind of world. Only code that draws or names cells needs `grid`.
     """
@@ -33,6 +36,8 @@ class Geometry:
     speed_limits: Floats | None = None
     to_scale: bool = True
     cuts: frozenset[str] = frozenset()
+    floors: tuple[str, ...] = ()
+    operations: dict[Move, Operation] = field(default_factory=dict)
 
     @classmethod
     def of_grid(cls, prior: Prior, grid: Grid) -> Geometry:
@@ -46,7 +51,31 @@ class Geometry:
         if limits is not None:
             gained = len(prior.actions) - limits.shape[1]
             limits = np.pad(limits[prior.sites], ((0, 0), (0, gained)), constant_values=np.inf)
-        return replace(self, prior=prior, points=self.points[prior.sites], speed_limits=limits)
+        return replace(
+            self,
+            prior=prior,
+            points=self.points[prior.sites],
+            speed_limits=limits,
+            floors=self.floors and tuple(self.floors[site] for site in prior.sites.tolist()),
+            operations={
+                (state, action): operation
+                for (site, action), operation in self.operations.items()
+                for state in np.flatnonzero(prior.sites == site).tolist()
+            },
+        )
+
+    @cached_property
+    def floor_names(self) -> tuple[str, ...]:
+        """Each floor once, in the order of the file; just an empty name if none is named."""
+        return tuple(dict.fromkeys(self.floors)) or ("",)
+
+    @cached_property
+    def rides(self) -> Bools:
+        """Which moves are rides in a lift, `[state, action]`."""
+        rides = np.zeros(self.targets.shape, bool)
+        for move, operation in self.operations.items():
+            rides[move] = operation.kind == RIDE
+        return rides
 
     @cached_property
     def targets(self) -> Ints:
@@ -88,9 +117,9 @@ class Geometry:
 
     @cached_property
     def lengths(self) -> Floats:
-        """The metres of each move's path, `[state, action]`; 0 for what is no move."""
+        """The metres of each move's path, `[state, action]`; 0 for a ride, or what is no move."""
         straight = np.linalg.norm(self.points[self.targets] - self.points[:, None], axis=2)
-        lengths = np.where(self.targets >= 0, straight, 0.0)
+        lengths = np.where((self.targets >= 0) & ~self.rides, straight, 0.0)
         for move, legs in self.bent_moves.items():
             lengths[move] = np.hypot(*legs.T).sum()
         return lengths[self.prior.sites]
@@ -100,13 +129,21 @@ class Geometry:
         """The metres of an ordinary move: a cell's side, or else the median of the lengths."""
         if self.cell_size > 0:
             return self.cell_size
-        lengths = self.lengths[self.targets >= 0]
+        lengths = self.lengths[(self.targets >= 0) & ~self.rides]
         return float(np.median(lengths)) if lengths.size else math.inf
 
     def position(self, state: State) -> Point:
         """Where the robot stands in a state."""
         x, y = self.points[self.prior.index[state]].tolist()
         return x, y
+
+    def floor(self, state: State) -> str:
+        """The name of a state's floor; empty if the world names none."""
+        return self.floors[self.prior.index[state]] if self.floors else ""
+
+    def operation(self, state: State, action: str) -> Operation | None:
+        """The door or the lift that a move needs, if any."""
+        return self.operations.get(self._pair(state, action))
 
     def place(self, state: State) -> State:
         """The state itself, or for a job that was just done, where it was done."""
@@ -131,14 +168,16 @@ class Geometry:
             return math.inf
         return self.speed_limits.item(self._pair(state, action))
 
-    def state_at(self, x: float, y: float) -> State | None:
+    def state_at(self, x: float, y: float, floor: str | None = None) -> State | None:
         """On a grid the free cell that holds a point, if any does; elsewhere the nearest place."""
-        return self.nearest(x, y) if self.grid is None else self.grid.locate(x, y)
+        return self.nearest(x, y, floor) if self.grid is None else self.grid.locate(x, y)
 
-    def nearest(self, x: float, y: float) -> State:
-        """The place that is nearest to a point, in a straight line."""
-        closest = np.argmin(((self.points - (x, y)) ** 2).sum(axis=1))
-        return self.prior.states[self.prior.sites[closest]]
+    def nearest(self, x: float, y: float, floor: str | None = None) -> State:
+        """The place that is nearest to a point, in a straight line, on one floor or on any."""
+        squares = ((self.points - (x, y)) ** 2).sum(axis=1)
+        if self.floors and floor is not None:
+            squares[np.array(self.floors) != floor] = np.inf
+        return self.prior.states[self.prior.sites[squares.argmin()]]
 
     def _pair(self, state: State, action: str) -> tuple[int, int]:
         return self.prior.index[state], self.prior.actions.index(action)

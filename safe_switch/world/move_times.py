@@ -12,10 +12,12 @@ import numpy as np
 from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.mdp.arrays import Floats, Ints
+from safe_switch.mdp.jobs import SETTLING
 from safe_switch.mdp.prior import Prior
 from safe_switch.mdp.states import show_state
 from safe_switch.mdp.timing import Timing
 from safe_switch.world.geometry import Geometry, Move
+from safe_switch.world.operations import RIDE
 
 Ways: TypeAlias = tuple[Ints, list[frozenset[str]]]  # [state, action], and the labels it indexes
 
@@ -38,7 +40,8 @@ class MotionModel:
     """A robot's top `speed` in m/s, and the seconds that a move may take beyond driving at it.
 
     `allowance` is for turning, speeding up and braking, and `patience` for waiting at an obstacle.
-    `within` and `timeouts` replace what those give for single moves.
+    `within` and `timeouts` replace what those give for single moves. A door or a lift adds its own
+    time to that of the driving.
     """
 
     speed: float
@@ -55,8 +58,14 @@ class MotionModel:
         for move, seconds in self.within.items():
             within[move] = seconds
         timeouts = _TIME_OUT * within + self.patience
+        for move, operation in geometry.operations.items():
+            if operation.kind == RIDE and move not in self.within:
+                within[move] = timeouts[move] = 0.0
+            if operation.takes or operation.kind == RIDE:
+                within[move] += operation.takes + SETTLING
+                timeouts[move] += operation.timeout + SETTLING
         for move, seconds in self.timeouts.items():
-            timeouts[move] = seconds
+            timeouts[move] = max(seconds, within[move])
         return least, within, timeouts
 
     def tick(self, geometry: Geometry, deadline: float) -> float:

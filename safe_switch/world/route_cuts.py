@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from safe_switch.mdp.arrays import Bools, Floats, Ints
+from safe_switch.world.move_times import PATIENCE
 from safe_switch.world.routes import RouteGraph
 from safe_switch.world.shapes import points_in_polygon, project_onto_segments
 
@@ -132,7 +134,8 @@ def inner_spots(graph: RouteGraph, area: Sequence[Floats]) -> Iterator[Spot]:
 def cut(graph: RouteGraph, spots: Iterable[Spot]) -> RouteGraph:
     """The graph with a node at each spot, shared by the edges in both directions.
 
-    The nodes between `3` and `5` are named `3-5.1`, `3-5.2` and so on.
+    The nodes between `3` and `5` are named `3-5.1`, `3-5.2` and so on. Each part of an edge has its
+    operation, but only the first is charged for it: the door or the lift is then held open.
     """
     pairs, lengths = graph.edges.tolist(), graph.lengths.tolist()
     wanted: dict[tuple[int, int], list[float]] = {}  # metres from the lesser node of a pair
@@ -143,6 +146,7 @@ def cut(graph: RouteGraph, spots: Iterable[Spot]) -> RouteGraph:
             wanted.setdefault((min(tail, head), max(tail, head)), []).append(along)
 
     names, points = dict.fromkeys(graph.names), graph.points.tolist()
+    floors = list(graph.floors)
     between: dict[tuple[int, int], list[int]] = {}
     for (tail, head), alongs in sorted(wanted.items()):
         start, span = graph.points[tail], graph.points[head] - graph.points[tail]
@@ -155,12 +159,19 @@ def cut(graph: RouteGraph, spots: Iterable[Spot]) -> RouteGraph:
                 while name in names:
                     name += "'"
                 names[name] = None
+                floors.append(graph.floors[tail])
         between[head, tail] = nodes[::-1]
 
     chains = [[tail, *between.get((tail, head), ()), head] for tail, head in pairs]
     edges = np.array([pair for chain in chains for pair in pairwise(chain)], int).reshape(-1, 2)
     limits = np.repeat(graph.speed_limits, [len(chain) - 1 for chain in chains])
-    return RouteGraph(tuple(names), np.array(points), edges, limits)
+    listed, operations = tuple(names), {}
+    for edge, chain in zip(graph.named_edges, chains, strict=True):
+        if (operation := graph.operations.get(edge)) is not None:
+            for tail, head in pairwise(chain):
+                operations[listed[tail], listed[head]] = operation
+                operation = replace(operation, takes=0.0, timeout=PATIENCE, epsilon=None)
+    return RouteGraph(listed, np.array(points), edges, limits, tuple(floors), operations)
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

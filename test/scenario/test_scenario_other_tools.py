@@ -89,7 +89,7 @@ def test_a_scenario_has_the_floor_of_its_start(tmp_path, told_by):
         assert scenario.problem.prior.states == tuple(nodes)
         assert "3 of 6 nodes are left out" in scenario.notes[0]
     for upstairs in ("4", "{point: [5, 15]}", "{box: [4, 9, 6, 11]}"):
-        assert "lifts and stairs" in refusal(tmp_path, ON_ROUTES, f"regions.Far=[{upstairs}]")
+        assert "no lift joins" in refusal(tmp_path, ON_ROUTES, f"regions.Far=[{upstairs}]")
     for both in ("{point: [5, 0]}", "{point: [7, 0]}", "{box: [4, -1, 6, 1]}"):
         message = refusal(tmp_path, ON_ROUTES, f"regions.Far=[{both}]")
         assert "node 2 on" in message and "node 5 on" in message and "Give the id" in message
@@ -156,7 +156,6 @@ def test_a_stored_run_may_be_a_git_lfs_pointer(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "words"),
     [
-        ("0.yaml", "levels:\n  L1:\n    lanes:\n    - [0, 1, {}]\n", "Open-RMF"),
         ("a.json", '{"layouts": [{"nodes": [{"nodeId": "a"}], "edges": []}]}', "VDA 5050"),
         ("a.json", '{"nodes": [{"id": 0}], "links": []}', "node-link"),
         ("a.xml", '<?xml version="1.0"?><model name="a"><point name="p"/></model>', "openTCS"),

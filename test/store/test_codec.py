@@ -28,6 +28,8 @@ def assert_alike(one, other, where):
     elif isinstance(one, np.ndarray):
         assert one.dtype == other.dtype, where
         np.testing.assert_array_equal(one, other, where)
+    elif isinstance(one, dict):
+        assert_alike(list(one.items()), list(other.items()), where)
     elif isinstance(one, tuple | list):
         assert type(one) is type(other), where
         for mine, theirs in zip(one, other, strict=True):
