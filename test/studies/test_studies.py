@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -20,8 +21,13 @@ STUDY += ["--episodes", 8, "--sweep", "task.pr_des=0.6,0.8", "--sweep", "start=[
 
 
 @pytest.fixture(scope="module")
-def serial():
-    return call(*STUDY, "--jobs", 1).lines
+def stored(tmp_path_factory):
+    return tmp_path_factory.mktemp("study")
+
+
+@pytest.fixture(scope="module")
+def serial(stored):
+    return call(*STUDY, "--jobs", 1, "--out", stored).lines
 
 
 def test_the_figures_are_those_of_single_runs(serial):
@@ -53,15 +59,16 @@ def test_a_dask_cluster_gives_the_same(serial):
         )
 
 
-def test_an_interrupted_study_does_only_what_is_missing(serial, tmp_path):
-    assert call(*STUDY, "--jobs", 1, "--out", tmp_path).lines == serial
+def test_an_interrupted_study_does_only_what_is_missing(serial, stored, tmp_path):
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
     lost, cut, *kept = sorted((tmp_path / "runs").iterdir())
     lost.unlink()
     cut.write_text(cut.read_text()[:-3])
     stamps = [path.stat().st_mtime_ns for path in kept]
     assert call(*STUDY, "--jobs", 1, "--out", tmp_path).lines == serial
     assert [path.stat().st_mtime_ns for path in kept] == stamps and lost.exists()
-    changed = call(*STUDY, "--jobs", 1, "--out", tmp_path, "--set", "simulation.slip=0.2").lines
+    slippery = "--set", "simulation.slip=0.2", "--methods", "switching"
+    changed = call(*STUDY, "--jobs", 1, "--out", tmp_path, *slippery).lines
     assert changed[0]["optimum"] < serial[0]["optimum"]
 
 

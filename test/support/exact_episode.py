@@ -6,6 +6,7 @@ the tree holds all that it could do: replanning, alarms, errands and changes of 
 
 import io
 import pickle
+from functools import partial
 
 import numpy as np
 from support.random_models import automaton_of, corners, endings, expectation, successors_of
@@ -73,14 +74,15 @@ def _share(thing):
     return _fetch, (id(thing),)
 
 
-def copy_of(planner):
-    """A deep copy that shares what never changes. Pickling is several times as fast as `copy`."""
+def copier(planner):
+    """Makes deep copies of the planner as it is now, which share what never changes.
+
+    Pickling is several times as fast as `copy`.
+    """
     pickler = pickle.Pickler(stream := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
     pickler.dispatch_table = dict.fromkeys(UNCHANGING, _share)
     pickler.dump(planner)
-    twin = pickle.loads(stream.getvalue())
-    _shared.clear()
-    return twin
+    return partial(pickle.loads, stream.getvalue())
 
 
 class ExactEpisode:
@@ -94,11 +96,16 @@ class ExactEpisode:
             patch.setattr(planner_module, "Random", lambda seed: self._coins)
             labels = self._prior.labels[self._prior.index[planner.state]]
             automaton_state = self._automaton.step(self._automaton.initial, labels)
-            self.values = self._before_acting(planner, automaton_state, self._problem.horizon, [])
+            copy = copier(planner)
+            self.values = self._before_acting(copy(), copy, automaton_state, self._problem.horizon)
+        _shared.clear()
 
-    def _before_acting(self, planner, automaton_state, left, script):
-        """The chance of satisfaction, given that the first coins fall as in `script`."""
-        twin, self._coins.script, self._coins.chances = copy_of(planner), list(script), []
+    def _before_acting(self, twin, again, automaton_state, left, script=()):
+        """The chance of satisfaction, given that the first coins fall as in `script`.
+
+        This uses up the planner `twin`, and `again` makes another like it.
+        """
+        self._coins.script, self._coins.chances = list(script), []
         twin.act()
         promise, coins = twin.episode.promise, self._coins
         tosses = list(zip(coins.script, coins.chances, strict=True))
@@ -109,7 +116,7 @@ class ExactEpisode:
             if fell and chance < 1:
                 other = [*(each for each, _ in tosses[:number]), False]
                 value = chance * value + (1 - chance) * self._before_acting(
-                    planner, automaton_state, left, other
+                    again(), again, automaton_state, left, other
                 )
         return value
 
@@ -121,16 +128,16 @@ class ExactEpisode:
         move = prior.index[planner.state], prior.actions.index(planner.act())
         assert prior.usable[move]
         can_happen = np.max(corners(prior, *move), axis=0) > 0
-        values = np.zeros((len(can_happen), len(self._truths)))
+        copy, values = copier(planner), np.zeros((len(can_happen), len(self._truths)))
         for slot, to in enumerate(successors_of(prior, *move)):
             if can_happen[slot]:
                 after = endings(self._problem, automaton, *move, slot, automaton_state, left)
-                values[slot] = np.min([self._arriving(planner, to, *each) for each in after], 0)
+                values[slot] = np.min([self._arriving(copy, to, *each) for each in after], 0)
         pairs = zip(values.T, self._truths, strict=True)
         return np.array([expectation(prior, *move, *each) for each in pairs])
 
-    def _arriving(self, planner, state, ticks, automaton_state, left):
-        prior, child, done = self._prior, copy_of(planner), self._automaton.accepting
+    def _arriving(self, copy, state, ticks, automaton_state, left):
+        prior, child, done = self._prior, copy(), self._automaton.accepting
         took = prior.timing.in_seconds and ticks * prior.timing.tick
         report = Observation(prior.states[state], prior.labels[state], self._pay(state), took=took)
         outcome = child.observe(report)
@@ -142,4 +149,10 @@ class ExactEpisode:
             assert not self.seen & {"moved", "transition", "early", "late"}
         if outcome is not None or automaton_state in (done, self._automaton.rejecting):
             return np.full(len(self._truths), float(automaton_state == done))
-        return self._before_acting(child, automaton_state, left, [])
+
+        def again():
+            twin = copy()
+            twin.observe(report)
+            return twin
+
+        return self._before_acting(child, again, automaton_state, left)
