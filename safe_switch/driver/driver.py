@@ -18,7 +18,7 @@ from safe_switch.driver.pose import Pose
 from safe_switch.driver.pose_filter import PoseFilter
 from safe_switch.driver.reward_sources import RewardSource
 from safe_switch.driver.steering import PathFollower
-from safe_switch.driver.steps import JobStep, Steps, Trip, Wait
+from safe_switch.driver.steps import JobStep, MoveStep, Steps, Wait
 from safe_switch.driver.stop_conditions import StopConditions
 from safe_switch.driver.surroundings import Surroundings
 from safe_switch.mdp.arrays import Floats
@@ -61,7 +61,7 @@ class Driver:
         self.phase = Phase.HELD
         self._move: tuple[int, int] | None = None  # the state and action that are under way
         # A trip with no action only leads to a place.
-        self._step: Trip | Wait | JobStep | None = None
+        self._step: MoveStep | Wait | JobStep | None = None
         self._spent = 0.0  # seconds of the step, but for those in which it was held
         self._asked = False  # a planner wants to know where the robot is
         self._now: float | None = None
@@ -106,14 +106,14 @@ class Driver:
         self._step = self._steps.of(state, action)
         self._spent = 0.0 if self._now is None else min(self._now - now, 0.0)
         self._rewards.expire()
-        if isinstance(trip := self._step, Trip):
+        if isinstance(trip := self._step, MoveStep):
             self._mover.go(trip.path, trip.speed, pose, trip.timeout, trip.patience)
         elif isinstance(self._step, JobStep) and not self._on_waypoint(state, pose, tolerances=2):
             self._mover.go([self._geometry.position(state)], self._steps.speed, pose, None)
 
     def abandon(self) -> None:
         """Give up the move under way, and keep out of its target."""
-        if isinstance(trip := self._step, Trip):
+        if isinstance(trip := self._step, MoveStep):
             if not (trip.backwards or trip.withdrawn):
                 self._mover.fail(Phase.WITHDRAWN)
             trip.withdrawn = True
@@ -123,7 +123,7 @@ class Driver:
         self._mask, pose = mask, self._read_pose()
         if pose is not None and self._enters_the_mask(self._mover.course(pose)):
             self._mover.fail(Phase.WITHDRAWN)
-            if isinstance(self._step, Trip):
+            if isinstance(self._step, MoveStep):
                 self._step.withdrawn = True
 
     def obstacles(self) -> Floats:
@@ -169,7 +169,7 @@ class Driver:
 
     def _advance(self, pose: Pose) -> Observation | None:
         step = self._step
-        if isinstance(step, Trip):
+        if isinstance(step, MoveStep):
             return self._travel(step, pose)
         if isinstance(step, JobStep):
             return self._work(step, pose)
@@ -178,7 +178,7 @@ class Driver:
             return None
         return self._conclude(pose)
 
-    def _travel(self, trip: Trip, pose: Pose) -> Observation | None:
+    def _travel(self, trip: MoveStep, pose: Pose) -> Observation | None:
         mover, point = self._mover, pose.point
         if mover.needs_detour:
             self._try_to_pass(trip, pose)
@@ -194,7 +194,7 @@ class Driver:
             return self._report(trip.end, point) if due else None
         return self._recover(trip, pose)
 
-    def _try_to_pass(self, trip: Trip, pose: Pose) -> None:
+    def _try_to_pass(self, trip: MoveStep, pose: Pose) -> None:
         """Leave the edge, if a way round the obstacle has room and ends within the move's time."""
         if self._detours is None or self._surroundings is None:
             return
@@ -208,14 +208,14 @@ class Driver:
         if self._mover.divert(detour, trip.line, trip.speed, pose, seconds):
             trip.divert(detour)
 
-    def _doing(self, trip: Trip) -> Phase:
+    def _doing(self, trip: MoveStep) -> Phase:
         if self.action is None:
             return Phase.REJOINING
         if trip.backwards:
             return Phase.TURNING_BACK
         return Phase.PASSING if self._mover.passing else Phase.MOVING
 
-    def _recover(self, trip: Trip, pose: Pose) -> Observation | None:
+    def _recover(self, trip: MoveStep, pose: Pose) -> Observation | None:
         """With the robot at rest after a failure: report where it is, or drive to where it can."""
         first, failure = trip.failure is None, self._mover.failure or Phase.DISPLACED
         trip.failure = trip.failure or failure
@@ -234,7 +234,7 @@ class Driver:
         self._drive_on(trip, pose)
         return None
 
-    def _drive_on(self, trip: Trip, pose: Pose) -> None:
+    def _drive_on(self, trip: MoveStep, pose: Pose) -> None:
         """Make for the trip's end, or for its other end if that way is closed."""
         for backwards in (trip.backwards, not trip.backwards):
             path = rest_of(trip.path[::-1] if backwards else trip.path, pose.point)
@@ -298,7 +298,9 @@ class Driver:
                 self.phase = Phase.NO_REWARD
                 return None
             step = self._step
-            blocked = isinstance(step, Trip) and step.failure in BLOCKAGES and state != step.target
+            blocked = (
+                isinstance(step, MoveStep) and step.failure in BLOCKAGES and state != step.target
+            )
             report = Observation(state, self._prior.labels[number], reward, blocked=blocked)
         self._places.claim(state, point)
         self._mover.arrived = True

@@ -16,7 +16,7 @@ from safe_switch.world.geometry import Geometry, Point
 
 
 @dataclass
-class Trip:
+class MoveStep:
     """A path between two places, and how the robot has fared on it."""
 
     origin: State
@@ -83,7 +83,7 @@ class Steps:
         self.speed, self._patience = speed or math.inf, patience or 0.0
         self._jobs = {job.action: job for job in jobs}
 
-    def of(self, state: State, action: str) -> Trip | Wait | JobStep:
+    def of(self, state: State, action: str) -> MoveStep | Wait | JobStep:
         if self.geometry.target(state, action) is not None:
             return self.trip(state, action)
         place, times = self.geometry.place(state), self._times(state, action)
@@ -93,12 +93,12 @@ class Steps:
         least, timeout = (times[0], times[2] - SETTLE_TIME) if times else (0.0, job.timeout)
         return JobStep(place, job.done_state(place), job.service, least, timeout)
 
-    def trip(self, state: State, action: str) -> Trip:
+    def trip(self, state: State, action: str) -> MoveStep:
         geometry = self.geometry
         target, path = geometry.target(state, action), geometry.path(state, action)
         assert target is not None
         speed = min(self.speed, geometry.speed_limit(state, action))
-        trip = Trip(geometry.place(state), target, path, speed)
+        trip = MoveStep(geometry.place(state), target, path, speed)
         if times := self._times(state, action):
             trip.least, on_time, latest = times
             # Give up while there is time to drive back.
