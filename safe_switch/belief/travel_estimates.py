@@ -1,0 +1,184 @@
+"""From a log of tries to confidence bounds on travel times, pooled over the moves of a site."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from safe_switch.belief.tail_bounds import quantile_bounds, share_bound, share_is_below
+from safe_switch.mdp.arrays import Bools, Floats
+from safe_switch.mdp.travel_bounds import ARRIVAL_TAILS, FAILURE_TAILS, TravelBounds, rescale
+
+ERROR = 0.01  # the chance that any bound from one stretch of evidence is ever too low
+_TIMES_ERROR, _FAILURES_ERROR, _RETRIES_ERROR = 0.4 * ERROR, 0.25 * ERROR, 0.25 * ERROR
+_FAILURE_TIMES_ERROR, _SLOW_MOVES_ERROR = 0.08 * ERROR, 0.02 * ERROR
+_REFUTATION = 0.01  # the level of the tests after which less is assumed; an error costs only time
+_POOLS = (1.5, 4.0, math.inf)  # a pool holds the moves within this factor of an anchor
+_POOLED_TAIL = 0.05  # above it, only moves of one kind and of nearly the same length are pooled
+_RETRY_TIMES_ERROR, _FAILURES_ERROR, _RETRIES_ERROR = 0.4 * ERROR, 0.25 * ERROR, 0.25 * ERROR
+_FAILURE_TIMES_ERROR, _SLOW_MOVES_ERROR = 0.08 * ERROR, 0.02 * ERROR
+_REFUTATION = 0.01  # the level of the tests after which less is assumed; an error costs only time
+_POOLS = (1.5, math.inf)
+_LEAST_RETRY_SHARE = 0.1  # so that it takes three blockages to show that they last
+_OVERRUNS_IGNORED = 2  # such as a stop by an operator
+
+TRY = np.dtype(
+    [
+        ("state", np.int32),
+        ("action", np.int32),
+        ("nominal", np.float32),  # by the robot's heading; NaN if that was not known
+        ("from_rest", np.float32),  # the nominal time after a half turn
+        ("straight", bool),
+        ("took", np.float32),
+        ("overrun", np.float32),  # `took` as a multiple of the time-out
+        ("failed", bool),
+        ("missed", bool),  # whether it failed, or was late by the scenario's own times
+        ("retry", np.int16),  # how many failures of the same move came right before it
+    ]
+)
+
+
+class Evidence(NamedTuple):
+    """Which tries of the log count, by their numbers. Each kind of bound begins anew when a change
+    has been detected in what it bounds.
+    """
+
+    start: int = 0
+    end: int = 0
+    times_from: int = 0
+    failures_from: int = 0
+    retries_from: int = 0
+    prior_refuted: bool = False
+    slow_moves: tuple[tuple[int, int, int], ...] = ()  # a state, an action, and its first try
+    irregular_moves: tuple[tuple[int, int], ...] = ()  # those that fail more often than others
+
+
+def estimate(
+    log: np.ndarray, first: int, evidence: Evidence, anchors: Floats, epsilon: float
+) -> TravelBounds:
+    """The bounds that some evidence supports. `log` holds the tries from number `first` on."""
+
+    def tries_from(number: int) -> np.ndarray:
+        return log[max(number, evidence.start) - first : evidence.end - first]
+
+    slow = [(state, action) for state, action, _ in evidence.slow_moves]
+    timed = _without(tries_from(evidence.times_from), slow)
+    first_tries = _without(tries_from(evidence.failures_from), evidence.irregular_moves)
+    first_tries = first_tries[first_tries["retry"] == 0]
+    failure_share = float(
+        share_bound(first_tries["failed"].sum(), len(first_tries), _FAILURES_ERROR)
+    )
+    retries = tries_from(evidence.retries_from)
+    retries = retries[retries["retry"] > 0]
+    overruns = np.sort(timed["overrun"])[::-1][_OVERRUNS_IGNORED:]
+
+    slow_delays = np.empty((len(slow), len(ARRIVAL_TAILS)))
+    for number, (state, action, since) in enumerate(evidence.slow_moves):
+        own = tries_from(since)
+        own = own[(own["state"] == state) & (own["action"] == action) & ~own["failed"]]
+        delays = (own["took"] - own["nominal"])[~np.isnan(own["nominal"])]
+        error = _SLOW_MOVES_ERROR / (len(slow) * len(ARRIVAL_TAILS))
+        slow_delays[number] = quantile_bounds(delays, ARRIVAL_TAILS, error)
+
+    return TravelBounds(
+        anchors=anchors,
+        arrivals=arrival_bounds(timed, anchors, _TIMES_ERROR),
+        failures=failure_bounds(timed, anchors, _FAILURE_TIMES_ERROR),
+        failure_share=failure_share,
+        retry_shares=retry_bounds(retries, anchors, _RETRIES_ERROR),
+        blockages_last=blockages_last(tries_from(0), epsilon),
+        prior_refuted=evidence.prior_refuted or _exceeds(first_tries["missed"], epsilon),
+        overrun=max(float(overruns[0]), 1.0) if len(overruns) else 1.0,
+        slow_moves=np.array(slow, int).reshape(-1, 2),
+        slow_delays=slow_delays,
+    )
+
+
+def blockages_last(tries: np.ndarray, epsilon: float) -> bool:
+    """Whether first retries fail more often than `epsilon`, and than first tries do.
+
+    Each blockage counts once, so that no single one decides.
+    """
+    first_tries, retries = (tries["failed"][tries["retry"] == count] for count in (0, 1))
+    usual = max(epsilon, first_tries.mean() if len(first_tries) else 0.0, _LEAST_RETRY_SHARE)
+    return _exceeds(retries, usual)
+
+
+def _exceeds(events: Bools, share: float) -> bool:
+    """Whether the events are surely more common than `share`."""
+    if not 0 < share < 1:
+        return share == 0 and bool(events.any())
+    return bool(share_is_below(1 - share, (~events).sum(), len(events), _REFUTATION))
+
+
+def _without(tries: np.ndarray, moves: Iterable[tuple[int, int]]) -> np.ndarray:
+    for state, action in moves:
+        tries = tries[(tries["state"] != state) | (tries["action"] != action)]
+    return tries
+
+
+def anchors_for(nominal: Floats) -> Floats:
+    """Powers of √2 that span the nominal times of a site."""
+    least, most = math.floor(2 * math.log2(nominal.min())), math.floor(2 * math.log2(nominal.max()))
+    return 2 ** (np.arange(least, most + 2) / 2)
+
+
+def arrival_bounds(tries: np.ndarray, anchors: Floats, error: float) -> Floats:
+    """By [whether the move is a straight run, anchor, tail]."""
+    tries = tries[~tries["failed"] & ~np.isnan(tries["nominal"])]
+    nominal, took = tries["nominal"].astype(float), tries["took"].astype(float)
+    rare = ARRIVAL_TAILS < _POOLED_TAIL
+    tests = len(anchors) * (2 * len(ARRIVAL_TAILS) + (len(_POOLS) - 1) * rare.sum())
+    bounds = np.full((2, len(anchors), len(ARRIVAL_TAILS)), np.inf)
+    for number, anchor in enumerate(anchors):
+        samples = rescale(took, nominal, anchor)
+        near, *wider = (_within(nominal, anchor, factor) for factor in _POOLS)
+        for straight in (0, 1):
+            pool = samples[near & (tries["straight"] == straight)]
+            bounds[straight, number] = quantile_bounds(pool, ARRIVAL_TAILS, error / tests)
+        for pool in wider:
+            tails = quantile_bounds(samples[pool], ARRIVAL_TAILS[rare], error / tests)
+            bounds[:, number, rare] = np.minimum(bounds[:, number, rare], tails)
+    return _shared_between_anchors(bounds, anchors, failed=False)
+
+
+def failure_bounds(tries: np.ndarray, anchors: Floats, error: float) -> Floats:
+    """The times of moves that fail, by [anchor, tail]."""
+    tries = tries[tries["failed"]]
+    nominal, took = tries["from_rest"].astype(float), tries["took"].astype(float)
+    tests = len(anchors) * len(FAILURE_TAILS) * len(_POOLS)
+    bounds = np.full((len(anchors), len(FAILURE_TAILS)), np.inf)
+    for number, anchor in enumerate(anchors):
+        samples = rescale(took, nominal, anchor, failed=True)
+        for factor in _POOLS:
+            pool = samples[_within(nominal, anchor, factor)]
+            found = quantile_bounds(pool, FAILURE_TAILS, error / tests)
+            bounds[number] = np.minimum(bounds[number], found)
+    return _shared_between_anchors(bounds, anchors, failed=True)
+
+
+def retry_bounds(retries: np.ndarray, anchors: Floats, error: float) -> Floats:
+    """The share of retries that fail, by anchor.
+
+    A blockage is likelier to outlast a short move's retry than a long one's. So each anchor pools
+    the moves of its own length, and also those together with all shorter ones.
+    """
+    nominal, failed = retries["from_rest"], retries["failed"]
+    near = _within(nominal, anchors[:, None], _POOLS[0])
+    pools = np.stack([near, near | (nominal < anchors[:, None])])
+    tests = pools.shape[0] * pools.shape[1]
+    bounds = share_bound((pools & failed).sum(axis=2), pools.sum(axis=2), error / tests)
+    return np.minimum.accumulate(bounds.min(axis=0))
+
+
+def _within(nominal: Floats, anchor: Floats | float, factor: float) -> Bools:
+    return (nominal <= anchor * factor) & (nominal * factor >= anchor)
+
+
+def _shared_between_anchors(bounds: Floats, anchors: Floats, failed: bool) -> Floats:
+    """Each anchor takes the least of all anchors' `bounds[..., anchor, tail]`, rescaled."""
+    offers = rescale(bounds[..., None, :], anchors[:, None, None], anchors[:, None], failed)
+    return offers.min(axis=-3)
