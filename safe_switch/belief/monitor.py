@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from safe_switch.belief.change_detection import RIVALS, ChangeDetector, Doubt, stake
+from safe_switch.belief.change_detection import RECOVERY, RIVALS, ChangeDetector, Doubt, stake
 from safe_switch.belief.keep_out import Part, in_words, keep_out, places_of, ways_of
 from safe_switch.belief.robot import RobotHealth
-from safe_switch.belief.site import SHUT_RATE, Move, SiteBelief
+from safe_switch.belief.site import SHUT_RATE, Closure, Move, SiteBelief
 from safe_switch.mdp.arrays import Arrays, Bools
 from safe_switch.mdp.passages import NO_PASSAGE
 from safe_switch.mdp.prior import Prior
@@ -150,6 +150,44 @@ class Monitor:
         self._changed(f"The robot finds {name} blocked. It is no longer relied on.")
         return Finding.BLOCKED
 
+    def doubt_passage(self, move: Move, episode: int) -> Finding:
+        """The travel times have shown that a move fails more often than the others."""
+        passage = self.passages.of.item(move)
+        self.site.add_doubt(passage, Doubt("evidence", episode, SHUT_RATE, [move]))
+        self.site.closures.pop(passage, None)
+        self._changed(
+            f"{self._subject(passage)} fails more often than the others. It is no longer relied on."
+        )
+        return Finding.PASSAGE
+
+    def blocked_for(self, move: Move, seconds: float, episode: int) -> Finding:
+        """A move has failed at every try for so long. Its doubt ends with one success, or fades."""
+        site, passage = self.site, self.passages.of.item(move)
+        if passage in site.doubts and passage not in site.closures:
+            return Finding.NOTHING
+        closure = site.closures.setdefault(passage, Closure(seconds))
+        closure.known_for = max(closure.known_for + closure.unseen_for, seconds)
+        closure.unseen_for = 0.0
+        if passage in site.doubts:
+            return Finding.NOTHING
+        site.add_doubt(passage, Doubt("evidence", episode, SHUT_RATE, [move]))
+        self._changed(
+            f"{self._subject(passage)} has been blocked for {seconds:.0f} s. It is not relied on "
+            "for now."
+        )
+        return Finding.PASSAGE
+
+    def pass_through(self, move: Move) -> None:
+        """A move has worked, which ends any closure of its passage."""
+        site, passage = self.site, self.passages.of.item(move)
+        site.suspects.discard(passage)
+        if site.closures.pop(passage, None) is not None and passage in site.doubts:
+            site.doubts[passage].recovery = RECOVERY
+
+    def pass_time(self, seconds: float) -> None:
+        for closure in self.site.closures.values():
+            closure.unseen_for += seconds
+
     def suspect(self, move: Move) -> None:
         """Have a move's passage tried until it works or is doubted.
 
@@ -181,6 +219,9 @@ class Monitor:
         site, robot = self.site, self.robot
         self.open()
         self._drop_what_the_robot_explains(episode)
+        for passage, closure in site.closures.items():
+            if closure.has_faded and site.doubts.pop(passage, None) is not None:
+                self._changed(f"{self._subject(passage)} is taken to be free again by now.")
         for passage, doubt in list(site.doubts.items()):
             rose = doubt.raise_trust()
             if self._ends(doubt, rose, self._subject(passage), self.passages.moves(passage)):
@@ -220,6 +261,11 @@ class Monitor:
             "news": self.news,
             "has_blamed": self._has_blamed,
         }
+        if site.closures:
+            record["closures"] = [
+                [key(passage), closure.known_for, closure.unseen_for]
+                for passage, closure in site.closures.items()
+            ]
         return {"record": np.frombuffer(json.dumps(record).encode(), np.uint8)}
 
     def restore(self, arrays: Arrays) -> None:
@@ -240,6 +286,9 @@ class Monitor:
         site.move_detectors = {
             (state, action): ChangeDetector.from_json(detector)
             for (state, action), detector in record["moves"]
+        }
+        site.closures = {
+            number[tuple(key)]: Closure(*seconds) for key, *seconds in record.get("closures", ())
         }
         site.suspects = {number[tuple(key)] for key in record["suspects"]}
         site.closed, site.to_be_closed = (

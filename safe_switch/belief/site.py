@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -19,7 +20,20 @@ SHUT_RATE = 0.9  # a passage that fails more often than this is taken to be shut
 _SUSPICION = 1 / 300  # the evidence that the detector of a passage beside a shut one starts with
 _OPEN_DOOR = 0.9  # how reliable a passage that may close is taken to be while it is open
 _LONGEST_REST = 3  # episodes between tries, so that a door that opens is in use again within ten
+_SHORTEST_DISTRUST = 60.0  # seconds
 _RECOVERING = 10  # evidence of recovery above which a failure is taken for an ordinary slip
+
+
+@dataclass
+class Closure:
+    """A passage that has been blocked at every try for long, where travel times are learned."""
+
+    known_for: float  # seconds from the first of those tries to the last
+    unseen_for: float = 0.0  # and since then
+
+    @property
+    def has_faded(self) -> bool:
+        return self.unseen_for >= max(2 * self.known_for, _SHORTEST_DISTRUST)
 
 
 class SiteBelief:
@@ -34,6 +48,7 @@ class SiteBelief:
         # The reliability of each move, if all is well.
         self.assumed: Floats = np.where(may_close, _OPEN_DOOR, given.reliability)
         self.doubts: dict[int, Doubt] = {}  # by passage
+        self.closures: dict[int, Closure] = {}  # by passage; each outlasts its doubt
         self.suspects: set[int] = set()  # passages that are worth trying before relying on them
         self.closed = frozenset[Part]()  # by the operator
         self.to_be_closed = self.closed  # from the next episode on

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from enum import Enum, auto
 from typing import NamedTuple
 
 from safe_switch import limits
@@ -11,7 +10,7 @@ from safe_switch.belief.site import Move
 from safe_switch.errors import InputError
 from safe_switch.mdp.passages import NO_PASSAGE, Passages
 from safe_switch.mdp.prior import Prior
-from safe_switch.mdp.states import Observation
+from safe_switch.mdp.states import MoveResult, Observation
 
 
 class Report(NamedTuple):
@@ -33,12 +32,6 @@ def read_report(prior: Prior, observation: Observation) -> Report:
     except (TypeError, ValueError):
         pass
     raise InputError(f"a reward must be a number between ±{limits.REWARD:g}, not {reward!r}")
-
-
-class MoveResult(Enum):
-    WORKED = auto()
-    FAILED = auto()  # it missed its likely outcomes
-    UNINFORMATIVE = auto()  # it says nothing of how reliable the robot or a passage is
 
 
 class Conformance(NamedTuple):
@@ -81,6 +74,17 @@ class ConformanceCheck:
         if self._given.can_slip[move] or self._passages.of[move] != NO_PASSAGE:
             return MoveResult.WORKED
         return MoveResult.UNINFORMATIVE
+
+
+def result_by_heading(
+    conformance: Conformance, refined: Prior, move: Move, arrived: int, ticks: int
+) -> MoveResult:
+    """A step's result under a refined prior, by which a straight run is late sooner."""
+    if conformance.result is MoveResult.UNINFORMATIVE:
+        return conformance.result
+    slot = refined.slot(*move, arrived, ticks)
+    worked = slot is not None and slot < refined.likely_count[move]
+    return MoveResult.WORKED if worked else MoveResult.FAILED
 
 
 def _violation(prior: Prior, move: Move, arrived: int, ticks: int) -> str | None:

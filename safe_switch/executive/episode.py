@@ -9,8 +9,8 @@ from safe_switch.errors import InputError
 from safe_switch.executive.conformance import Report
 from safe_switch.mdp.problem import Problem
 from safe_switch.mdp.states import ProductState
-from safe_switch.methods.method import CONFIDENCE, Promise
-from safe_switch.methods.outcome import UNCHANGING_RATES, Outcome
+from safe_switch.methods.method import Promise
+from safe_switch.methods.outcome import Outcome
 from safe_switch.twtl import completion
 
 _JUST_AFTER = 1e-6  # in ticks
@@ -26,10 +26,12 @@ class Episode:
         start: ProductState,
         labels: frozenset[str],
         promise: Promise,
+        assumes: tuple[str, ...] = (),
     ) -> None:
         self._problem, self._prior, self._product = problem, problem.prior, problem.product
         self.number, self.promise, self.position = number, promise, start
-        self.states = [start.state]
+        self._assumes = assumes
+        self.states = [self._prior.base_states.item(start.state)]  # as the robot reports them
         self.actions: list[int] = []
         self.rewards: list[float] = []
         self.step_modes: list[str] = []
@@ -44,7 +46,7 @@ class Episode:
 
     @property
     def state(self) -> int:
-        return self.position.state
+        return self.states[-1]
 
     @property
     def automaton_state(self) -> int:
@@ -90,7 +92,8 @@ class Episode:
     ) -> None:
         before, product = self.position, self._product
         arrived, labels, reward = report
-        self.position = product.step(before, action, arrived, ticks)
+        refined = self._prior.resolve(before.state, action, arrived)
+        self.position = product.step(before, action, refined, ticks)
         self.states.append(arrived)
         self.actions.append(action)
         self.rewards.append(reward)
@@ -101,7 +104,7 @@ class Episode:
         if took is not None and self._prior.timing.in_seconds:
             self.times.append(self.times[-1] + took)
             on_the_way = min(ticks - 1, read)
-            way = product.way(before.state, action, arrived)
+            way = product.way(before.state, action, refined)
             self.word += [way] * on_the_way
             ends = self._prior.labels[before.state], self._prior.labels[arrived]
             self._skipped |= ticks == 1 and way not in ends and not product.done(before)
@@ -135,5 +138,5 @@ class Episode:
             times=() if not prior.timing.in_seconds else tuple(self.times),
             doubts=tuple(doubts or ()),
             news=tuple(self.news),
-            assumes=(UNCHANGING_RATES,) if promise.basis == CONFIDENCE else (),
+            assumes=self._assumes,
         )

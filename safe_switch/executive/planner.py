@@ -17,22 +17,28 @@ from safe_switch.belief.beliefs import Beliefs
 from safe_switch.belief.keep_out import parts_of, trespassing
 from safe_switch.belief.monitor import Finding
 from safe_switch.belief.rewards.learners import Learner
-from safe_switch.belief.site import Move
 from safe_switch.errors import GuaranteeError, InputError
-from safe_switch.executive.conformance import ConformanceCheck, MoveResult, Report, read_report
+from safe_switch.executive.conformance import (
+    ConformanceCheck,
+    Report,
+    read_report,
+    result_by_heading,
+)
 from safe_switch.executive.episode import Episode
+from safe_switch.executive.models import Models, best_case
 from safe_switch.executive.probing import ProbingPolicy
 from safe_switch.executive.supervisor import Supervisor
 from safe_switch.mdp.arrays import Arrays, nest, part_of
 from safe_switch.mdp.problem import Problem
-from safe_switch.mdp.states import Area, Observation, ProductState, State
+from safe_switch.mdp.refinement import RefinedPrior
+from safe_switch.mdp.states import Area, MoveResult, Observation, ProductState, State
 from safe_switch.methods.catalogue import make_knowledge, make_method, require_method_applies
-from safe_switch.methods.method import LEARN, NOTHING, Step
-from safe_switch.methods.outcome import Outcome
+from safe_switch.methods.method import CONFIDENCE, LEARN, NOTHING, Promise, Step
+from safe_switch.methods.outcome import LEARNED_TIMES, UNCHANGING_RATES, Outcome
 from safe_switch.methods.settings import Settings
 from safe_switch.store.migrations.snapshot import upgrade_snapshot
 from safe_switch.synthesis.feasibility import Feasibility, round_down
-from safe_switch.synthesis.solved_model import SolvedModel
+from safe_switch.synthesis.job_rule import restricted_jobs
 
 _ROUTE_STEPS = 500
 
@@ -61,9 +67,12 @@ class Planner:
     ) -> None:
         self.settings, self._seed, self._frozen = settings or Settings(), seed, frozen
         self._prior = problem.prior
+        self._learns_times = self.settings.travel_times == "learned"
         feasibility = self.check(problem)
         rewards = make_knowledge(problem.prior, self.settings, learner, seed)
-        self.beliefs = Beliefs(problem.prior, rewards)
+        self.beliefs = Beliefs(
+            problem.prior, rewards, problem.motion if self._learns_times else None
+        )
         self.monitor = self.beliefs.monitor
         self._conformance = ConformanceCheck(problem.prior, self.monitor.passages)
         self.episodes = self.satisfied = 0  # how many have ended, and how many of them well
@@ -85,6 +94,8 @@ class Planner:
         report = read_report(self._prior, observation)
         episode, supervisor = self.episode, self._supervisor
         if episode is None or supervisor is None:
+            if self._here is not None and self._here.state != report.state:
+                self.beliefs.lose_track()
             self._here = report
             return None
         if self._choice is None:
@@ -96,22 +107,29 @@ class Planner:
         episode.add(action, mode, report, ticks, observation.took)
         self.beliefs.count_visit(report.state, report.reward)
 
-        move = before.state, action
-        slot, violation, result = self._conformance.check(
-            supervisor.promised_under, move, report.state, ticks, moved
-        )
+        after, prior, origin = episode.position, supervisor.promised_under, episode.states[-2]
+        move, planned_move = (origin, action), (before.state, action)
+        conformance = self._conformance.check(prior.unrefined, move, report.state, ticks, moved)
+        slot, violation, result = conformance
+        if prior.unrefined is not prior:
+            result = result_by_heading(conformance, prior, planned_move, after.state, ticks)
         if violation is not None:
             episode.violations.add(violation)
-        failed = result is MoveResult.FAILED
-        if failed:
-            self._count_failure(episode, supervisor, move, observation.blocked)
-        elif result is MoveResult.WORKED:
-            supervisor.reserve.count_success(self.monitor.is_suspect(move))
-            self.monitor.succeed(move)
 
-        doubted = failed and self.monitor.is_doubted(move)
-        after, own = episode.position, supervisor.method_chose
-        step = Step(before, action, after, report.reward, slot, ticks, own, doubted)
+        failed, suspect = result is MoveResult.FAILED, self.monitor.is_suspect(move)
+        took = episode.times[-1] - episode.times[-2] if prior.timing.in_seconds else 0.0
+        finding = self.beliefs.count_step(
+            move, report.state, result, took, observation.blocked, episode.number
+        )
+        if failed:
+            supervisor.reserve.count_failure(prior.reliability.item(planned_move), suspect)
+        elif result is MoveResult.WORKED:
+            supervisor.reserve.count_success(suspect)
+        if finding is not Finding.NOTHING:
+            _note_finding(finding, prior.reliability.item(planned_move), episode, supervisor)
+
+        doubted, own = failed and self.monitor.is_doubted(move), supervisor.method_chose
+        step = Step(*move, report.state, before, after, report.reward, slot, ticks, own, doubted)
         if violation is None and not self._frozen:
             self.method.learn(step)
         supervisor.arrive(step, mode, failed)
@@ -120,7 +138,7 @@ class Planner:
 
         if after.left == 0:
             return self._end(episode)
-        if failed:
+        if failed or finding is not Finding.NOTHING:
             self._follow_the_monitor()
         return None
 
@@ -177,8 +195,8 @@ class Planner:
         def policy(position: ProductState) -> int | None:
             return choice.action if choice is not None and position == now else expects(position)
 
-        steps = islice(self.problem.product.rollout(now, policy), most)
-        return [self._prior.states[step.arrival.state] for step in steps]
+        steps = islice(self._adopted.problem.product.rollout(now, policy), most)
+        return [self._prior.states[self._adopted.place(step.arrival)] for step in steps]
 
     def could_enter(self, area: Area, state: State, action: str) -> bool:
         """Whether an action could take a robot that is outside an area into it."""
@@ -192,6 +210,7 @@ class Planner:
     def interrupt(self) -> Outcome | None:
         """End the episode under way, if there is one, as it stands. Then `observe` the robot."""
         self._here = None
+        self.beliefs.lose_track()
         return None if self.episode is None else self._end(self.episode)
 
     def report_lost(self) -> None:
@@ -227,7 +246,7 @@ class Planner:
         if not self.learner_is_next:
             raise InputError("the guarantee rests on this step, so its action cannot be replaced")
         assert self.episode is not None
-        usable = (self.monitor.prior.usable & ~self._given.jobs)[self.episode.state]
+        usable = (self.monitor.prior.usable & ~restricted_jobs(self._prior))[self.episode.state]
         offered = {self._prior.actions[each]: each for each in np.flatnonzero(usable).tolist()}
         if action not in offered:
             raise InputError(f"the action must be one of {', '.join(offered)}, not {action!r}")
@@ -238,7 +257,12 @@ class Planner:
     def check(self, problem: Problem) -> Feasibility:
         """Raise unless a task can be taken up. It changes nothing, so any thread may call it."""
         feasibility = Feasibility(problem, certified=self.settings.certified)
-        if not self.settings.allow_unproven:
+        if self._learns_times and problem.motion is None:
+            raise InputError(
+                "learning.travel_times is learned, which needs a scenario with that setting, "
+                "world.speed, and a task with units"
+            )
+        if not (self.settings.allow_unproven or self._evidence_could_help(feasibility)):
             feasibility.require()
         require_method_applies(problem, self.settings)
         return feasibility
@@ -249,6 +273,10 @@ class Planner:
         self._take_up(checked)
         self._follow_the_monitor()
         self.method.restore(learned)
+
+    def learned_problem(self) -> Problem:
+        """The problem with what has been learned of travel times, and with no doubts."""
+        return self._models.given.problem
 
     def prepare(self, wait: bool = False) -> None:
         """Start on plans that will soon be needed, and with `wait`, finish them."""
@@ -270,7 +298,8 @@ class Planner:
         if outcome.satisfied:
             self.satisfied += 1
         self.episode = self._supervisor = self._choice = None
-        self.monitor.settle(self.episodes)
+        self.beliefs.record.add(outcome.guarantee, self.problem.pr_des, outcome.satisfied)
+        self.beliefs.settle(self.episodes)
         self._follow_the_monitor()
         news = self.monitor.take_news()
         return replace(outcome, news=(*outcome.news, *news)) if news else outcome
@@ -294,79 +323,95 @@ class Planner:
         self._follow_the_monitor()
         self.method.restore(part_of(arrays, "method"))
 
+    def _evidence_could_help(self, feasibility: Feasibility) -> bool:
+        """Whether a task that cannot be promised yet could be, once travel times are known."""
+        if not self._learns_times or feasibility.feasible:
+            return False
+        return Feasibility(best_case(feasibility.posed), feasibility.certified).feasible
+
     def _take_up(self, feasibility: Feasibility) -> None:
-        self.problem, self.feasibility = feasibility.problem, feasibility
-        # The model as it was given, as the monitor has it now, and as the method has it.
-        self._given = self._latest = self._adopted = SolvedModel(feasibility)
-        self.method = make_method(self._given, self.settings, self.beliefs.rewards, self._frozen)
+        self.problem, self.feasibility = feasibility.posed, feasibility
+        self._models = Models(feasibility, self.beliefs)
+        self._adopted = self._models.given  # the model as the method has it
+        self.method = make_method(self._adopted, self.settings, self.beliefs.rewards, self._frozen)
 
     def _begin(self) -> Episode:
         if self._here is None:
             raise InputError("call observe() with the robot's state before act()")
         state, labels, problem = self._here.state, self._here.labels, self.problem
-        if self._prior.sites.item(state) != state:  # a finished job counts for one episode only
+        if self._prior.is_finished_job.item(state):  # which counts for one episode only
             state = self._prior.sites.item(state)
             labels = self._prior.labels[state]
         self._follow_the_monitor()
-        model, start = self._adopted, problem.product.start(state, problem.horizon)
+        model = self._adopted
+        start = model.problem.product.start(self._with_blockage(state), problem.horizon)
+        task_first = problem.task_first or not self.beliefs.record.may_risk
+        if self._learns_times and model.go.safety_at(start) < problem.pr_des:
+            task_first = True
         self._advice = self.method.advice()
         self._supervisor = Supervisor(
             self.method,
             model,
-            self._given,
+            self._models.fallback,
             ProbingPolicy(self.monitor, self.episodes),
             start,
             0.0 if self._frozen else self.settings.exploration(self.episodes),
             Random(f"planner/{self._seed}/{self.episodes}"),
+            task_first,
         )
-        promise, violations = self._supervisor.promise, set()
-        if not self.feasibility.feasible:
-            promise = promise._replace(guarantee=0.0, basis=NOTHING)
-        elif model.changed and promise.guarantee < problem.pr_des:
-            violations.add("no_way" if self.beliefs.robot.doubt is None else "slip_rate")
-            self.monitor.blame(round_down(promise.guarantee), problem.pr_des)
-        elif not model.changed and self.feasibility.bounds[state] < problem.pr_des:
-            proved = min(promise.guarantee, float(self.feasibility.bounds[state]))
-            promise = promise._replace(guarantee=proved)
-            violations.add("start")
-        self.episode = Episode(problem, self.episodes, start, labels, promise)
-        self.episode.violations |= violations
+        promise, violation = self._statement(self._supervisor.promise, state)
+        assumes = [UNCHANGING_RATES] if promise.basis == CONFIDENCE else []
+        if isinstance(model.prior, RefinedPrior) and model.prior.learned and promise.guarantee > 0:
+            promise = promise._replace(basis=CONFIDENCE)
+            assumes.append(LEARNED_TIMES)
+        self.episode = Episode(model.problem, self.episodes, start, labels, promise, tuple(assumes))
+        if violation is not None:
+            self.episode.violations.add(violation)
         self.episode.news += self.monitor.take_news()
         return self.episode
 
-    def _count_failure(
-        self, episode: Episode, supervisor: Supervisor, move: Move, blocked: bool
-    ) -> None:
-        relied_on = supervisor.promised_under.reliability.item(move)
-        supervisor.reserve.count_failure(relied_on, self.monitor.is_suspect(move))
-        if blocked:
-            finding = self.monitor.blocked(move, episode.number)
-        else:
-            finding = self.monitor.fail(move, episode.number)
-        if finding is Finding.ROBOT:
-            episode.violations.add("slip_rate")
-        elif finding is Finding.PASSAGE and relied_on > 0:
-            episode.violations.add("passage")
-        elif finding is Finding.BLOCKED and relied_on > 0:
-            episode.violations.add("blocked")
-            supervisor.reserve.release()
+    def _with_blockage(self, state: int) -> int:
+        """The state to begin in. A move that was blocked as the last episode ended may still be."""
+        prior, travel = self._adopted.prior, self.beliefs.travel
+        move = None if travel is None else travel.blocked_move
+        if move is None or move[0] != state or not isinstance(prior, RefinedPrior):
+            return state
+        return int(prior.refined.on_failure[move])
+
+    def _statement(self, promise: Promise, state: int) -> tuple[Promise, str | None]:
+        """What may be stated of the supervisor's promise, and the violation if that falls short."""
+        record, pr_des = self.beliefs.record, self.problem.pr_des
+        unproven = not (self.feasibility.feasible or self._learns_times)
+        if unproven or self._models.proves_nothing or not record.may_promise:
+            return promise._replace(guarantee=0.0, basis=NOTHING), None
+        if not record.may_risk:  # so that each promise that is kept pays off some debt
+            promise = promise._replace(guarantee=min(promise.guarantee, pr_des))
+        if self._adopted.changed:
+            if promise.guarantee >= pr_des:
+                return promise, None
+            self.monitor.blame(round_down(promise.guarantee), pr_des)
+            return promise, "no_way" if self.beliefs.robot.doubt is None else "slip_rate"
+        if self._learns_times:
+            return promise, None if promise.guarantee >= pr_des else "too_slow"
+        proved = float(self.feasibility.bounds[state])
+        if proved < pr_des:
+            return promise._replace(guarantee=min(promise.guarantee, proved)), "start"
+        return promise, None
 
     def _follow_the_monitor(self) -> None:
-        """Plan on the prior in force: at once between episodes, else when the promise allows."""
-        prior = self.monitor.prior
-        if prior is self._adopted.prior:
+        """Plan on the model in force: at once between episodes, else when the promise allows."""
+        if self.episode is None:
+            self._models.update()
+        model = self._models.in_force()
+        if model is self._adopted:
             return
-        if prior is self._prior:
-            self._latest = self._given
-        elif prior is not self._latest.prior:
-            self._latest = SolvedModel(self.feasibility, prior, self.beliefs.site.shut)
         if self.episode is None or self._supervisor is None:
-            self._adopted = self._latest
-            self.method.adopt(self._latest)
+            self._adopted = model
+            self.method.adopt(model)
             return
         self.episode.news += self.monitor.take_news()
-        if self._supervisor.change_to(self._latest, self.episode.position):
-            self._adopted = self._latest
+        if self._supervisor.change_to(model, self.episode.position):
+            self._adopted = model
 
     def _end(self, episode: Episode) -> Outcome:
         episode.news += self.monitor.take_news()
@@ -374,3 +419,16 @@ class Planner:
         if advice and advice != self._advice:
             episode.news.append(advice)
         return self.conclude(episode.outcome(self.monitor.doubts()))
+
+
+def _note_finding(
+    finding: Finding, relied_on: float, episode: Episode, supervisor: Supervisor
+) -> None:
+    """Mark the assumption that the monitor has found broken, if the promise rested on it."""
+    if finding is Finding.ROBOT:
+        episode.violations.add("slip_rate")
+    elif finding is Finding.PASSAGE and relied_on > 0:
+        episode.violations.add("passage")
+    elif finding is Finding.BLOCKED and relied_on > 0:
+        episode.violations.add("blocked")
+        supervisor.reserve.release()

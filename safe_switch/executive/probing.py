@@ -6,6 +6,7 @@ import numpy as np
 
 from safe_switch.belief.change_detection import Doubt
 from safe_switch.belief.monitor import Monitor
+from safe_switch.belief.travel_monitor import LONGEST_BLOCKAGE
 from safe_switch.mdp.arrays import Bools, Ints
 from safe_switch.mdp.search import Graph
 
@@ -33,6 +34,11 @@ class ProbingPolicy:
         if (of_robot := self._due_robot()) is not None:
             doubts.append(of_robot)
         return [doubt for doubt in doubts if doubt.due < self._episode]
+
+    def may_clear_soon(self, state: int, action: int) -> bool:
+        """Whether a shut move has been so for no longer than people stand."""
+        closure = self._site.closures.get(self._site.passages.of.item(state, action))
+        return closure is not None and closure.known_for < LONGEST_BLOCKAGE
 
     def turn_back(self) -> None:
         for doubt in self.overdue():

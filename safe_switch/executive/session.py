@@ -247,6 +247,8 @@ class Session:
                 self.notes.append(f"an operator's keep-out mask still closes {extent}")
         causes += changes.new_premises(old, scenario)
         changed = bool(causes) or not changes.same_robot(before, self.setup)
+        if not changes.same_travel_times(before, self.setup):
+            self.planner.beliefs.forget_travel_times()
         if changed:
             self.planner.distrust()
             terms = f"under other terms: {'; '.join(causes)}" if causes else _ANOTHER_ROBOT

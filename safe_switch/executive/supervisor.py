@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from enum import Enum, auto
 from random import Random
 
@@ -37,13 +38,14 @@ class Supervisor:
         self,
         method: Method,
         model: SolvedModel,
-        given: SolvedModel,
+        fallback: Callable[[], SolvedModel],
         probing: ProbingPolicy,
         start: ProductState,
         exploration: float,
         random: Random,
+        task_first: bool,
     ) -> None:
-        self._method, self._probing, self._given = method, probing, given
+        self._method, self._probing, self._fallback = method, probing, fallback
         self.model, self.promised_under = model, model.prior
         self._product, self._pr_des = model.problem.product, model.problem.pr_des
         self._exploration, self._random = exploration, random
@@ -53,7 +55,10 @@ class Supervisor:
         self._did_a_job = False
         self.method_chose = False  # the last action
 
-        promise = self._begin(start, min(self._pr_des + RESERVE, 1.0))
+        if task_first:
+            promise = self._begin_with_the_task(start)
+        else:
+            promise = self._begin(start, min(self._pr_des + RESERVE, 1.0))
         stated = _less_the_reserve(promise.guarantee, self._pr_des)
         self.reserve = Reserve(promise.guarantee - stated, start.left)
         self.promise = promise._replace(guarantee=stated)
@@ -72,7 +77,7 @@ class Supervisor:
                 return chosen
             self._hand_over(position, 0.0)
         if self._probing.has_something_to_try and self._method.is_free(position):
-            action = self._probing.action(position.state)
+            action = self._probing.action(self.model.place(position))
             if action is not None and self._is_allowed(position, action):
                 return action, PROBE
         action, mode = self._method.choose(position)
@@ -85,7 +90,7 @@ class Supervisor:
     def expects(self, position: ProductState) -> int | None:
         """The action that it would probably choose there."""
         if self._controller is Controller.PROBING:
-            return self._probing.action(position.state)
+            return self._probing.action(self.model.place(position))
         if self._controller is Controller.SAFEST_PLAN:
             return self.model.go.action_at(position)
         return self._method.expects(position)
@@ -97,7 +102,7 @@ class Supervisor:
             self._required.arrive(step.after)
         elif self._controller is Controller.METHOD:
             self._method.arrive(step.after)
-        if self._is_a_finished_job(step.after):
+        if self.model.prior.is_finished_job.item(step.after.state):
             self._did_a_job = True
             if step_mode != GO and not self._product.done(step.after):  # GO goes on by itself
                 self._controller = Controller.SAFEST_PLAN
@@ -131,8 +136,6 @@ class Supervisor:
 
     def _begin(self, start: ProductState, required: float) -> Promise:
         model = self.model
-        if model.problem.task_first:
-            return self._begin_with_the_task(start)
         promise = self._begin_with_probing(start, required)
         if promise is not None:
             return promise
@@ -152,7 +155,7 @@ class Supervisor:
 
     def _begin_with_probing(self, start: ProductState, required: float) -> Promise | None:
         """None unless a doubt is overdue, and the first step towards it is permitted."""
-        if not self._probing.overdue() or self._probing.action(start.state) is None:
+        if not self._probing.overdue() or self._probing.action(self.model.place(start)) is None:
             return None
         shield = self.model.shield
         if shield is None:
@@ -166,7 +169,7 @@ class Supervisor:
         return Promise(PROBE, owed, PROOF if best > 0 else NOTHING, {})
 
     def _probe(self, position: ProductState) -> int | None:
-        action = self._probing.action(position.state)
+        action = self._probing.action(self.model.place(position))
         if action is None:
             return None
         assert self._required is not None
@@ -194,16 +197,19 @@ class Supervisor:
             return action, TASK
         if self._product.done(position):
             return None
-        action = self._probing.action(position.state, suspects_only=True)
+        action = self._probing.action(self.model.place(position), suspects_only=True)
         if action is not None and self._is_allowed(position, action):
             return action, PROBE
-        action = self._given.go.action_at(position)
+        fallback = self._fallback()
+        action = fallback.go.action_at(position)
         if action is None or not self._is_allowed(position, action):
             return None
         move, shut, jobs = (position.state, action), self.model.shut, self.model.jobs
-        if jobs[move] and not (self._did_a_job or (shut & jobs).any()):
+        gathering = fallback.given is not self.model.given and not shut.any()  # evidence
+        if jobs[move] and not (self._did_a_job or gathering or (shut & jobs).any()):
             return None  # nothing is loaded for a way that is shut, unless a job is to be tried
-        if shut[move] and self._tries_at_shut_passages >= _TRIES_AT_SHUT_PASSAGES:
+        tried_enough = shut[move] and self._tries_at_shut_passages >= _TRIES_AT_SHUT_PASSAGES
+        if tried_enough and not self._probing.may_clear_soon(self.model.place(position), action):
             return None
         return action, TASK
 
@@ -217,9 +223,6 @@ class Supervisor:
         if self._method.is_free(position):
             return True
         return not self._did_a_job and self.model.go.safety_at(position) == 0
-
-    def _is_a_finished_job(self, position: ProductState) -> bool:
-        return self.model.prior.sites.item(position.state) != position.state
 
     def _owed(self, position: ProductState) -> float:
         if self._controller is Controller.PROBING:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -25,7 +26,7 @@ _LOST, _DONE, _UNDER_WAY = 0, 1, 2  # values of "progress"; from 2 up, they tell
 
 @lru_cache(maxsize=1)  # vectorised environments share one
 def _shield_for(problem: Problem) -> Shield:
-    feasibility = Feasibility(problem, certified=True)
+    feasibility = Feasibility(replace(problem, motion=None), certified=True)  # for any heading
     feasibility.require()
     shield = SolvedModel(feasibility).shield
     assert shield is not None  # the check has just made its sweeps

@@ -44,7 +44,7 @@ class Job:
 def job_actions(prior: Prior) -> Bools:
     """Which actions try a job, `[state, action]`."""
     first = prior.successors[..., 0]
-    return prior.offered & (prior.sites[first] != first)
+    return prior.offered & prior.is_finished_job[first]
 
 
 def with_jobs(prior: Prior, jobs: Sequence[Job]) -> Prior:

@@ -145,6 +145,42 @@ class Prior:
         return np.arange(len(self.states)) if self.hosts is None else self.hosts
 
     @cached_property
+    def has_own_epsilon(self) -> Bools:
+        """The actions whose reliability does not follow from `epsilon`, `[state, action]`."""
+        if self.stated_low is None:
+            return np.zeros(self.offered.shape, bool)
+        return ~np.isnan(self.stated_low[..., 0])
+
+    # A `RefinedPrior` has several states for each of another prior's. Any other refines itself.
+
+    @property
+    def unrefined(self) -> Prior:
+        return self
+
+    @cached_property
+    def base_states(self) -> Ints:
+        """The state of `unrefined` that each state refines."""
+        return np.arange(len(self.states))
+
+    def resolve(self, state: int, action: int, arrived: int) -> int:
+        """The state after an action that ended in the state `arrived` of `unrefined`."""
+        return arrived
+
+    def lift(self, table: Floats) -> Floats:
+        """A table over the outcomes of `unrefined`, laid out as this prior's."""
+        return table
+
+    @property
+    def stays(self) -> Bools:
+        """The outcomes that leave the robot at its place, with no job done."""
+        return self.possible & (self.base_states[self.successors] == self.sites[:, None, None])
+
+    @cached_property
+    def is_finished_job(self) -> Bools:
+        """By state."""
+        return self.sites != self.base_states
+
+    @cached_property
     def is_cell(self) -> Bools:
         """Which states are cells of a grid. A cell gets blocked as a whole, from every side."""
         return np.array([not isinstance(state, str) for state in self.states])

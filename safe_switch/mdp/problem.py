@@ -10,10 +10,14 @@ import numpy as np
 
 from safe_switch.errors import InputError, LimitError
 from safe_switch.mdp.arrays import Bools, Ints
+from safe_switch.mdp.memory import RefinedStates
+from safe_switch.mdp.motion import Motion
 from safe_switch.mdp.prior import Prior
 from safe_switch.mdp.product import Product, alphabet_of
+from safe_switch.mdp.refinement import refine
 from safe_switch.mdp.search import reachable
 from safe_switch.mdp.states import State
+from safe_switch.mdp.travel_bounds import TravelBounds
 from safe_switch.twtl import Formula, compile_formula, require_known
 from safe_switch.twtl.formula import is_monotone
 
@@ -39,6 +43,7 @@ class Problem:
     stranding_risk: float = 1e-9
     other_starts: Sequence[State] = ()
     attempt: str = "as_needed"
+    motion: Motion | None = None  # where headings or learned travel times count
 
     def __post_init__(self) -> None:
         starts = [self.prior.named(each, "the start") for each in (self.start, *self.other_starts)]
@@ -117,9 +122,26 @@ class Problem:
         )
         return Product(self.prior, automaton, self.strict)
 
+    @cached_property
+    def refined(self) -> Problem:
+        """The problem that is planned on before anything has been learned of travel times."""
+        if self.motion is None:
+            return self
+        states = RefinedStates(self.prior, self.motion, blockages=False)
+        return self.under(refine(self.prior, self.motion, states))
+
+    def largest_refinement(self) -> Problem:
+        """One that is as large as learned travel times make it, to hold against the limits."""
+        if self.motion is None:
+            return self
+        states = RefinedStates(self.prior, self.motion, blockages=True)
+        bounds = TravelBounds.assumed(self.motion.nominal_range, spread=0.1, blockages=True)
+        return replace(self, prior=refine(self.prior, self.motion, states, bounds), motion=None)
+
     def under(self, prior: Prior) -> Problem:
-        """The same task, under another prior with the same states, actions and labels."""
-        changed = replace(self, prior=prior)
+        """The same task, under another prior over the same states and actions, or a refined one."""
+        motion = self.motion if prior.unrefined is prior else None
+        changed = replace(self, prior=prior, motion=motion)
         # It is not compiled again. A doubt adds outcomes, which must not end a run at a limit.
         vars(changed)["product"] = Product(prior, self.product.automaton, self.strict, headroom=2)
         return changed

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from enum import Enum, auto
 from typing import NamedTuple, TypeAlias
 
 from safe_switch.mdp.extended_tuple import ExtraFields
@@ -65,3 +66,9 @@ class ProductState(NamedTuple):
     state: int  # an index into the prior's states
     automaton_state: int  # the state of the task's automaton, after reading that state's label
     left: int  # ticks until the episode's end; without units, a tick is a step
+
+
+class MoveResult(Enum):
+    WORKED = auto()
+    FAILED = auto()  # it missed its likely outcomes
+    UNINFORMATIVE = auto()  # it says nothing of how reliable the robot or a passage is

@@ -23,7 +23,9 @@ import numpy as np
 from safe_switch.belief.rewards.knowledge import Coming, RewardKnowledge
 from safe_switch.belief.rewards.reward_models import ReplanTrigger, RewardEstimate, RewardSample
 from safe_switch.mdp.arrays import Arrays, Bools, Floats, Ints, nest, part_of
+from safe_switch.mdp.prior import Prior
 from safe_switch.mdp.problem import Problem
+from safe_switch.mdp.refinement import RefinedPrior
 from safe_switch.mdp.search import reachable
 from safe_switch.mdp.states import ProductState
 from safe_switch.methods.method import PROOF, REWARD, TASK, Method, Promise, Step
@@ -60,7 +62,7 @@ class Certified(Method):
     def __init__(self, model: SolvedModel, knowledge: RewardKnowledge, frozen: bool) -> None:
         self._model, self._problem = model, model.problem
         self._knowledge, self._frozen = knowledge, frozen
-        size = len(model.prior.states)
+        size = len(model.prior.unrefined.states)
         self._end_values: Floats = np.zeros(size)  # what ending an episode in each state is worth
         self._next_end_values: Floats = self._end_values
         self._multiplier = 0.0  # at which the last episode's two plans tied; 0 if there is none
@@ -90,7 +92,7 @@ class Certified(Method):
         if whole:
             self._next_end_values = solution.end_values
         if whole or self._problem.task_first:
-            self._policy = _policy_to_show(solution, len(self._policy))
+            self._policy = _policy_to_show(solution, self._model.prior)
 
         assert self._model.shield is not None
         guarantee = owed = min(required, self._model.shield.value(position))
@@ -120,7 +122,7 @@ class Certified(Method):
 
     def choose(self, position: ProductState) -> tuple[int, str]:
         if self._frozen and self._knowledge.rewards_renew:  # it must still know where it has been
-            self._knowledge.pass_by(position.state, self._left - position.left)
+            self._knowledge.pass_by(self._model.place(position), self._left - position.left)
         self._left = position.left
         if self._next is None and position.left <= self._lead:
             self._request_next_episode(position)
@@ -133,7 +135,7 @@ class Certified(Method):
         if step.doubted or step.slot is None:
             return
         sample = self._knowledge.add_step(
-            step.before.state, step.action, step.slot, step.reward, step.ticks
+            step.origin, step.action, step.slot, step.reward, step.ticks
         )
         if self._execution is not None and self._execution.notice(sample):
             self._outdated = self._next is not None
@@ -210,7 +212,7 @@ class Certified(Method):
 
     def _start_in(self, state: int) -> ProductState:
         problem = self._problem
-        return problem.product.start(problem.prior.sites.item(state), problem.horizon)
+        return problem.product.start(self._model.prior.sites.item(state), problem.horizon)
 
     def _first_start(self) -> ProductState:
         return self._start_in(self._problem.prior.index[self._problem.start])
@@ -290,8 +292,8 @@ class _PlanInputs:
             free = self._free_plan(model, estimate, probabilities, values)
             plans = search_multipliers(model, free, start, required, tries, hint)
             if carries_over:  # the next episode starts where this one ends
-                values = start_values(plans, required)[model.prior.sites]
-                values -= values[start.state]
+                values = start_values(plans, required)[model.prior.unrefined.sites]
+                values -= values[model.place(start)]
         return _Solution(estimate, probabilities, plans, [], values)
 
     def solve_again(
@@ -338,10 +340,12 @@ class _PlanInputs:
     def _probabilities(self, model: SolvedModel) -> Floats:
         """The estimates, laid out as the prior in force, in which a shut move stays put."""
         prior = model.prior
-        probabilities = self.knowledge.probabilities(prior.successors.shape[2])
+        if isinstance(prior, RefinedPrior):
+            probabilities = prior.typical_probabilities()
+        else:
+            probabilities = self.knowledge.probabilities(prior.successors.shape[2])
         if model.shut.any():
-            in_place = prior.successors == prior.sites[:, None, None]
-            stays = prior.possible & ~prior.likely & in_place
+            stays = prior.stays & ~prior.likely
             shut = model.shut & stays.any(axis=2)
             probabilities[shut] = stays[shut] / stays[shut].sum(axis=1, keepdims=True)
         return probabilities
@@ -355,7 +359,10 @@ class _PlanInputs:
     ) -> FreePlan:
         """The plan that ignores the task, for rewards that are scaled to a range of about 1."""
         prior = model.prior
-        rewards = prior.rewards if estimate is None else estimate.rewards(prior.successors)
+        if estimate is None:
+            rewards = prior.rewards
+        else:
+            rewards = prior.lift(estimate.rewards(prior.unrefined.successors))
         assert rewards is not None
         possible = rewards[prior.possible]
         least, most = possible.min(), possible.max()
@@ -368,7 +375,11 @@ class _PlanInputs:
         else:
             rewards = (rewards - least) / (most - least or 1.0)
         return model.solver.free_plan(
-            model.allowed, probabilities, _rounded(rewards), end_values, self.start.left
+            model.allowed,
+            probabilities,
+            _rounded(rewards),
+            end_values[prior.base_states],
+            self.start.left,
         )
 
     def _tour(
@@ -458,7 +469,7 @@ class _Execution:
         product = self._model.problem.product
         steps = list(product.rollout(position, policy, chances=self.solution.probabilities))
         end = steps[-1].arrival if steps else position
-        return end, [(step.arrival.state, step.ticks) for step in steps]
+        return end, [(self._model.place(step.arrival), step.ticks) for step in steps]
 
     def _request(self, position: ProductState, inputs_at: _InputsAt) -> None:
         lag = planning_lag(self._model, position.left, self._knowledge.rewards_renew)
@@ -496,13 +507,14 @@ def _rounded(rewards: Floats) -> Floats:
     return np.round(rewards / _RESOLUTION) * _RESOLUTION
 
 
-def _policy_to_show(solution: _Solution, size: int) -> Ints:
+def _policy_to_show(solution: _Solution, prior: Prior) -> Ints:
     """The action that seeks reward in each state; −1 where there is none."""
+    size = len(prior.unrefined.states)
     if solution.plans and isinstance(solution.plans[0], FreePlan):
-        return solution.plans[0].actions[-1].astype(int)
+        return solution.plans[0].actions[-1, :size].astype(int)
     policy = np.full(size, -1)
     for step in reversed(solution.tour):
-        policy[step.state] = step.action
+        policy[prior.base_states[step.state]] = step.action
     return policy
 
 
@@ -511,6 +523,6 @@ def _places_to_explore(problem: Problem) -> Bools:
     prior, product = problem.prior, problem.product
     places = np.zeros(len(prior.states), bool)
     places[reachable(prior.successors, problem.first_starts)] = True
-    return places & ~(
-        prior.terminal & (product.first_automaton_state == product.automaton.rejecting)
-    )
+    lost = prior.terminal & (product.first_automaton_state == product.automaton.rejecting)
+    size = len(prior.unrefined.states)
+    return np.isin(np.arange(size), prior.base_states[places & ~lost])

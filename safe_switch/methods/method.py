@@ -32,8 +32,10 @@ class Promise(NamedTuple):
 class Step(NamedTuple):
     """One action, and what came of it."""
 
-    before: ProductState
+    origin: int  # states as the robot reports them, which is where rewards are learned
     action: int
+    arrived: int
+    before: ProductState  # in the model that is planned on
     after: ProductState
     reward: float
     slot: int | None  # the outcome in the given prior; None if that has none such

@@ -20,10 +20,12 @@ VIOLATIONS = {
     "closed": "the operator closed an area while the episode was under way",
     "slip_rate": "the robot slips more often than epsilon",
     "no_way": "pr_des could not be promised, since a passage is in doubt or closed",
+    "too_slow": "pr_des could not be promised with the travel times known so far",
     "start": "the episode began where pr_des cannot be promised",
 }
 # What a promise whose basis is "confidence" assumes beyond the prior.
 UNCHANGING_RATES = "the slip rates do not change"
+LEARNED_TIMES = "delays and blockages go on as they were measured"
 _OPTIONAL = ("times", "doubts", "news", "assumes")
 
 

@@ -58,6 +58,11 @@ class Settings:
         "What `certified` takes rewards to be: constant, paid seldom, or growing back.",
         enum=("fixed", "rare", "renewing"),
     )
+    travel_times: str = _setting(
+        "fixed",
+        "Whether moves take the scenario's times, or times that are learned at work.",
+        enum=("fixed", "learned"),
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):

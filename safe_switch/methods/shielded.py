@@ -24,12 +24,12 @@ class Shielded(Method):
 
     @property
     def _shield(self) -> Shield:
-        assert self._model.shield is not None  # the check before moving made its sweeps
+        assert self._model.shield is not None  # the check before moving made its solver
         return self._model.shield
 
     def adopt(self, model: SolvedModel) -> None:
         self._model = model
-        self._learner.adopt(model.prior, model.changed)
+        self._learner.adopt(model.prior.unrefined, model.changed)
 
     def begin(
         self, position: ProductState, required: float, exploration: float, random: Random
@@ -41,7 +41,8 @@ class Shielded(Method):
 
     def choose(self, position: ProductState) -> tuple[int, str]:
         permitted = self._required.permitted(position)
-        action = self._learner.choose(position.state, self._exploration, self._random, permitted)
+        state = self._model.place(position)
+        action = self._learner.choose(state, self._exploration, self._random, permitted)
         self._required.take(position, action)
         return action, LEARN
 
@@ -61,10 +62,13 @@ class Shielded(Method):
 
     def learn(self, step: Step) -> None:
         if step.own:
-            self._learner.update(step.before.state, step.action, step.reward, step.after.state)
+            self._learner.update(step.origin, step.action, step.reward, step.arrived)
 
     def policy(self) -> list[int]:
-        return [self._learner.preferred(state) for state in range(len(self._model.prior.states))]
+        return [
+            self._learner.preferred(state)
+            for state in range(len(self._model.prior.unrefined.states))
+        ]
 
     def snapshot(self) -> Arrays:
         return self._learner.snapshot()

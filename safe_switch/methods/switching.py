@@ -28,7 +28,7 @@ class Switching(Method):
         self._problem, self._starts = model.problem, set(model.problem.starts.tolist())
         self.retries = not isinstance(model.go, GoPolicy)  # the paper's goes on by itself
         # n(p) and n_S(p): only GO episodes are trials of GO.
-        self._trials, self._successes = np.zeros((2, len(model.prior.states)), np.int64)
+        self._trials, self._successes = np.zeros((2, len(model.prior.unrefined.states)), np.int64)
         self._recounts = 0  # how often counts have been dropped; each new count can err anew
         self._has_changed = False  # whether the world ever has, which begins the counts anew
         self._promise = Promise(LEARN, 0.0, PROOF, {})
@@ -37,7 +37,7 @@ class Switching(Method):
 
     def adopt(self, model: SolvedModel) -> None:
         self._model, self._has_changed = model, True
-        self._learner.adopt(model.prior, model.changed)
+        self._learner.adopt(model.prior.unrefined, model.changed)
         self.distrust()
 
     def begin(
@@ -45,7 +45,7 @@ class Switching(Method):
     ) -> Promise:
         self._exploration, self._random = exploration, random
         proved = self._model.go.safety_at(position) if required > 0 else 1.0
-        start, whole = position.state, position.left == self._problem.horizon
+        start, whole = self._model.place(position), position.left == self._problem.horizon
         trials, successes = int(self._trials[start]), int(self._successes[start])
         pr_low, usable = self._lower_bound(start, proved) if whole else (proved, True)
         switch_probability = required / pr_low if usable and pr_low > required else 1.0  # (12)
@@ -72,12 +72,14 @@ class Switching(Method):
         permitted = None
         if self._model.changed:
             permitted = self._model.allowed.decided[position.left - 1][position.state].tolist()
-        action = self._learner.choose(position.state, self._exploration, self._random, permitted)
+        state = self._model.place(position)
+        action = self._learner.choose(state, self._exploration, self._random, permitted)
         return action, LEARN
 
     def expects(self, position: ProductState) -> int | None:
         action = self._go_action(position)
-        action = self._learner.preferred(position.state) if action is None else action
+        if action is None:
+            action = self._learner.preferred(self._model.place(position))
         return None if action < 0 else action
 
     def owes(self, position: ProductState) -> float:
@@ -90,7 +92,7 @@ class Switching(Method):
 
     def learn(self, step: Step) -> None:
         if step.own and self._learning:
-            self._learner.update(step.before.state, step.action, step.reward, step.after.state)
+            self._learner.update(step.origin, step.action, step.reward, step.arrived)
 
     def end(self, start: int, mode: str, success: bool) -> None:
         if mode == GO:

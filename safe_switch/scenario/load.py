@@ -51,7 +51,12 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
     labels = [name for names in named if isinstance(names, dict) for name in names]
     with task["formula"].blamed():
         formula = parse(formula_text, labels)
-    model, problem, tick_notes = _read_model_and_problem(keys, task, formula)
+    learned = settings.travel_times == "learned"
+    if learned and not formula.timed:
+        raise keys["learning"].error(
+            "travel_times is learned, but the task counts steps. Give its numbers a unit"
+        )
+    model, problem, tick_notes = _read_model_and_problem(keys, task, formula, learned)
     world = model.world
     truth = read_truth(keys["simulation"], model) if "simulation" in keys else None
     notes = model.notes + tick_notes
@@ -130,10 +135,10 @@ def _parse(text: str, file: Path, overrides: Sequence[str]) -> Entry:
 
 
 def _read_model_and_problem(
-    keys: Mapping[str, Entry], task: Mapping[str, Entry], formula: Formula
+    keys: Mapping[str, Entry], task: Mapping[str, Entry], formula: Formula, learned: bool
 ) -> tuple[WorldModel, Problem, list[str]]:
     """At a tick that can be planned with, and the notes on that tick."""
-    model_at = read_model(keys, task, formula)
+    model_at = read_model(keys, task, formula, learned)
     usual = model_at(None)
     if not usual.prior.timing.in_seconds:
         return usual, _read_problem(task, formula, usual), []
@@ -144,10 +149,12 @@ def _read_model_and_problem(
         model = usual if tick == usual_tick else model_at(tick)
         return model, _read_problem(task, formula, model)
 
+    def largest(tick: float) -> Problem:
+        problem = posed(tick)[1]
+        return problem.largest_refinement() if learned else problem.refined
+
     given = keys["world"].section(schema.WORLD).get("tick")
-    tick, notes = affordable_tick(
-        lambda tick: posed(tick)[1], usual_tick, formula.seconds, given, task["formula"]
-    )
+    tick, notes = affordable_tick(largest, usual_tick, formula.seconds, given, task["formula"])
     return *posed(tick), notes
 
 
@@ -164,9 +171,11 @@ def _read_problem(task: Mapping[str, Entry], formula: Formula, model: WorldModel
     if "stranding_risk" in task:
         risk = task["stranding_risk"].number(schema.STRANDING_RISK)
     attempt = task["attempt"].choice(ATTEMPTS) if "attempt" in task else Problem.attempt
-    prior, start = model.prior, model.world.start
+    prior, start, motion = model.prior, model.world.start, None
+    if formula.timed and model.motion is not None and model.geometry is not None:
+        motion = model.motion.motion(model.geometry)
     with task["formula"].blamed():
-        return Problem(prior, start, formula, pr_des, strict, resets, risk, attempt=attempt)
+        return Problem(prior, start, formula, pr_des, strict, resets, risk, (), attempt, motion)
 
 
 def _slip_notes(prior: Prior, slip: float) -> list[str]:

@@ -156,7 +156,13 @@ def _file_by_floor(description: str) -> Table:
 
 # Each kind of world, with the keys that it needs and those that it may have.
 _ANYWHERE = ("zones", "terminal")
-PACE_KEYS = ("speed", "allowance", "patience", "tick", "times")
+KINEMATICS = {
+    "acceleration": _number(
+        "How fast the robot speeds up and brakes, in m/s².", minimum=0.001, maximum=1000
+    ),
+    "turn_rate": _number("How fast the robot turns, in rad/s.", minimum=0.001, maximum=1000),
+}
+PACE_KEYS = ("speed", *KINEMATICS, "allowance", "patience", "tick", "times")
 MAP_KEYS = ("cell_size", "robot_radius", "keepout")
 DEVICE_KEYS = ("doors", "lifts")
 WORLD_KINDS = {
@@ -185,6 +191,7 @@ WORLD = {
         keepout=_file_by_floor("The YAML file of a Nav2 keep-out mask."),
         frame={**_text("The frame in which the robot is localised."), "default": "map"},
         speed=SPEED,
+        **KINEMATICS,
         allowance=_time("What a move may take for turning, speeding up and braking."),
         patience=_time("What a move may take for waiting at an obstacle."),
         tick=_time("The unit in which the planner counts time."),

@@ -17,7 +17,13 @@ from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.places import PlaceReader
 from safe_switch.synthesis.layers import Layers
 from safe_switch.world.geometry import Geometry, Move
-from safe_switch.world.move_times import PATIENCE, MotionModel, timed_prior, usual_allowance
+from safe_switch.world.move_times import (
+    KINEMATIC_ALLOWANCE,
+    PATIENCE,
+    MotionModel,
+    timed_prior,
+    usual_allowance,
+)
 
 _SHORTEST_TICK = 0.01  # seconds
 
@@ -27,7 +33,7 @@ _QUICK_WORK = 250_000_000  # values that one plan reads, which takes about a sec
 _SMALL_AUTOMATON = 200  # states; it is then the world that costs, and a longer tick gains little
 
 
-def read_motion(keys: dict[str, Entry]) -> MotionModel | None:
+def read_motion(keys: dict[str, Entry], learned: bool = False) -> MotionModel | None:
     """What the keys of `world` say of all moves, if they give a speed."""
     if "speed" not in keys:
         for key in schema.PACE_KEYS:
@@ -35,11 +41,23 @@ def read_motion(keys: dict[str, Entry]) -> MotionModel | None:
                 raise keys[key].error("has no meaning without world.speed. Add that, in m/s")
         return None
     speed = keys["speed"].number(schema.SPEED)
-    usual = {"allowance": usual_allowance(speed), "patience": PATIENCE}
+    kinematics = {
+        key: keys[key].number(rule) for key, rule in schema.KINEMATICS.items() if key in keys
+    }
+    if len(kinematics) == 1:
+        (given,), (missing,) = kinematics, schema.KINEMATICS.keys() - kinematics.keys()
+        raise keys[given].error(f"needs world.{missing} too. Give both, or neither")
+    usual = {
+        "allowance": KINEMATIC_ALLOWANCE if kinematics else usual_allowance(speed),
+        "patience": PATIENCE,
+    }
     allowance, patience = (
         keys[key].seconds(zero_allowed=True) if key in keys else usual[key] for key in usual
     )
-    return MotionModel(speed, allowance, patience)
+    acceleration, turn_rate = kinematics.get("acceleration"), kinematics.get("turn_rate")
+    return MotionModel(
+        speed, allowance, patience, acceleration=acceleration, turn_rate=turn_rate, learned=learned
+    )
 
 
 def with_times(
@@ -55,8 +73,6 @@ def with_times(
     A task that counts steps has no deadline, and then the keys are only checked. A `tick`
     replaces the one that the keys give or imply.
     """
-    if "times" in keys:
-        motion = _with_move_times(motion, keys["times"], geometry, places)
     if tick is None and "tick" in keys:
         tick = keys["tick"].seconds()
     if tick is not None and tick < _SHORTEST_TICK:
@@ -70,7 +86,7 @@ def with_times(
         return timed_prior(geometry, motion, tick or motion.tick(geometry, deadline), ways)
 
 
-def _with_move_times(
+def with_move_times(
     motion: MotionModel, entry: Entry, geometry: Geometry, places: PlaceReader
 ) -> MotionModel:
     least, index = motion.seconds(geometry)[0], geometry.prior.index

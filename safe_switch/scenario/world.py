@@ -26,7 +26,7 @@ from safe_switch.scenario.map_world import read_map_world, require_sizes
 from safe_switch.scenario.places import World, WorldEntries, some_states
 from safe_switch.scenario.route_world import read_route_world
 from safe_switch.scenario.text import require_format
-from safe_switch.scenario.times import read_motion, with_times
+from safe_switch.scenario.times import read_motion, with_move_times, with_times
 from safe_switch.scenario.zones import with_terminal, with_zones, zone_entries
 from safe_switch.twtl import Formula
 from safe_switch.world.geometry import Geometry
@@ -95,7 +95,10 @@ class WorldModel:
 
 
 def read_model(
-    sections: Mapping[str, Entry], task: Mapping[str, Entry], formula: Formula
+    sections: Mapping[str, Entry],
+    task: Mapping[str, Entry],
+    formula: Formula,
+    learned: bool = False,
 ) -> Callable[[float | None], WorldModel]:
     """The model at any tick, or with None at its usual one. It counts seconds if the formula does.
 
@@ -104,7 +107,7 @@ def read_model(
     keys = world_keys(sections["world"])
     if formula.timed:
         _require_speed(keys, task["formula"])
-    motion, epsilon = read_motion(keys), task["epsilon"].number(schema.EPSILON)
+    motion, epsilon = read_motion(keys, learned), task["epsilon"].number(schema.EPSILON)
     named = _region_entries(sections.get("regions"))
     zones, job_list = zone_entries(keys), job_entries(sections.get("jobs"), named)
     others = [zone["cells"] for _, zone in zones] + [job["at"] for _, job in job_list.values()]
@@ -127,6 +130,8 @@ def read_model(
         prior = with_terminal(prior, places.states(keys["terminal"]))
     untimed = prior
     geometry = places.geometry(prior)
+    if geometry is not None and motion is not None and "times" in keys:
+        motion = with_move_times(motion, keys["times"], geometry, places)
 
     def model_at(tick: float | None) -> WorldModel:
         prior = untimed

@@ -49,6 +49,15 @@ def same_robot(before: Setup, now: Setup) -> bool:
     return moves_alike and (old.events, old.driving) == (new.events, new.driving)
 
 
+def same_travel_times(before: Setup, now: Setup) -> bool:
+    """Whether the times that were learned under one setup are of the same moves and robot."""
+    one, other = before.scenario.problem.motion, now.scenario.problem.motion
+    if one is None or other is None or not same_robot(before, now):
+        return False
+    names = "acceleration", "turn_rate", "driving"
+    return all(_equal(getattr(one, name), getattr(other, name)) for name in names)
+
+
 def _same_moves(before: Prior, after: Prior) -> bool:
     """What each action aims at. Zones and units change only the ways in which it can fail."""
     return (

@@ -14,6 +14,7 @@ import numpy as np
 
 from safe_switch.mdp.arrays import Arrays
 from safe_switch.mdp.jobs import Job
+from safe_switch.mdp.motion import Motion
 from safe_switch.mdp.prior import Prior
 from safe_switch.mdp.problem import Problem
 from safe_switch.mdp.timing import StepTiming, Timing
@@ -49,7 +50,8 @@ STORED_TYPES = {
         "allowance patience keepout region_shapes maps",
     ),
     "Problem": _stored(
-        Problem, "prior start formula pr_des strict resets stranding_risk other_starts attempt"
+        Problem,
+        "prior start formula pr_des strict resets stranding_risk other_starts attempt motion",
     ),
     "Prior": _stored(
         Prior,
@@ -58,11 +60,16 @@ STORED_TYPES = {
         floors="stated_low",
         ceilings="stated_high",
     ),
+    "Motion": _stored(
+        Motion,
+        "acceleration turn_rate allowance stated driving speeds first_headings last_headings "
+        "declared_times",
+    ),
     "Timing": _stored(Timing, "tick shortest longest passing ways"),
     "Settings": _stored(
         Settings,
         "method learner episodes alpha gamma explore_start explore_end confidence z n_sample "
-        "forgetting allow_unproven reward_model",
+        "forgetting allow_unproven reward_model travel_times",
     ),
     "Truth": _stored(
         Truth,

@@ -199,7 +199,7 @@ class SafestPlan(Go):
     ) -> None:
         self.problem, self.solver = solver.problem, solver
         prior, horizon = self.problem.prior, solver.layers.horizon
-        stays = prior.possible & (prior.successors == prior.sites[:, None, None])
+        stays = prior.stays
         intended = np.where(prior.likely.any(axis=2, keepdims=True), prior.likely, prior.possible)
         if shut is not None:
             intended = np.where(shut[..., None], stays, intended)

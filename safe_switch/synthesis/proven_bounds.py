@@ -23,13 +23,14 @@ class ProvenBounds:
     """The premise of Theorem 3, checked for every state that an episode can start in.
 
     GO must meet `pr_des` from all of them. With `certified`, the best worst-case policy must, from
-    the start and from wherever it lets an episode end. The module `solver` proves the bounds.
+    the start and from wherever it lets an episode end. `value_iteration` proves the bounds.
     """
 
     def __init__(
         self, problem: Problem, certified: bool = False, horizon: int | None = None
     ) -> None:
-        self.problem, self.certified = problem, certified
+        self.posed = problem  # by place, as the user gave it
+        self.problem, self.certified = problem.refined, certified
         self.horizon = horizon or problem.horizon
 
     @cached_property
@@ -66,7 +67,8 @@ class ProvenBounds:
     @cached_property
     def bounds(self) -> Floats:
         """The satisfaction probability that the method can prove, from each state of the prior."""
-        return self.viability.bound if self.certified else self.go.bounds
+        bounds = self.viability.bound if self.certified else self.go.bounds
+        return bounds[: len(self.problem.prior.unrefined.states)]
 
     @cached_property
     def failing(self) -> list[tuple[State, float]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from safe_switch.mdp.arrays import Bools
 from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.states import ProductState
 from safe_switch.synthesis.feasibility import Feasibility
 from safe_switch.synthesis.go import TIE_TOLERANCE, Go, SafestPlan
 from safe_switch.synthesis.job_rule import restricted_jobs
@@ -35,6 +36,10 @@ class SolvedModel:
         self.shut = np.zeros(self.prior.offered.shape, bool) if shut is None else shut
         self.problem = given.problem.under(self.prior) if self.changed else given.problem
         self._own = Feasibility(self.problem) if self.changed else given
+
+    def place(self, position: ProductState) -> int:
+        """The state that a position is in, without what a refined prior remembers."""
+        return int(self.prior.base_states.item(position.state))
 
     @property
     def solver(self) -> RobustValueIteration:

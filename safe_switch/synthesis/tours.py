@@ -68,7 +68,9 @@ class TourPolicy:
             if step.state == position.state:
                 return step.action
         goal = self._steps[self._next].state if self._next < len(self._steps) else position.state
-        distances = self._distances(goal)[self._prior.successors[position.state, :, 0]]
+        base = self._prior.base_states
+        targets = base[self._prior.successors[position.state, :, 0]]
+        distances = self._distances(base.item(goal))[targets]
         return min(self._prior.offers(position.state), key=distances.item)
 
     def take(self, position: ProductState) -> int:
@@ -124,6 +126,7 @@ class _TourSearch:
         self._outcomes, self._size = outcomes[..., None], len(outcomes)
         prior = solver.problem.prior
         self._arrived = np.take_along_axis(prior.successors, self._outcomes, axis=2)[..., 0]
+        self._places = prior.base_states
         self._history = _VisitHistory(rewards, layers.depth, layers.width)
         self._earning = ~prior.terminal
 
@@ -160,12 +163,14 @@ class _TourSearch:
             return
         states = self._states(time)[nodes]
         parents = self._parents[time, nodes] if time else None
-        uncollected = self._history.advance(time, nodes, states, parents)
+        uncollected = self._history.advance(time, nodes, self._places[states], parents)
         targets, owed = self._moves(time, nodes, states)
         rows, actions = np.nonzero(owed <= 1)
         targets, owed = targets[rows, actions] + (time + 1) * width, owed[rows, actions]
         arrived = self._arrived[states[rows], actions]
-        paid, taken = self._history.visit(time, nodes[rows], arrived, targets // width)
+        paid, taken = self._history.visit(
+            time, nodes[rows], self._places[arrived], targets // width
+        )
         earned = self._earned[time, nodes[rows]] + paid * self._earning[states[rows]]
         scores = (earned + uncollected[rows] - taken).astype(np.float32)
 

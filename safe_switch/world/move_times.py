@@ -13,6 +13,7 @@ from safe_switch import limits
 from safe_switch.errors import LimitError
 from safe_switch.mdp.arrays import Floats, Ints
 from safe_switch.mdp.jobs import SETTLING
+from safe_switch.mdp.motion import ON_TIME_FACTOR, Motion
 from safe_switch.mdp.prior import Prior
 from safe_switch.mdp.states import show_state
 from safe_switch.mdp.timing import Timing
@@ -26,13 +27,18 @@ Ways: TypeAlias = tuple[Ints, list[frozenset[str]]]  # [state, action], and the 
 _HALF_TURN = 4.5  # seconds
 _ACCELERATION = 0.5  # m/s²
 _TURN_RATE = 1.0  # rad/s, at a bend within a move; slowing down for it costs a second more
-_CRUISING = 1.2  # a base that averages 85% of its top speed takes 1.18 times as long
+_THERE_AND_BACK = 2.0  # the time-out in moves, where the robot's kinematics are given
 _TIME_OUT = 2.5  # in moves: there, half as long again for being late, and back
+KINEMATIC_ALLOWANCE = 0.5  # seconds, for latency
 PATIENCE = 5.0  # seconds of waiting at an obstacle
 LATENCY = 1.0  # seconds by which a wait may overrun
 
 _TICKS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 3, 5, 10, 20, 30, 60, 120, 300, 600)
 _FEWEST_TICKS, _AMPLE_TICKS, _MOST_TICKS = 10, 600, 3600  # in an episode
+# Where headings or learned times count, rounding to ticks should cost little.
+_TICKS_PER_MOVE, _MOST_FINE_TICKS = 20, 1500
+_FINEST_TICK = 0.25  # seconds: a wait of one tick is a message to the robot and back
+_MOST_MOVE_TICKS = 1_000_000  # moves × ticks, past which planning would be slow
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,7 @@ class MotionModel:
     """A robot's top `speed` in m/s, and the seconds that a move may take beyond driving at it.
 
     `allowance` is for turning, speeding up and braking, and `patience` for waiting at an obstacle.
+    Given an `acceleration` and a `turn_rate`, the allowance is only for what they leave out.
     `within` and `timeouts` replace what those give for single moves. A door or a lift adds its own
     time to that of the driving.
     """
@@ -49,15 +56,53 @@ class MotionModel:
     patience: float = PATIENCE
     within: Mapping[Move, float] = field(default_factory=dict)
     timeouts: Mapping[Move, float] = field(default_factory=dict)
+    acceleration: float | None = None  # m/s²
+    turn_rate: float | None = None  # rad/s
+    learned: bool = False  # whether travel times are
+
+    @property
+    def has_kinematics(self) -> bool:
+        return self.acceleration is not None
+
+    def motion(self, geometry: Geometry) -> Motion | None:
+        """The kinematics of each move; None unless they are stated, or travel times are learned."""
+        if not (self.has_kinematics or self.learned) or not (geometry.lengths > 0).any():
+            return None
+        allowed = np.inf if geometry.speed_limits is None else geometry.speed_limits
+        speeds = np.broadcast_to(np.minimum(self.speed, allowed), geometry.lengths.shape).copy()
+        turn_rate = self.turn_rate or _TURN_RATE
+        first = np.angle((geometry.points[geometry.targets] - geometry.points[:, None]) @ (1, 1j))
+        last, declared = first.copy(), np.zeros(first.shape, bool)
+        for move, legs in geometry.bent_moves.items():
+            first[move], last[move] = np.angle(legs[[0, -1]] @ (1, 1j))
+        for move in self.within:
+            declared[move] = True
+        sites = geometry.prior.sites
+        return Motion(
+            acceleration=self.acceleration or _ACCELERATION,
+            turn_rate=turn_rate,
+            allowance=self.allowance,
+            stated=self.has_kinematics,
+            driving=geometry.lengths / speeds + _turning_seconds(geometry, turn_rate),
+            speeds=speeds,
+            first_headings=first[sites],
+            last_headings=last[sites],
+            declared_times=declared[sites],
+        )
 
     def seconds(self, geometry: Geometry) -> tuple[Floats, Floats, Floats]:
         """Each move's least time, the time within which it is on time, and its time-out."""
         allowed = np.inf if geometry.speed_limits is None else geometry.speed_limits
         least = geometry.lengths / np.minimum(self.speed, allowed)
-        within = _CRUISING * least + _turning_seconds(geometry) + self.allowance
+        motion = self.motion(geometry) if self.has_kinematics else None
+        if motion is None:
+            within = ON_TIME_FACTOR * least + _turning_seconds(geometry) + self.allowance
+        else:  # with the worst heading
+            states, actions = np.indices(least.shape)
+            within = motion.on_time(motion.nominal(states, actions, np.nan, 0.0)[0])
         for move, seconds in self.within.items():
             within[move] = seconds
-        timeouts = _TIME_OUT * within + self.patience
+        timeouts = (_TIME_OUT if motion is None else _THERE_AND_BACK) * within + self.patience
         for move, operation in geometry.operations.items():
             if operation.kind == RIDE and move not in self.within:
                 within[move] = timeouts[move] = 0.0
@@ -76,6 +121,11 @@ class MotionModel:
         """
         ample = max(1, deadline / _AMPLE_TICKS)
         wanted = min(ample, geometry.spacing / self.speed, deadline / _FEWEST_TICKS)
+        if self.has_kinematics or self.learned:
+            moves = np.count_nonzero(geometry.targets >= 0)
+            ticks = min(_MOST_FINE_TICKS, _MOST_MOVE_TICKS / max(moves, 1))
+            fine = max(geometry.spacing / self.speed / _TICKS_PER_MOVE, deadline / ticks)
+            wanted = min(wanted, max(fine, _FINEST_TICK))
         below = max((tick for tick in _TICKS if tick <= wanted * (1 + 1e-9)), default=_TICKS[0])
         least = next((tick for tick in _TICKS if tick * _MOST_TICKS >= deadline), _TICKS[-1])
         return float(max(below, least))
@@ -117,13 +167,13 @@ def _require_few_ticks(prior: Prior, timeouts: Floats, tick: float) -> None:
         )
 
 
-def _turning_seconds(geometry: Geometry) -> Floats:
+def _turning_seconds(geometry: Geometry, turn_rate: float = _TURN_RATE) -> Floats:
     """The seconds that the bends in each move cost, `[state, action]`."""
     seconds = np.zeros(geometry.targets.shape)
     for move, legs in geometry.bent_moves.items():
         headings = legs @ (1, 1j)  # as complex numbers
         turns = [abs(np.angle(after * before.conj())) for before, after in pairwise(headings)]
-        seconds[move] = sum(turn / _TURN_RATE + 1 for turn in turns)
+        seconds[move] = sum(turn / turn_rate + 1 for turn in turns)
     return seconds[geometry.prior.sites]
 
 

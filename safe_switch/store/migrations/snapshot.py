@@ -1,4 +1,4 @@
-"""Bring a planner's snapshot from format 1 into the present form."""
+"""Bring a planner's snapshot from an older format into the present form."""
 
 from __future__ import annotations
 
@@ -23,9 +23,15 @@ def is_format_1(snapshot: Arrays) -> bool:
 
 def upgrade_snapshot(snapshot: Arrays, feasibility: Feasibility) -> Arrays:
     """The snapshot as a planner for `feasibility.problem` would give it today."""
-    if not is_format_1(snapshot):
-        return snapshot
-    prior = feasibility.problem.prior
+    if is_format_1(snapshot):
+        snapshot = _from_format_1(snapshot, feasibility)
+    if "record.debts" not in snapshot:  # formats 1 and 2 kept no record, so one begins here
+        snapshot = snapshot | nest(record={"counts": np.zeros(3, int), "debts": np.zeros(2)})
+    return snapshot
+
+
+def _from_format_1(snapshot: Arrays, feasibility: Feasibility) -> Arrays:
+    prior = feasibility.posed.prior
     upgraded = {name: array for name, array in snapshot.items() if "slip_test." not in name}
     episodes = int(snapshot["counts"][0])
     upgraded |= nest(monitor=_monitor(part_of(snapshot, "slip_test"), prior, episodes))
