@@ -13,6 +13,7 @@ from safe_switch.sim.truth import Event
 from safe_switch.world.move_times import MotionModel
 
 _KEYS = ("acceleration", "turn_rate", "delays", "crowds")
+_ACCELERATION, _TURN_RATE = 0.5, 1.0  # where the scenario gives none
 _SHORTEST_BLOCKAGE = 0.1  # seconds, on average
 _MOST_BLOCKED = 0.99  # of the time
 
@@ -27,7 +28,7 @@ def read_driving(
     world = model.motion
     if world is None or not model.prior.timing.in_seconds:
         return None
-    if not (given or any(event.speed or event.crowds for event in events)):
+    if not (given or world.has_kinematics or any(each.speed or each.crowds for each in events)):
         return None
 
     def limit(key: str, usual: float) -> float:
@@ -35,8 +36,8 @@ def read_driving(
 
     return Driving(
         limit("speed", world.speed),
-        limit("acceleration", 0.5),
-        limit("turn_rate", 1.0),
+        limit("acceleration", world.acceleration or _ACCELERATION),
+        limit("turn_rate", world.turn_rate or _TURN_RATE),
         world.patience,
         _read_delays(keys["delays"]) if "delays" in keys else None,
         read_crowds(keys["crowds"]) if "crowds" in keys else None,

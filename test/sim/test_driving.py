@@ -35,6 +35,13 @@ def test_a_straight_run_costs_its_length_and_a_corner_a_stop_and_a_turn(tmp_path
     assert times(robot_in(tmp_path), "E E E S Stay N") == pytest.approx(wanted, abs=1e-3)
 
 
+def test_its_limits_are_the_world_s_unless_it_has_its_own(tmp_path):
+    world = "world.acceleration=0.25", "world.turn_rate=0.5", "simulation={}"
+    wanted = times(robot_in(tmp_path), "E E S")
+    assert times(robot_in(tmp_path, *world), "E E S") == wanted
+    assert times(robot_in(tmp_path, "world.acceleration=2", "world.turn_rate=2"), "E E S") == wanted
+
+
 def test_its_times_owe_nothing_to_the_planner_s(tmp_path):
     other = robot_in(tmp_path, "world.allowance=40s", "world.speed=2", "simulation.speed=0.5")
     assert times(other, "E E S W") == times(robot_in(tmp_path), "E E S W")
@@ -112,7 +119,7 @@ def test_a_recalled_robot_goes_on_as_the_first_would(tmp_path):
 
 def test_a_stored_run_among_crowds_resumes_exactly(tmp_path):
     keys = "crowds={share: 0.1, mean: 30s}", "events=[{from: 5min, speed: 0.4}]"
-    overrides = [f"simulation.{key}" for key in keys]
+    overrides = [f"simulation.{key}" for key in keys] + ["learning.travel_times=learned"]
     setup = Setup(load(tmp_path, HALL, "learning.method=switching", *overrides), 1, simulated=True)
     whole, parts = list(Session(setup).simulate(6)), []
     for episodes in (2, 4, 6):
