@@ -7,6 +7,7 @@ import pytest
 from support import twtl_direct as direct
 
 from safe_switch import Branch, InputError, Observation, Planner, Prior, Problem, Settings
+from safe_switch.executive.conformance import Report
 from safe_switch.executive.episode import Episode
 from safe_switch.mdp.jobs import Job, with_jobs
 from safe_switch.methods.method import Promise
@@ -148,7 +149,7 @@ def wander(problem, rng):
         signal += [problem.product.way(here, action, there)] * on_the_way
         signal += [labels[there]] * (instants - on_the_way)
         took = instants / FINE
-        episode.add(action, "task", there, labels[there], 0.0, episode.ticks_in(took), took)
+        episode.add(action, "task", Report(there, labels[there], 0.0), episode.ticks_in(took), took)
     return episode.outcome(), signal
 
 

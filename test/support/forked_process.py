@@ -14,6 +14,7 @@ import sys
 PROGRAMS = "safe_switch.ros.programs"
 _PRELOADED = [
     __name__,
+    "safe_switch.ros.display.visualiser_node",
     "safe_switch.ros.planner.planner_node",
     "safe_switch.ros.robots.base_driver_node",
     "safe_switch.ros.robots.grid_robot_node",
@@ -21,6 +22,7 @@ _PRELOADED = [
     "safe_switch.ros.robots.watchdog_node",
     "safe_switch.methods.certified",
     "safe_switch.methods.switching",
+    "safe_switch.synthesis.compiled",
 ]
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(_PRELOADED)
