@@ -109,7 +109,7 @@ class TravelTimes:
         facts = {
             "first": self._first,
             "evidence": [self.in_force, self.upcoming, self._latest],
-            "detectors": {name: [a.bets, a.successes] for name, a in self._detectors.items()},
+            "detectors": {name: [a.evidence, a.successes] for name, a in self._detectors.items()},
             "lasting": self._lasting,
             "outdated": self._outdated,
         }
