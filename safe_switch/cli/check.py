@@ -65,7 +65,8 @@ def _draw(arguments: Namespace, scenario: Scenario, verdict: Verdict) -> None:
     from safe_switch.reports.check_pictures import bounds_figure
     from safe_switch.scenario.load import read_coverage
 
-    floor = read_coverage(arguments.scenario, arguments.set) if scenario.occupancy else None
+    one_map = scenario.occupancy is not None and not scenario.maps
+    floor = read_coverage(arguments.scenario, arguments.set) if one_map else None
     index = scenario.problem.prior.index
     passages = [[index[state] for state in each.states] for each in verdict.passages or ()]
     figure = bounds_figure(scenario, verdict.feasibility.bounds, passages, floor)

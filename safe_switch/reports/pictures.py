@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 from matplotlib.transforms import Affine2D
 
 from safe_switch.errors import InputError
@@ -140,6 +141,8 @@ class WorldPicture:
         states = places[chosen[places] >= 0]
         targets = self._prior.successors[states, chosen[states], 0]
         offsets = self._centres[targets] - self._centres[states]
+        riding = np.isin(states, self.layout.lifts) & np.isin(targets, self.layout.lifts)
+        offsets[riding] = np.sign(offsets[riding]) * 2 * self._width
         colour = layout.REWARD_COLOUR
         self._arrows(self._centres[states] - 0.15 * offsets, 0.55 * offsets, colour)
         self.mark(states[~offsets.any(axis=1)].tolist(), "stay", marker=".", color=colour)
@@ -150,12 +153,12 @@ class WorldPicture:
 
     def _draw_ground(self) -> None:
         axes, grid, places = self._axes, self._scenario.grid, self.layout.places
-        if self.layout.to_scale:
+        if self.layout.to_scale and not self.layout.panels:
             axes.set(xlabel="x (m)", ylabel="y (m)")
         else:
             axes.set_axis_off()
-        if self._scenario.occupancy is not None:
-            draw_map(axes, self._scenario.occupancy)
+        if self.layout.occupancy is not None:
+            draw_map(axes, self.layout.occupancy)
         elif grid is not None:
             shades = np.where(grid.free, 1, 0.15)
             style = {"cmap": "gray", "interpolation": "nearest"}
@@ -166,17 +169,36 @@ class WorldPicture:
             self._tiles(places, 1, facecolors="white", edgecolors="none", zorder=1.5)
             for place, name in self.layout.names.items():
                 x, y = self._centres[place]
-                size = 6 if self.layout.to_scale else 8
-                self.labels.add(name, (x, y - 0.6 * self._width), va="top", fontsize=size)
+                size = 6 if self.layout.to_scale and name not in self._scenario.regions else 8
+                side = self.layout.name_sides[place]
+                at, anchor = (x, y + side * 0.6 * self._width), "top" if side < 0 else "bottom"
+                self.labels.add(name, at, va=anchor, fontsize=size)
+            self._draw_building()
         if len(places) <= _MOST_OUTLINES:
             colour, width = ("0.6", 0.8) if grid is None else ("0.8", 0.4)
             self._tiles(places, 1, facecolors="none", edgecolors=colour, linewidths=width, zorder=3)
+
+    def _draw_building(self) -> None:
+        """The doors, the lifts, and the frame and the title of each floor."""
+        axes, drawn = self._axes, self.layout
+        if len(drawn.doors):
+            style = {"colors": layout.DOOR_COLOUR, "linewidths": 3, "zorder": 1.4}
+            axes.add_collection(LineCollection(list(drawn.doors), label="door", **style))
+        if len(drawn.lifts):
+            square = 0.7 * self._width * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+            style = {"edgecolors": layout.LIFT_COLOUR, "facecolors": "none", "linewidths": 2}
+            cabins = self._centres[drawn.lifts, None] + square
+            axes.add_collection(PolyCollection(cabins, label="lift", zorder=3.2, **style))
+        for floor, (_, low, high) in drawn.panels.items():
+            axes.add_patch(Rectangle(tuple(low), *(high - low), fill=False, color="0.6", zorder=1))
+            at = (low[0] + high[0]) / 2, high[1]
+            self.labels.add(f"Floor {floor}", at, True, va="bottom", fontsize=10, weight="bold")
 
     def _draw_regions(self) -> None:
         names: dict[int, list[str]] = {}
         small = self._width * 14 < np.ptp(self._centres, axis=0).max()
         for (name, states), colour in zip(
-            self._scenario.regions.items(), cycle(layout.REGION_COLOURS)
+            self.layout.regions.items(), cycle(layout.REGION_COLOURS)
         ):
             members = self.layout.places_of(states)
             style = {"edgecolors": colour, "linewidths": 1.5 if small else 3}

@@ -100,7 +100,7 @@ def _find(path: str | Path | None) -> Path:
     examples = {
         example.stem: example
         for example in sorted(EXAMPLES.glob("*.yaml"))
-        if not example.stem.endswith("_map")
+        if not example.stem.endswith(("_map", "_routes"))
     }
     if name in examples:
         return examples[name]

@@ -69,7 +69,7 @@ _ENTRIES: dict[str, tuple[Floats, float, Colour]] = {
 
 def floor(pen: Pen) -> OccupancyGrid:
     """The scenario's map, or its grid; without either, a white sheet to draw on."""
-    scene, occupancy = pen.scene, pen.scene.scenario.occupancy
+    scene, occupancy = pen.scene, pen.scene.layout.occupancy
     if occupancy is not None:
         cells, pixel, origin = occupancy.cells, occupancy.resolution, occupancy.origin
     elif scene.grid is not None:
@@ -92,7 +92,7 @@ def world_markers(pen: Pen) -> list[Marker]:
     scene, wipe = pen.scene, Marker(action=Marker.DELETEALL)
     wipe.header.frame_id = pen.frame
     markers = [wipe, *(_places(pen) if scene.grid is None else _cells(pen, scene.grid))]
-    regions = zip(scene.scenario.regions.items(), cycle(REGION_COLOURS))
+    regions = zip(scene.layout.regions.items(), cycle(REGION_COLOURS))
     named: list[int] = []
     for number, ((name, states), colour) in enumerate(regions):
         members = scene.layout.places_of(states)
@@ -159,9 +159,29 @@ def _places(pen: Pen) -> list[Marker]:
         segments = np.concatenate([lines, heads])
         markers.append(pen.lines("edges", Layer.CELLS, segments, 0.07 * scene.letter, _EDGE_COLOUR))
     height = (0.75 if layout.to_scale else 0.9) * scene.letter
-    for place, name in layout.names.items():
-        below = scene.centres[place] - (0, 0.65 * (scene.width + height))
-        markers.append(pen.text("place names", place, below, name, height, paler(INK, 0.7)))
+    names = layout.names
+    if names.keys() & {scene.prior.index.get(region) for region in scene.scenario.regions}:
+        names = {place: name for place, name in names.items() if not name.isdigit()}
+    for place, name in names.items():
+        at = scene.centres[place] + (0, layout.name_sides[place] * 0.65 * (scene.width + height))
+        markers.append(pen.text("place names", place, at, name, height, paler(INK, 0.7)))
+    return [*markers, *_building(pen)]
+
+
+def _building(pen: Pen) -> list[Marker]:
+    """The doors, the lifts, and the frame and the title of each floor."""
+    scene, drawn, width = pen.scene, pen.scene.layout, 0.22 * pen.scene.letter
+    markers = []
+    if len(drawn.doors):
+        markers.append(pen.lines("doors", Layer.REGIONS, drawn.doors, width, layout.DOOR_COLOUR))
+    if len(drawn.lifts):
+        cabins = squares(scene.centres[drawn.lifts], 1.4 * scene.width)
+        markers.append(pen.lines("lifts", Layer.REGIONS, cabins, width, layout.LIFT_COLOUR))
+    for number, (name, (_, low, high)) in enumerate(drawn.panels.items()):
+        frame = joined(np.array([low, (high[0], low[1]), high, (low[0], high[1]), low]))
+        markers.append(pen.lines("floors", Layer.CELLS, frame, width / 3, _EDGE_COLOUR, number))
+        title = np.array([(low[0] + high[0]) / 2, high[1] + 0.8 * scene.letter])
+        markers.append(pen.text("floor names", number, title, f"Floor {name}", 1.1 * scene.letter))
     return markers
 
 

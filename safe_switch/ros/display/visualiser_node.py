@@ -15,6 +15,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from safe_switch.errors import InputError
 from safe_switch.mdp.states import show_state
+from safe_switch.reports.layout import Layout
 from safe_switch.ros.display import map_markers
 from safe_switch.ros.display.map_markers import floor, legend_markers, world_markers
 from safe_switch.ros.display.markers import Pen
@@ -38,7 +39,7 @@ class Notices:
     """Each goes by itself: the driver's when the robot moves again, and a click's after a while."""
 
     def __init__(self, node: BaseNode, scenario: Scenario) -> None:
-        self._node, self._geometry = node, scenario.geometry
+        self._node, self._geometry, self._layout = node, scenario.geometry, Layout(scenario)
         self._held = ""
         self._held_at: float | None = None
         self._click, self._click_at = "", 0.0
@@ -62,10 +63,12 @@ class Notices:
 
     def _take_click(self, message: Any) -> None:
         """Say the point as a scenario would write it."""
-        x, y, geometry = message.point.x, message.point.y, self._geometry
-        self._click = f"Clicked {{point: [{x:.2f}, {y:.2f}]}}"
+        geometry = self._geometry
+        floor, x, y = self._layout.locate(message.point.x, message.point.y)
+        on_floor = "" if floor is None else f", floor: {floor}"
+        self._click = f"Clicked {{point: [{x:.2f}, {y:.2f}]{on_floor}}}"
         if geometry is not None and abs(x) + abs(y) < float("inf"):
-            state = geometry.state_at(x, y)
+            state = geometry.state_at(x, y, floor)
             where = "in the cell" if geometry.grid else "nearest to"
             self._click += (
                 ", in no free cell" if state is None else f", {where} {show_state(state)}"
