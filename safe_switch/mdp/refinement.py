@@ -176,9 +176,9 @@ class _Moves:
         chosen |= self._is_slow(bounds)
         if not chosen.any():
             return stated, self._prior.likely_count[self.pairs], chosen
-        more = learned.slots.shape[1] - stated.slots.shape[1]
+        width = max(learned.slots.shape[1], stated.slots.shape[1])
         merged = [
-            np.where(chosen[:, None], own, np.pad(given, ((0, 0), (0, more))))
+            np.where(chosen[:, None], _widened(own, width), _widened(given, width))
             for own, given in zip(learned, stated, strict=True)
         ]
         likely_count = np.where(chosen, arrivals, self._prior.likely_count[self.pairs])
@@ -250,6 +250,10 @@ class _Moves:
 
     def _rows_of(self, state: int, action: int) -> Bools:
         return (self._prior.sites[self.pairs[0]] == state) & (self.pairs[1] == action)
+
+
+def _widened(table: np.ndarray, width: int) -> np.ndarray:
+    return np.pad(table, ((0, 0), (0, width - table.shape[1])))
 
 
 def _parts(times: Floats, tails: Floats, time_out: Floats) -> tuple[Floats, Floats]:
