@@ -54,6 +54,13 @@ class Models:
     def proves_nothing(self) -> bool:
         return self._learned.too_large
 
+    def upcoming(self) -> BackgroundCall[SolvedModel] | None:
+        """The next episode's `given`, if it will be a new one and nothing changes meanwhile."""
+        if self._ahead is None or self._ahead[0] == self._terms:
+            return None
+        learned = self._ahead[1]
+        return BackgroundCall(lambda: learned.result().model).start()
+
     def in_force(self) -> SolvedModel:
         prior, given = self._beliefs.monitor.prior, self.given
         if prior is self._problem.prior:

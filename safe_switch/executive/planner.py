@@ -343,6 +343,7 @@ class Planner:
             state = self._prior.sites.item(state)
             labels = self._prior.labels[state]
         self._follow_the_monitor()
+        self.method.anticipate(self._models.upcoming())
         model = self._adopted
         start = model.problem.product.start(self._with_blockage(state), problem.horizon)
         task_first = problem.task_first or not self.beliefs.record.may_risk

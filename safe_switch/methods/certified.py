@@ -71,6 +71,7 @@ class Certified(Method):
         self._mode = TASK  # which of its two plans was drawn
         self._left = 0  # the ticks left at its last step
         self._next: _NextPlans | None = None
+        self._next_model: BackgroundCall[SolvedModel] | None = None
         self._outdated = False  # whether the estimate has shifted since `_next` was requested
         if knowledge.rewards_renew:
             require_room_for_tours(model.solver.layers)
@@ -85,6 +86,8 @@ class Certified(Method):
         whole = position.left == self._problem.horizon
         outdated = False
         if whole and self._next is not None:
+            if self._next.model is not None and self._next.model.result() is not self._model:
+                self._request(self._next.inputs)
             solution, outdated = self._next.call.result(), self._outdated
             self._next, self._outdated = None, False
         else:
@@ -148,9 +151,13 @@ class Certified(Method):
         self._knowledge.end_episode()
 
     def adopt(self, model: SolvedModel) -> None:
-        self._model = model
-        if self._next is not None:
-            self._request(self._next.inputs)
+        self._model, self._next_model = model, None
+        plans = self._next
+        if plans is not None and not (plans.model is not None and plans.model.gave(model)):
+            self._request(plans.inputs)
+
+    def anticipate(self, model: BackgroundCall[SolvedModel] | None) -> None:
+        self._next_model = model
 
     def prepare(self, wait: bool = False) -> None:
         if self._next is not None:
@@ -223,16 +230,22 @@ class Certified(Method):
             self._knowledge, explores, self._end_values, self._multiplier, start, coming
         )
 
-    def _request(self, inputs: _PlanInputs) -> None:
-        call = BackgroundCall(partial(inputs.solve, self._model, self._problem.pr_des))
-        self._next = _NextPlans(inputs, call)
+    def _request(
+        self, inputs: _PlanInputs, model: BackgroundCall[SolvedModel] | None = None
+    ) -> None:
+        present, pr_des = self._model, self._problem.pr_des
+
+        def solve() -> _Solution:
+            return inputs.solve(present if model is None else model.result(), pr_des)
+
+        self._next = _NextPlans(inputs, BackgroundCall(solve), model)
 
     def _request_next_episode(self, position: ProductState) -> None:
         """Begin on the next episode's plans, from where this one will probably end."""
         end, coming = self._under_way().predict(position, position.left)
         start = self._first_start() if self._problem.resets else self._start_in(end.state)
         inputs = replace(self._inputs(start, coming), end_values=self._next_end_values)
-        self._request(inputs.copy())
+        self._request(inputs.copy(), self._next_model)
         self.prepare()
 
 
@@ -251,6 +264,7 @@ class _NextPlans(NamedTuple):
 
     inputs: _PlanInputs
     call: BackgroundCall[_Solution]
+    model: BackgroundCall[SolvedModel] | None  # None for the one that is in force
 
 
 class _PendingPlan(NamedTuple):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from safe_switch.mdp.arrays import Arrays, Floats
 from safe_switch.mdp.states import ProductState
+from safe_switch.methods.planning_ahead import BackgroundCall
 from safe_switch.synthesis.solved_model import SolvedModel
 
 GO, LEARN = "go", "learn"  # the modes of `switching`
@@ -52,6 +53,9 @@ class Method(ABC):
     @abstractmethod
     def adopt(self, model: SolvedModel) -> None:
         """The prior in force has changed. `begin` comes before the next `choose`."""
+
+    def anticipate(self, model: BackgroundCall[SolvedModel] | None) -> None:  # noqa: B027
+        """The model that will probably be in force in the next episode, if it is a new one."""
 
     @abstractmethod
     def begin(

@@ -66,6 +66,11 @@ class BackgroundCall(Generic[Result]):
             self._run(function)
         return self._future.result()
 
+    def gave(self, result: Result) -> bool:
+        """Whether it has ended, and with this very object."""
+        future = self._future
+        return future.done() and future.exception() is None and future.result() is result
+
     def _run(self, function: Callable[[], Result]) -> None:
         try:
             self._future.set_result(function())
