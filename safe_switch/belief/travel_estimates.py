@@ -8,20 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from safe_switch.belief.operation_estimates import operation_bounds
 from safe_switch.belief.tail_bounds import quantile_bounds, share_bound, share_is_below
 from safe_switch.mdp.arrays import Bools, Floats
+from safe_switch.mdp.motion import OPERATION_KINDS
 from safe_switch.mdp.travel_bounds import ARRIVAL_TAILS, FAILURE_TAILS, TravelBounds, rescale
 
 ERROR = 0.01  # the chance that any bound from one stretch of evidence is ever too low
-_TIMES_ERROR, _FAILURES_ERROR, _RETRIES_ERROR = 0.4 * ERROR, 0.25 * ERROR, 0.25 * ERROR
-_FAILURE_TIMES_ERROR, _SLOW_MOVES_ERROR = 0.08 * ERROR, 0.02 * ERROR
+_TIMES_ERROR, _FAILURES_ERROR, _RETRIES_ERROR = 0.35 * ERROR, 0.225 * ERROR, 0.225 * ERROR
+_FAILURE_TIMES_ERROR, _SLOW_MOVES_ERROR, _OPERATIONS_ERROR = 0.08 * ERROR, 0.02 * ERROR, 0.1 * ERROR
 _REFUTATION = 0.01  # the level of the tests after which less is assumed; an error costs only time
-_POOLS = (1.5, 4.0, math.inf)  # a pool holds the moves within this factor of an anchor
+_POOLS = (1.5, math.inf)  # a pool holds the moves within this factor of an anchor
 _POOLED_TAIL = 0.05  # above it, only moves of one kind and of nearly the same length are pooled
-_RETRY_TIMES_ERROR, _FAILURES_ERROR, _RETRIES_ERROR = 0.4 * ERROR, 0.25 * ERROR, 0.25 * ERROR
-_FAILURE_TIMES_ERROR, _SLOW_MOVES_ERROR = 0.08 * ERROR, 0.02 * ERROR
-_REFUTATION = 0.01  # the level of the tests after which less is assumed; an error costs only time
-_POOLS = (1.5, math.inf)
 _LEAST_RETRY_SHARE = 0.1  # so that it takes three blockages to show that they last
 _OVERRUNS_IGNORED = 2  # such as a stop by an operator
 
@@ -37,6 +35,7 @@ TRY = np.dtype(
         ("failed", bool),
         ("missed", bool),  # whether it failed, or was late by the scenario's own times
         ("retry", np.int16),  # how many failures of the same move came right before it
+        ("operation", np.int8),  # its kind, or 0; that operation's time is then part of `nominal`
     ]
 )
 
@@ -54,6 +53,8 @@ class Evidence(NamedTuple):
     prior_refuted: bool = False
     slow_moves: tuple[tuple[int, int, int], ...] = ()  # a state, an action, and its first try
     irregular_moves: tuple[tuple[int, int], ...] = ()  # those that fail more often than others
+    slower_operations: tuple[tuple[int, int], ...] = ()  # a kind, and the first try that counts
+    failing_operations: tuple[tuple[int, int], ...] = ()  # the same
 
 
 def estimate(
@@ -61,9 +62,20 @@ def estimate(
 ) -> TravelBounds:
     """The bounds that some evidence supports. `log` holds the tries from number `first` on."""
 
-    def tries_from(number: int) -> np.ndarray:
-        return log[max(number, evidence.start) - first : evidence.end - first]
+    def tries_from(number: int, operation: int = 0) -> np.ndarray:
+        tries = log[max(number, evidence.start) - first : evidence.end - first]
+        return tries[tries["operation"] == operation]
 
+    slower, failing = dict(evidence.slower_operations), dict(evidence.failing_operations)
+    operations = tuple(
+        operation_bounds(
+            tries_from(failing.get(kind, 0), kind),
+            tries_from(slower.get(kind, 0), kind),
+            (kind in slower, kind in failing),
+            _OPERATIONS_ERROR / OPERATION_KINDS,
+        )
+        for kind in range(1, OPERATION_KINDS + 1)
+    )
     slow = [(state, action) for state, action, _ in evidence.slow_moves]
     timed = _without(tries_from(evidence.times_from), slow)
     first_tries = _without(tries_from(evidence.failures_from), evidence.irregular_moves)
@@ -94,6 +106,7 @@ def estimate(
         overrun=max(float(overruns[0]), 1.0) if len(overruns) else 1.0,
         slow_moves=np.array(slow, int).reshape(-1, 2),
         slow_delays=slow_delays,
+        operations=operations,
     )
 
 
@@ -102,6 +115,7 @@ def blockages_last(tries: np.ndarray, epsilon: float) -> bool:
 
     Each blockage counts once, so that no single one decides.
     """
+    tries = tries[tries["operation"] == 0]
     first_tries, retries = (tries["failed"][tries["retry"] == count] for count in (0, 1))
     usual = max(epsilon, first_tries.mean() if len(first_tries) else 0.0, _LEAST_RETRY_SHARE)
     return _exceeds(retries, usual)

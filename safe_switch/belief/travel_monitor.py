@@ -72,8 +72,10 @@ class TravelMonitor:
 
         finding = Finding.NOTHING
         if blockage is not None:
-            if not blockage.waited and blockage.seconds < LONGEST_BLOCKAGE:
+            if not (blockage.waited or attempt.operation) and blockage.seconds < LONGEST_BLOCKAGE:
                 self.times.add(attempt, self.bounds)
+        elif passage not in site.doubts and attempt.operation:
+            self.times.add_operation(attempt, 1 - given.reliability.item(move), self.bounds)
         elif passage not in site.doubts and not self._declared[move]:
             if self.times.add(attempt, self.bounds):
                 finding = self._monitor.doubt_passage(move, episode)
@@ -119,9 +121,11 @@ class TravelMonitor:
         on_time = motion.on_time(nominal) if motion.stated else longest[0]
         if motion.declared_times[move]:
             on_time = longest[0]
+        if math.isnan(self._heading) and motion.driving[move]:
+            nominal = math.nan
         return Try(
             *move,
-            nominal=math.nan if math.isnan(self._heading) else nominal,
+            nominal=nominal + motion.operation_seconds.item(move),
             from_rest=from_rest,
             straight=bool(straight[0]),
             took=took,
@@ -129,13 +133,14 @@ class TravelMonitor:
             failed=failed,
             missed=bool(failed or took > on_time),
             retry=0 if blockage is None else blockage.failures,
+            operation=motion.operations.item(move),
         )
 
     def _is_shut(self, blockage: _Blockage, nominal: float) -> bool:
         if blockage.seconds >= LONGEST_BLOCKAGE:
             return True
         retry_share = max(1 - self._given.reliability.item(blockage.move), _LEAST_RETRY_SHARE)
-        if self.bounds is not None and self.bounds.blockages_last:
+        if self.bounds is not None and self.bounds.blockages_last and nominal:
             retry_share = self.bounds.retry_share(np.array([nominal])).item()
         implausible = retry_share ** (blockage.failures - 1) <= _IMPLAUSIBLE
         return implausible and blockage.seconds >= _SHORTEST_CLOSURE

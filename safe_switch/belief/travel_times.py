@@ -25,6 +25,7 @@ _KEPT = 5000  # once the log has twice as many tries, the oldest so many are dro
 _GROWTH, _LEAST_NEWS, _MOST_NEWS = 1.2, 10, 400  # how many more tries call for new bounds
 # Of ARRIVAL_TAILS: a slowdown shows in the first of these, and rare delays in the other.
 _WATCHED_TAILS = 2, 5
+_OPERATIONS = "Passing a door", "Entering a lift", "Riding a lift"
 
 Move = tuple[int, int]  # a place and an action
 
@@ -42,6 +43,7 @@ class Try(NamedTuple):
     failed: bool
     missed: bool
     retry: int
+    operation: int = 0
 
 
 class TravelTimes:
@@ -81,6 +83,37 @@ class TravelTimes:
         if not attempt.failed and not np.isnan(attempt.nominal):
             self._watch_times(attempt, bounds)
         return self._watch_failures(attempt, bounds)
+
+    def add_operation(self, attempt: Try, miss_share: float, bounds: TravelBounds | None) -> None:
+        """Log a first try of a move with an operation, which is to miss only `miss_share` of them.
+
+        What was assumed is refuted by all its tries. Bounds that its tries gave are refuted by a
+        change, so the evidence for the next ones begins anew.
+        """
+        self._recent.append(attempt)
+        kind, latest = attempt.operation, self._latest
+        slower, failing = dict(latest.slower_operations), dict(latest.failing_operations)
+        late = attempt.missed and not attempt.failed
+        if kind not in slower and self._detects(f"operation {kind} late", late, miss_share):
+            slower[kind] = 0
+        if kind not in failing and self._detects(f"operation {kind}", attempt.failed, miss_share):
+            failing[kind] = 0
+        if bounds is not None and not self._outdated:
+            own, delay = bounds.operations[kind - 1], attempt.took - attempt.nominal
+            for tail in () if attempt.failed or np.isnan(delay) else _WATCHED_TAILS:
+                slow, share = delay > own.delays[tail], ARRIVAL_TAILS.item(tail)
+                if self._detects(f"operation {kind} tail {tail}", slow, share):
+                    slower[kind] = self.tries
+            if self._detects(f"operation {kind} share", attempt.failed, own.failure_share):
+                failing[kind] = self.tries
+        self._latest = latest._replace(
+            slower_operations=tuple(slower.items()), failing_operations=tuple(failing.items())
+        )
+        if self._latest != latest:
+            worse = (
+                "takes longer" if slower != dict(latest.slower_operations) else "fails more often"
+            )
+            self._changed(f"{_OPERATIONS[kind - 1]} {worse} than was assumed.")
 
     def settle(self) -> None:
         """Between episodes: go on to newer evidence."""

@@ -76,12 +76,15 @@ class RefinedStates:
 
     def _add_arrivals(self) -> Ints:
         """The state after each move. Moves that arrive alike share one."""
-        moves = self._origins, self._actions
+        drives = self._motion.driving[self._origins, self._actions] > 0
+        moves = self._origins[drives], self._actions[drives]
         headings, speeds = self._motion.last_headings[moves], self._motion.speeds[moves]
-        arrivals = np.column_stack([self._targets, headings.round(6), speeds])
+        arrivals = np.column_stack([self._targets[drives], headings.round(6), speeds])
         distinct, which = np.unique(arrivals, axis=0, return_inverse=True)
         numbers = self._add(distinct[:, 0].astype(int), distinct[:, 1], distinct[:, 2], False)
-        return numbers[which.ravel()]
+        states = self._targets.copy()  # after a ride, the robot is at rest
+        states[drives] = numbers[which.ravel()]
+        return states
 
     def _add_blockages(self) -> tuple[Ints, list[tuple[int, int, int]]]:
         """The state after each move is blocked, and each (state, action, successor) of a detour."""
@@ -112,7 +115,8 @@ class RefinedStates:
         """For each move, the first moves of the quickest way round it: up to a place from which
         going on is quicker than going back.
         """
-        seconds = self._motion.driving[self._origins, self._actions].tolist()
+        nominal = self._motion.driving + self._motion.operation_seconds
+        seconds = nominal[self._origins, self._actions].tolist()
         origins, targets = self._origins.tolist(), self._targets.tolist()
         relied_on = self._prior.reliability[self._origins, self._actions] > 0
         leaving: list[list[int]] = [[] for _ in self._prior.states]

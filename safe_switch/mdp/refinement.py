@@ -14,7 +14,12 @@ from safe_switch.mdp.motion import Motion
 from safe_switch.mdp.prior import Prior
 from safe_switch.mdp.states import show_state
 from safe_switch.mdp.table import require_table_size
-from safe_switch.mdp.travel_bounds import ARRIVAL_TAILS, FAILURE_TAILS, TravelBounds
+from safe_switch.mdp.travel_bounds import (
+    ARRIVAL_TAILS,
+    FAILURE_TAILS,
+    OperationBounds,
+    TravelBounds,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +140,7 @@ class _Moves:
         heading, speed = states.heading[origins], states.speed[origins]
         self._nominal, self._straight = motion.nominal(*self.pairs, heading, speed)
         self._from_rest = motion.nominal(*self.pairs, np.nan, 0.0)[0]
+        self._kinds = motion.operations[self.pairs]
         self._is_retry = states.retry[origins] == actions
         self._time_out = self._timing.longest[self.pairs].max(axis=1)
         self._miss_share = 1 - prior.reliability[self.pairs]
@@ -174,6 +180,8 @@ class _Moves:
             learned_mean += (1 - low.sum(axis=1)) * lost
             chosen = learned_mean < stated_mean
         chosen |= self._is_slow(bounds)
+        for kind, own in enumerate(bounds.operations, 1):
+            chosen |= (self._kinds == kind) & (own.slower or own.less_reliable)
         if not chosen.any():
             return stated, self._prior.likely_count[self.pairs], chosen
         width = max(learned.slots.shape[1], stated.slots.shape[1])
@@ -191,11 +199,13 @@ class _Moves:
         shares between those tails, each of which ends by its bound. So the parts are outcomes.
         """
         prior = self._prior
-        time_out = self._time_out[:, None] * bounds.overrun
+        overruns = np.array([bounds.overrun, *(own.overrun for own in bounds.operations)])
+        time_out = (self._time_out * overruns[self._kinds])[:, None]
         arrival_times, failure_share = self._limited_by_the_prior(bounds)
         failure_share = failure_share[:, None]
         arrival_times, arrival_shares = _parts(arrival_times, ARRIVAL_TAILS, time_out)
         failure_times = bounds.failure_times(self._from_rest)
+        failure_times[self._kinds > 0] = np.inf
         failure_times, failure_shares = _parts(failure_times, FAILURE_TAILS, time_out)
 
         # After arriving on time and late, the prior lists staying put and then any other slips.
@@ -239,8 +249,38 @@ class _Moves:
         for (state, action), delays in zip(bounds.slow_moves, bounds.slow_delays, strict=True):
             rows = self._rows_of(state, action)
             times[rows] = np.maximum(times[rows], self._nominal[rows, None] + delays)
+        for kind, own in enumerate(bounds.operations, 1):
+            rows = self._kinds == kind
+            times[rows], failure_share[rows] = self._operated(rows, own, bounds, stated_times[rows])
         retry_share = np.maximum(bounds.retry_share(self._from_rest), failure_share)
-        return times, np.where(self._is_retry, retry_share, failure_share)
+        return times, np.where(self._is_retry & (self._nominal > 0), retry_share, failure_share)
+
+    def _operated(
+        self, rows: Bools, own: OperationBounds, bounds: TravelBounds, stated_times: Floats
+    ) -> tuple[Floats, Floats]:
+        """The same for the moves with one kind of operation.
+
+        What is assumed of them stands until their own tries refute it or show better. Where
+        driving is worse than the scenario says, theirs is assumed to be so too.
+        """
+        nominal, miss_share = self._nominal[rows], self._miss_share[rows]
+        seconds = self._motion.operation_seconds[self.pairs][rows]
+        assumed_times, assumed_share = stated_times, miss_share
+        if bounds.prior_refuted:
+            driving = bounds.arrival_times(nominal, self._straight[rows]) + seconds[:, None]
+            assumed_times = np.maximum(stated_times, np.where(nominal[:, None] > 0, driving, 0))
+            assumed_share = np.maximum(miss_share, bounds.failure_share * (nominal > 0))
+        times = (nominal + seconds)[:, None] + own.delays
+        share = np.full(len(times), own.failure_share)
+        if not own.slower:
+            times = np.minimum(times, assumed_times)
+        if not own.less_reliable:
+            share = np.minimum(share, assumed_share)
+        declared = self._motion.declared_operations[self.pairs][rows]
+        times[declared] = np.maximum(times, (nominal + seconds)[:, None])[declared]
+        own_epsilon = self._prior.has_own_epsilon[self.pairs][rows]
+        times[own_epsilon] = np.maximum(times, stated_times)[own_epsilon]
+        return times, np.where(own_epsilon, np.maximum(share, miss_share), share)
 
     def _is_slow(self, bounds: TravelBounds) -> Bools:
         slow = np.zeros(len(self._nominal), bool)

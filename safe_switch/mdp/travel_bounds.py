@@ -10,10 +10,12 @@ difference is taken off.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from safe_switch.mdp.arrays import Bools, Floats, Ints
+from safe_switch.mdp.motion import OPERATION_KINDS
 
 # For each of these shares there is a time that no larger share of the moves outlasts.
 ARRIVAL_TAILS = np.array([0.6, 0.35, 0.18, 0.09, 0.04, 0.018, 0.008, 0.0035, 0.0015, 0.0006])
@@ -26,7 +28,17 @@ def rescale(seconds: Floats, nominal: Floats, other: Floats, failed: bool = Fals
     A failed move may have stopped anywhere, so nothing is taken off its time.
     """
     shorter = seconds if failed else np.maximum(seconds - nominal, 0) + other
-    return np.where(other > nominal, seconds * (other / nominal), shorter)
+    return np.where(other > nominal, seconds * np.maximum(other / nominal, 1), shorter)
+
+
+class OperationBounds(NamedTuple):
+    """Those of the moves with one kind of operation, from their own tries."""
+
+    delays: Floats  # by tail: the seconds beyond the nominal time and the operation's own
+    failure_share: float
+    overrun: float
+    slower: bool  # whether they have been shown to be late more often than was assumed
+    less_reliable: bool  # or to fail more often
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +58,7 @@ class TravelBounds:
     overrun: float  # the factor, at least 1, by which moves have been seen to outlast time-outs
     slow_moves: Ints  # [move, (state, action)]: those that are surely slower than the others
     slow_delays: Floats  # [move, tail]: their seconds beyond the nominal time
+    operations: tuple[OperationBounds, ...]  # by kind
 
     @classmethod
     def assumed(cls, nominal: Floats, spread: float, blockages: bool) -> TravelBounds:
@@ -56,6 +69,7 @@ class TravelBounds:
         """
         anchors = np.array([nominal.min() / 2, nominal.max() * 2])
         times = anchors[:, None] * (1 + spread * np.arange(len(ARRIVAL_TAILS)))
+        operation = OperationBounds(spread * np.arange(len(ARRIVAL_TAILS)), spread, 1.0, True, True)
         return cls(
             anchors=anchors,
             arrivals=np.stack([times, times]),
@@ -67,6 +81,7 @@ class TravelBounds:
             overrun=1.0,
             slow_moves=np.empty((0, 2), int),
             slow_delays=np.empty((0, len(ARRIVAL_TAILS))),
+            operations=(operation,) * OPERATION_KINDS,
         )
 
     def arrival_times(self, nominal: Floats, straight: Bools) -> Floats:

@@ -72,12 +72,15 @@ class _Devices:
     def notes(self, devices: set[str]) -> list[str]:
         """Refuses keys for a device that is not among these."""
         for name, entry in self.entries.items():
+            if name not in devices and "between" in self.single[name]:
+                raise entry.error(
+                    "this edge leads into a lift, which opens its own doors. Remove it"
+                )
             if name not in devices:
                 where = "'between'" if self.key == "doors" else "'stops'"
-                known = f" {suggest(name, sorted(devices)).removesuffix('?')}." if devices else ""
+                known = f". {suggest(name, sorted(devices))}" if devices else ""
                 raise entry.error(
-                    f"the routes have no {self.key[:-1]} of this name.{known} "
-                    f"To add one, give its nodes as {where}"
+                    f"the routes have no {self.key[:-1]} of this name, and no {where} adds one{known}"
                 )
         if self.entry is not None and not devices:
             return [f"{self.entry.place}: the routes have no {self.key}, so this has no effect."]
@@ -110,6 +113,12 @@ def with_devices(file: RouteFile, world: Mapping[str, Entry]) -> tuple[RouteGrap
     for ends, each in operations.items():
         section = doors if each.kind == DOOR else lifts
         operations[ends] = section.timed(each, section is lifts and each.device in with_cabins)
+    for tail, head in graph.named_edges:
+        if tail in cabins and head not in cabins and graph.floor_of(tail) == graph.floor_of(head):
+            # The cabin is held open after a ride, so this takes no time, but it makes sure of that.
+            operations[tail, head] = Operation(
+                CALL, cabins[tail], graph.floor_of(tail), 0, PATIENCE
+            )
     _require_own_services(operations)
     notes = doors.notes({each.device for each in operations.values() if each.kind == DOOR})
     notes += lifts.notes({each.device for each in operations.values() if each.kind != DOOR})

@@ -87,7 +87,7 @@ class Drivetrain:
         door or a lift the robot first stops, for just the time that the operation takes.
         """
         operation = self._geometry.operations.get(move)
-        if operation is None:
+        if operation is None or not operation.is_charged:
             return self._drive(move, driving, now, end, hindered)
         waited = _lost_in_changing(min(driving.speed, self._speed_limit), 0.0, driving)
         self._speed_limit = 0.0

@@ -63,7 +63,7 @@ STORED_TYPES = {
     "Motion": _stored(
         Motion,
         "acceleration turn_rate allowance stated driving speeds first_headings last_headings "
-        "declared_times",
+        "declared_times operations operation_seconds declared_operations",
     ),
     "Timing": _stored(Timing, "tick shortest longest passing ways"),
     "Settings": _stored(

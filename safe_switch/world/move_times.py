@@ -18,7 +18,7 @@ from safe_switch.mdp.prior import Prior
 from safe_switch.mdp.states import show_state
 from safe_switch.mdp.timing import Timing
 from safe_switch.world.geometry import Geometry, Move
-from safe_switch.world.operations import RIDE
+from safe_switch.world.operations import KINDS, RIDE
 
 Ways: TypeAlias = tuple[Ints, list[frozenset[str]]]  # [state, action], and the labels it indexes
 
@@ -77,6 +77,12 @@ class MotionModel:
             first[move], last[move] = np.angle(legs[[0, -1]] @ (1, 1j))
         for move in self.within:
             declared[move] = True
+        kinds, seconds, given = (np.zeros(first.shape, kind) for kind in (int, float, bool))
+        for move, operation in geometry.operations.items():
+            if operation.is_charged and move not in self.within:
+                kinds[move], seconds[move] = KINDS.index(operation.kind) + 1, operation.takes
+                declared[move], given[move] = True, operation.declared
+        last[geometry.rides] = np.nan
         sites = geometry.prior.sites
         return Motion(
             acceleration=self.acceleration or _ACCELERATION,
@@ -88,6 +94,9 @@ class MotionModel:
             first_headings=first[sites],
             last_headings=last[sites],
             declared_times=declared[sites],
+            operations=kinds[sites],
+            operation_seconds=seconds[sites],
+            declared_operations=given[sites],
         )
 
     def seconds(self, geometry: Geometry) -> tuple[Floats, Floats, Floats]:
@@ -106,7 +115,7 @@ class MotionModel:
         for move, operation in geometry.operations.items():
             if operation.kind == RIDE and move not in self.within:
                 within[move] = timeouts[move] = 0.0
-            if operation.takes or operation.kind == RIDE:
+            if operation.is_charged:
                 within[move] += operation.takes + SETTLING
                 timeouts[move] += operation.timeout + SETTLING
         for move, seconds in self.timeouts.items():

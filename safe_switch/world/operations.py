@@ -14,7 +14,7 @@ class Operation:
     """Opening a door, calling a lift to `floor`, or riding it there. `device` is its name.
 
     The robot drives after a door has opened or a lift has come, and does not drive on a ride.
-    It waits `timeout` seconds at most. An operation that `takes` no time adds none to its move.
+    It waits `timeout` seconds at most.
     """
 
     kind: str
@@ -24,6 +24,11 @@ class Operation:
     timeout: float = 0.0
     epsilon: float | None = None  # None if the scenario's own covers the whole move
     declared: bool = False  # whether the user gave `takes`
+
+    @property
+    def is_charged(self) -> bool:
+        """Whether the model counts it in the time of its move."""
+        return self.takes > 0 or self.kind == RIDE
 
     @property
     def service(self) -> str:
