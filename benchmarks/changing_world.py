@@ -10,18 +10,19 @@ import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
-from statistics import mean, median
+from statistics import mean
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 import yaml
-from measuring import row
 
 from safe_switch import Observation, Outcome, Planner, Scenario, load_scenario, simulate
 from safe_switch.belief import monitor
+from safe_switch.reports.words import promises
 
 FIRST, LAST, EPISODES = 30, 49, 70  # the trouble lasts from the first to the last
+PR_DES = 0.9
 DEPOT = Path(__file__).parents[2] / "shared" / "maps" / "depot.yaml"
 
 
@@ -45,7 +46,7 @@ def two_routes(number: int, method: str, trouble: str | None) -> Scenario:
         "regions": {"Base": [[1, 0]], "Store": [[1, columns - 1]]},
         "task": {
             "formula": f"[H^1 Store]^[0,{window}] * [H^1 Base]^[0,{window}]",
-            "pr_des": 0.9,
+            "pr_des": PR_DES,
             "epsilon": epsilon,
         },
         "learning": {"method": method, "episodes": FIRST},
@@ -70,26 +71,18 @@ def measure(method: str, maps: range) -> None:
         return [list(simulate(two_routes(n, method, trouble), EPISODES, seed=n)) for n in maps]
 
     doors, wet, still = runs("door"), runs("wet"), runs(None)
-    shut = [run[FIRST : LAST + 1] for run in doors]
-    # An episode counts as promised only from the one in which the door is first named.
-    named = [next((n for n, o in enumerate(run) if o.doubts), len(run)) for run in shut]
-    promised = [[o for o in run[n:] if o.guaranteed] for run, n in zip(shut, named, strict=True)]
-    lost = [LAST + 1 - FIRST - len(run) for run in promised]
-    figure = f"median {median(lost):g}, worst {max(lost)}"
-    met = median(lost) <= 1 and max(lost) <= 2
-    row(f"{method}: episodes without a true promise", figure, "1, 2", met)
-    verdicts = [outcome.satisfied for run in promised for outcome in run]
-    enough = mean(verdicts) >= 0.9 - 2 * (0.09 / len(verdicts)) ** 0.5
-    row(
-        f"{method}: satisfied while shut", f"{mean(verdicts):.1%} of {len(verdicts)}", "90%", enough
-    )
+    for name, troubled in (("the door is shut", doors), ("the floor is wet", wet)):
+        during = [outcome for run in troubled for outcome in run[FIRST : LAST + 1]]
+        promised = [outcome.satisfied for outcome in during if outcome.guarantee >= PR_DES]
+        tally = promises(len(promised), sum(promised), len(during) - len(promised))
+        print(f"| {method}: while {name} | {tally} |")
     for name, troubled in (("opens", doors), ("dries", wet)):
         after = reward(troubled, LAST + 11, EPISODES - 1)
         share = after / reward(troubled, FIRST - 10, FIRST - 1)
         cleared = sum(not run[LAST + 10].doubts for run in troubled)
         figure = f"{share:.0%} ({after / reward(still, LAST + 11, EPISODES - 1):.0%} of a still "
         figure += f"world); no doubt left on {cleared} of {len(maps)}"
-        row(f"{method}: reward 10 episodes after it {name}", figure, "≥ 90%", share >= 0.9)
+        print(f"| {method}: reward 10 episodes after it {name} | {figure} |")
 
     suspicious = [n for n, run in zip(maps, still, strict=True) if any(o.doubts for o in run)]
     with (
@@ -99,7 +92,7 @@ def measure(method: str, maps: range) -> None:
         unwatched = runs(None)
     loss = 1 - reward(still, 0, EPISODES) / reward(unwatched, 0, EPISODES)
     figure = f"{loss:.2%}; a false alarm on {len(suspicious)} of {len(maps)}"
-    row(f"{method}: reward lost to false suspicion", figure, "≤ 1%", loss <= 0.01)
+    print(f"| {method}: reward lost to false suspicion | {figure} |")
 
 
 def promising_again(method: str) -> None:
@@ -125,8 +118,10 @@ def promising_again(method: str) -> None:
     planner.observe(here)
     planner.act()
     seconds = time.process_time() - start
-    assert planner.episode and planner.episode.promise.guarantee >= 0.9 and planner.monitor.doubts()
-    row(f"{method}: promising again on the depot", f"{seconds:.2f} s", "≤ 2 s", seconds <= 2)
+    assert (
+        planner.episode and planner.episode.promise.guarantee >= PR_DES and planner.monitor.doubts()
+    )
+    print(f"| {method}: promising again on the depot | {seconds:.2f} s |")
 
 
 def main() -> None:

@@ -12,13 +12,12 @@ import random
 import sys
 
 from base_bench import Bench
-from measuring import row
-from scipy.stats import binom
 
 from safe_switch import Observation, Planner, load_scenario
 from safe_switch.driver.phases import Phase
 from safe_switch.driver.pose import Pose
 from safe_switch.driver.steps import JobStep
+from safe_switch.reports.words import promises
 
 DOCK, MAIL, DESK = (0.75, 0.75), (1.8, 4.4), (4.7, 4.4)
 THERE = 0.1  # metres from a place that the stopwatch accepts
@@ -98,20 +97,18 @@ def main(episodes: int = 100, seed: int = 1) -> None:
                 bench.tick()
             took = bench.now - asked
             outcome = planner.observe(Observation(*report, took=took, blocked=report.blocked))
-        verdicts.append((outcome.guaranteed, outcome.satisfied, world.stopwatch(began)))
+        promised = outcome.guarantee >= scenario.problem.pr_des
+        verdicts.append((promised, outcome.satisfied, world.stopwatch(began)))
         print(len(verdicts), *verdicts[-1], bench.base.collisions, file=sys.stderr, flush=True)
 
-    pr_des, met = scenario.problem.pr_des, sum(truly for _, _, truly in verdicts)
-    promised = [truly for guaranteed, _, truly in verdicts if guaranteed]
-    likely = binom.cdf(met, episodes, pr_des) > 0.01
-    figure = f"{met} of {episodes}; {sum(promised)} of the {len(promised)} that kept their promise"
-    row("Satisfied by the stopwatch", figure, f"consistent with {pr_des}", likely)
+    kept = [truly for promised, _, truly in verdicts if promised]
     false = sum(said and not truly for _, said, truly in verdicts)
-    row("Called satisfied, but not by the stopwatch", str(false), "0", not false)
     modest = sum(truly and not said for _, said, truly in verdicts)
-    row("Called failed, but not by the stopwatch", str(modest), "0", not modest)
-    figure = f"{bench.base.collisions}, with {world.people} people in {bench.now / 3600:.1f} h"
-    row("Collisions", figure, "0", not bench.base.collisions)
+    print(f"| By the stopwatch | {promises(len(kept), sum(kept), episodes - len(kept))} |")
+    print(f"| Called satisfied, but not by the stopwatch | {false} |")
+    print(f"| Called failed, but not by the stopwatch | {modest} |")
+    people = f"{world.people} people in {bench.now / 3600:.1f} h"
+    print(f"| Collisions | {bench.base.collisions}, with {people} |")
     print({failure.name: count for failure, count in bench.driver.failures.items()})
 
 

@@ -41,6 +41,7 @@ from week_site import (
 
 from safe_switch import Outcome
 from safe_switch.belief.confidence import wilson_interval
+from safe_switch.reports.words import promises
 from safe_switch.ros.launching.back_off import BackOff
 from safe_switch.ros.nodes import OUTCOME_QOS, ros_session, spin
 from safe_switch.ros.robots.simulated_base_node import SimulatedBaseNode
@@ -293,16 +294,13 @@ def lost_or_doubled(record: Record) -> int:
 def report(record: Record, days: int) -> list[tuple[str, object]]:
     episodes = record.stored
     promised = [outcome for outcome in episodes if outcome.guarantee >= 0.9]
-    unbroken = [outcome for outcome in promised if outcome.guaranteed]
-
-    def satisfied(outcomes: list[Outcome]) -> str:
-        count = sum(outcome.satisfied for outcome in outcomes)
-        low, high = wilson_interval(count, len(outcomes), 1.96)
-        return f"{count} of {len(outcomes)} (95% interval {low:.3f} to {high:.3f})"
-
+    kept = sum(outcome.satisfied for outcome in promised)
+    low, high = wilson_interval(kept, len(promised), 1.96)
     first, last = record.memory[0], record.memory[-1]
     times = os.times()
     return [
+        ("promises", promises(len(promised), kept, len(episodes) - len(promised))),
+        ("share kept, as a 95% interval", f"{low:.3f} to {high:.3f}"),
         ("hours off the dock", f"{record.seconds_out / 3600:.2f}"),
         ("mishaps", dict(+record.mishaps)),
         ("episodes by day", [record.daily[day] for day in range(days)]),
@@ -311,9 +309,6 @@ def report(record: Record, days: int) -> list[tuple[str, object]]:
         ("lowest charge", f"{record.lowest_charge:.0%}"),
         ("days that ended on the dock", f"{sum(record.parked)} of {days}"),
         ("episodes lost or doubled", lost_or_doubled(record)),
-        ("promised when they began", f"{len(promised)} of {len(episodes)}"),
-        ("satisfied, of those", satisfied(promised)),
-        ("satisfied, of those with no mishap seen", satisfied(unbroken)),
         ("violations", dict(Counter(name for each in episodes for name in each.violations))),
         ("interrupted", sum(outcome.interrupted for outcome in episodes)),
         *((f"MB of {name}", f"{first[name]:.1f} to {last[name]:.1f}") for name in NODES),

@@ -88,7 +88,7 @@ class Display:
             options.note(text)
         self._arguments, self._scenario = arguments, session.setup.scenario
         self._planner = session.planner
-        self._summary = Summary(self._scenario.problem.pr_des)
+        self._summary = Summary(self._scenario.problem.pr_des, record=self._planner.beliefs.record)
         done = session.planner.episodes
         self._latest: Outcome | None = None
         hidden = not sys.stderr.isatty() or (arguments.json and sys.stdout.isatty())

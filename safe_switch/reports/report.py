@@ -108,6 +108,8 @@ def report(stored: StoredRun, optimum: bool = True, progress: Progress | None = 
     if (learned := stored.learned()) is not None and learned["counts"][0]:
         planner = Planner(scenario.problem, scenario.settings, frozen=True)
         planner.restore(learned)
+        if debt := words.debt(planner.beliefs.record):
+            parts[0] = html_page.table([*facts, ("debt", debt)])
         parts += [
             html_page.element("h2", "What was learned"),
             html_page.picture(
@@ -146,12 +148,14 @@ def _task_parts(
         totals.add(outcome)
         changes.add(outcome)
         points.append(_point(problem, outcome))
+    headline, *figures = totals.rows()
     facts = [
+        headline,
         ("task", f"{problem.formula} ({'strict' if problem.strict else 'relaxed'} deadlines)"),
         ("in words", in_words(problem.formula, problem.strict)),
         ("method", f"{scenario.settings.method}, with {words.assumptions(problem.prior)}"),
         ("robot", "the built-in simulator" if period.setup.simulated else "one on ROS topics"),
-        *totals.rows(),
+        *figures,
         *_time_rows(problem, points),
         *optimum_rows,
     ]

@@ -6,6 +6,7 @@ from collections import Counter, deque
 
 from safe_switch.belief.confidence import wilson_interval
 from safe_switch.belief.monitor import says_it_works
+from safe_switch.belief.record import PromiseRecord
 from safe_switch.methods.method import CONFIDENCE, GO
 from safe_switch.methods.outcome import UNCHANGING_RATES, VIOLATIONS, Outcome
 from safe_switch.reports import words
@@ -16,9 +17,12 @@ _DOUBTS_NAMED, _TASKS_KEPT = 5, 20
 
 
 class Summary:
-    """The totals of each task of a run, kept apart."""
+    """The totals of each task of a run, kept apart, and the debt of the `record` over them all."""
 
-    def __init__(self, pr_des: float, task: str = "the first") -> None:
+    def __init__(
+        self, pr_des: float, task: str = "the first", record: PromiseRecord | None = None
+    ) -> None:
+        self._record = record
         self._tasks = deque([(task, Totals(pr_des))], maxlen=_TASKS_KEPT)
 
     def add(self, outcome: Outcome) -> None:
@@ -34,8 +38,12 @@ class Summary:
             rows = totals.rows()
             if len(self._tasks) > 1:
                 rows.insert(0, ("task", task))
-            blocks.append("\n".join(f"{name:<12}{figure}" for name, figure in rows))
-        return "\n\n".join(blocks)
+            blocks.append(rows)
+        if self._record is not None and self._record.enforced:
+            blocks[-1].append(("debt", words.debt(self._record)))
+        return "\n\n".join(
+            "\n".join(f"{name:<12}{figure}" for name, figure in rows) for rows in blocks
+        )
 
 
 class Totals:
@@ -47,17 +55,21 @@ class Totals:
         self._modes: Counter[str] = Counter()
         self._reward = self._seconds = 0.0
         self._recent: deque[float] = deque(maxlen=_RECENT)
+        self._assumed: dict[str, None] = {}  # by the promises that rested on confidence
         self._doubts: list[str] = []  # at the end of the latest episode
 
     def add(self, outcome: Outcome) -> None:
         self._counts.update(outcome.violations)
         self._counts["satisfied"] += outcome.satisfied
         self._counts["interrupted"] += outcome.interrupted
-        self._counts["guaranteed"] += outcome.guaranteed
+        if outcome.guarantee >= self._pr_des:  # whatever happened afterwards
+            self._counts["promised"] += 1
+            self._counts["kept"] += outcome.satisfied
+            if outcome.basis == CONFIDENCE:
+                self._counts[CONFIDENCE] += 1
+                self._assumed.update(dict.fromkeys(outcome.assumes or [UNCHANGING_RATES]))
         if outcome.doubts:
             self._counts["in doubt"] += 1
-        if outcome.guaranteed and outcome.basis == CONFIDENCE:
-            self._counts[CONFIDENCE] += 1
         self._modes[outcome.mode] += 1
         self._reward += outcome.reward
         self._seconds += outcome.times[-1] if outcome.times else 0.0
@@ -75,23 +87,21 @@ class Totals:
         reward = f"{self._reward / total:.4g} per episode"
         if total > _RECENT:
             reward += f", {sum(self._recent) / _RECENT:.4g} in the last {_RECENT}"
-        promised = f"{counts['guaranteed']} of {total}"
-        if counts[CONFIDENCE]:
-            promised += f" ({counts[CONFIDENCE]} with statistical confidence, the rest by proof)"
-            promised += f"; that confidence assumes that {UNCHANGING_RATES}"
         modes = [
             f"{count / total:.1%} {'GO' if mode == GO else mode}"
             for mode, count in self._modes.most_common()
         ]
         interrupted = f" ({counts['interrupted']} interrupted)" if counts["interrupted"] else ""
+        promised = counts["promised"]
         return [
+            ("promises", words.promises(promised, counts["kept"], total - promised)),
+            *self._basis_rows(),
             ("episodes", f"{total}{interrupted}: {', '.join(modes)}"),
             (
                 "satisfied",
-                f"{counts['satisfied'] / total:.1%} (95% interval {low:.1%} to {high:.1%}) "
-                f"against pr_des {self._pr_des:g}",
+                f"{counts['satisfied'] / total:.1%} of all (95% interval {low:.1%} to "
+                f"{high:.1%}) against pr_des {self._pr_des:g}",
             ),
-            ("guaranteed", promised),
             ("reward", reward),
             *self._time_rows(),
             *self._doubt_rows(),
@@ -101,6 +111,15 @@ class Totals:
                 if counts[name]
             ),
         ]
+
+    def _basis_rows(self) -> list[tuple[str, str]]:
+        statistical = self._counts[CONFIDENCE]
+        if not statistical:
+            return []
+        basis = f"{statistical:,} by statistical confidence"
+        if proved := self._counts["promised"] - statistical:
+            basis = f"{proved:,} by proof, and {basis}"
+        return [("basis", f"{basis}, which assumes that {' and that '.join(self._assumed)}")]
 
     def _time_rows(self) -> list[tuple[str, str]]:
         if not self._seconds:

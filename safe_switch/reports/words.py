@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from safe_switch.belief.record import DEBT_LIMIT, PromiseRecord
 from safe_switch.mdp.prior import Prior
 
 OPERATOR = "operator"  # the cause of a doubt that is a closed area
@@ -34,6 +36,27 @@ def span(ticks: int, tick: float | None) -> str:
 def promised(probability: float) -> str:
     """A percentage that is rounded down, so that it never says more than was promised."""
     return f"{int(Decimal(str(probability)) * 1000) / 10:g}%"
+
+
+def promises(made: int, kept: int, unpromised: int) -> str:
+    """Such as "promised 40, kept 39; 2 more with no promise"."""
+    apart = f"; {unpromised:,} more with no promise" if unpromised else ""
+    return f"promised {made:,}, kept {kept:,}{apart}"
+
+
+def debt(record: PromiseRecord) -> str:
+    """The record's debt, and what is being done about it. Empty where the record only counts."""
+    if not record.enforced:
+        return ""
+    if not record.may_promise:
+        effect = "nothing is promised until some of it has lapsed"
+    elif record.stretch > 1:
+        effect = f"the task comes first, and moves are allowed {record.stretch - 1:.0%} longer"
+    elif not record.may_risk:
+        effect = "the task comes first, and no risk is spent on reward"
+    else:
+        effect = "too little to change anything"
+    return f"{math.floor(record.debt * 10) / 10:g} of {DEBT_LIMIT:g} missed promises: {effect}"
 
 
 def doubt(facts: Mapping[str, Any]) -> str:

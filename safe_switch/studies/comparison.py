@@ -33,6 +33,7 @@ METHODS = {
     "certified": ("learning.method=certified", "learning.learner=q"),
 }
 SERIES = ("reward", "satisfied", "guaranteed")
+_RECORDED = (*SERIES, "guarantee")
 
 
 class Variant(NamedTuple):
@@ -75,6 +76,16 @@ class VariantRuns:
     @property
     def episodes(self) -> int:
         return self.series["reward"].shape[1]
+
+    @property
+    def promises(self) -> dict[str, int]:
+        """Over all seeds, by what was stated as each episode began."""
+        promised = self.series["guarantee"] >= self.variant.scenario.problem.pr_des
+        return {
+            "promised": int(promised.sum()),
+            "kept": int(self.series["satisfied"][promised].sum()),
+            "unpromised": int((~promised).sum()),
+        }
 
     @property
     def spans(self) -> dict[str, slice]:
@@ -124,7 +135,7 @@ def compare(
     results = []
     for variant, optimum in zip(variants, optima, strict=True):
         trials = [next(done) for _ in range(seeds)]
-        series = {name: np.array([trial[name] for trial in trials], float) for name in SERIES}
+        series = {name: np.array([trial[name] for trial in trials], float) for name in _RECORDED}
         episode = Outcome.from_json(trials[0]["episode"])
         results.append(VariantRuns(variant, series, optimum, episode, trials[0]["policy"]))
     return results
@@ -147,7 +158,7 @@ def _optimum(scenario: Scenario) -> dict[str, float | None]:
 def _trial(scenario: Scenario, episodes: int, seed: int) -> dict[str, Any]:
     planner = Planner(scenario.problem, scenario.settings, seed=seed)
     robot = Simulator(scenario.require_truth(), scenario.problem.start, seed)
-    series: dict[str, list[float]] = {name: [] for name in SERIES}
+    series: dict[str, list[float]] = {name: [] for name in _RECORDED}
     shown = None
     for outcome in drive(planner, robot, episodes):
         shown = episode_to_show(shown, outcome)

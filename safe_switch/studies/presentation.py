@@ -30,17 +30,19 @@ _COLUMNS = 3
 SUMMARY_HEADER = (
     "setting",
     "method",
+    "promised",
+    "kept",
+    "unpromised",
     "reward, first tenth",
     "reward, last fifth",
     "optimum",
     "satisfied",
     "satisfied, last fifth",
-    "guaranteed",
 )
 
 
 def summary_rows(results: Iterable[VariantRuns]) -> list[tuple[str, ...]]:
-    """Means over seeds with their 95% intervals, under `SUMMARY_HEADER`."""
+    """Counts over all seeds, and means with their 95% intervals, under `SUMMARY_HEADER`."""
     rows: list[tuple[str, ...]] = []
     for result in results:
         scale = np.abs(result.series["reward"]).mean() or 1.0
@@ -49,12 +51,12 @@ def summary_rows(results: Iterable[VariantRuns]) -> list[tuple[str, ...]]:
             (
                 result.variant.setting or "-",
                 result.variant.method,
+                *map(str, result.promises.values()),
                 result.estimate("reward", "early").show(digits),
                 result.estimate("reward", "late").show(digits),
                 "unknown" if result.optimum is None else format(result.optimum, digits),
                 result.estimate("satisfied", "all").show(".3f"),
                 result.estimate("satisfied", "late").show(".3f"),
-                f"{result.series['guaranteed'].mean():.1%}",
             )
         )
     return rows
@@ -69,6 +71,7 @@ def summary_record(result: VariantRuns) -> dict[str, Any]:
         "episodes": result.episodes,
         "pr_des": result.variant.scenario.problem.pr_des,
         "optimum": result.optimum,
+        **result.promises,
     }
     for name in SERIES:
         for span in result.spans:

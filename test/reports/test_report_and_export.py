@@ -77,8 +77,30 @@ def test_a_summary_has_a_block_for_each_task():
             summary.change_task("carry", 0.5)
         summary.add(outcome)
     first, second = str(summary).split("\n\n")
-    assert first.startswith("task        fetch\nepisodes    2:") and "pr_des 0.9" in first
-    assert second.startswith("task        carry\nepisodes    3:") and "pr_des 0.5" in second
+    assert (
+        first.startswith("task        fetch\npromises    promised 2, kept")
+        and "pr_des 0.9" in first
+    )
+    assert (
+        second.startswith("task        carry\npromises    promised 3, kept")
+        and "pr_des 0.5" in second
+    )
+
+
+def test_promises_are_counted_by_what_was_stated_at_the_start():
+    (good,) = simulate(load_scenario("errands"), 1)
+    good = replace(good, guarantee=0.9, satisfied=True)
+    spoilt = replace(good, guaranteed=False, satisfied=False)
+    summary = Summary(0.9)
+    for outcome in (
+        good,
+        replace(good, guaranteed=False, violations=("late",)),
+        replace(spoilt, violations=("blocked",)),
+        replace(spoilt, interrupted=True),
+        replace(good, guaranteed=False, guarantee=0.89),
+    ):
+        summary.add(outcome)
+    assert str(summary).startswith("promises    promised 4, kept 2; 1 more with no promise\n")
 
 
 def test_places_are_drawn_where_they_are_and_a_job_at_its_place():

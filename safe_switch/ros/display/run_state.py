@@ -133,6 +133,11 @@ class RunState(NamedTuple):
     warnings: Sequence[str] = ()
 
 
+class _Verdict(NamedTuple):
+    promised: bool
+    satisfied: bool
+
+
 class RunTracker:
     """Views are samples, so they miss an episode's last steps, and the end of the run.
 
@@ -145,8 +150,8 @@ class RunTracker:
         self._outcome: OutcomeView | None = None
         # Verdicts by episode, since the latest view and the one before. An outcome can overtake
         # one view; if it is ahead of two, it came from an earlier planner.
-        self._verdicts: dict[int, bool] = {}
-        self._older_verdicts: dict[int, bool] = {}
+        self._verdicts: dict[int, _Verdict] = {}
+        self._older_verdicts: dict[int, _Verdict] = {}
         self._news: deque[tuple[int, str]] = deque(maxlen=_NEWS_SHOWN)
         self._history = History()
 
@@ -157,7 +162,9 @@ class RunTracker:
         self._older_verdicts, self._verdicts = self._verdicts, {}
 
     def take_outcome(self, outcome: OutcomeView) -> None:
-        self._outcome, self._verdicts[outcome.episode] = outcome, outcome.satisfied
+        promised = outcome.trail.guarantee >= self._task.pr_des
+        self._outcome = outcome
+        self._verdicts[outcome.episode] = _Verdict(promised, outcome.satisfied)
         self._news.extend((outcome.episode, sentence) for sentence in outcome.news)
         self._history.add(outcome.episode, outcome.reward, outcome.satisfied)
 
@@ -166,8 +173,7 @@ class RunTracker:
 
     def state(self) -> RunState:
         view, outcome = self.view, self._outcome
-        episodes, satisfied = self._counts()
-        score = score_text(episodes, satisfied, self._task.pr_des)
+        episodes, score = self._score()
         if view is None:
             if outcome is None:
                 start = self._problem.prior.index[self._problem.start]
@@ -183,19 +189,33 @@ class RunTracker:
         if view.episode is not None and episodes == view.episodes:
             news += view.episode.news
         latest = tuple(news[::-1][:_NEWS_SHOWN])
+        if view.debt:
+            latest = (f"The debt is {view.debt}", *latest)
         return run._replace(
             activity=view.doing or activity, score=score, doubts=tuple(view.doubts), news=latest
         )
 
-    def _counts(self) -> tuple[int, int]:
-        """Carry the view's counts on through the outcomes that follow them without a gap."""
-        episodes, satisfied = (self.view.episodes, self.view.satisfied) if self.view else (0, 0)
+    def _score(self) -> tuple[int, str]:
+        """How many episodes have ended, and the promises in words.
+
+        The view's counts are carried on through the outcomes that follow them without a gap.
+        """
+        episodes = promised = kept = unpromised = 0
+        if (view := self.view) is not None:
+            episodes, unpromised = view.episodes, view.unpromised
+            promised, kept = view.promised, view.kept
         verdicts = self._older_verdicts | self._verdicts
         while episodes in verdicts:
-            if verdicts[episodes]:
-                satisfied += 1
+            verdict = verdicts[episodes]
+            promised += verdict.promised
+            kept += verdict.promised and verdict.satisfied
+            unpromised += not verdict.promised
             episodes += 1
-        return episodes, satisfied
+        required = f"{self._task.pr_des * 100:g}%"
+        if episodes == 0:
+            return 0, f"No episode has ended; {required} must succeed"
+        tally = words.promises(promised, kept, unpromised).capitalize()
+        return episodes, f"{tally}; {required} is required"
 
     def _seen(self, view: PlannerView, episodes: int) -> RunState:
         task, under_way = self._task, view.episode
@@ -278,13 +298,6 @@ def promise_text(episode: int, trail: Trail) -> str:
     if trail.guarantee == 0:
         return f"Episode {episode}: nothing is promised"
     return f"Episode {episode}: a {words.promised(trail.guarantee)} chance of success is promised"
-
-
-def score_text(episodes: int, satisfied: int, pr_des: float) -> str:
-    if episodes == 0:
-        return f"No episode has ended; {pr_des * 100:g}% must succeed"
-    share = f"{satisfied / episodes:.1%}"
-    return f"Task done in {satisfied:,} of {episodes:,} ({share}); {pr_des * 100:g}% is required"
 
 
 def warning_texts(pr_des: float, trail: Trail, before: Trail | None) -> list[str]:

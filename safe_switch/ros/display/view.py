@@ -41,9 +41,14 @@ def planner_view(
     """
     problem, episode = planner.problem, planner.episode
     rewards, unknown = reward_map(planner)
+    record = planner.beliefs.record
     return {
         "episodes": planner.episodes,
         "satisfied": planner.satisfied,
+        "promised": record.promised,
+        "kept": record.kept,
+        "unpromised": record.unpromised,
+        "debt": words.debt(record),
         "task": task_view(problem),
         "paused": paused,
         "doing": doing,
@@ -136,6 +141,10 @@ class PlannerView:
 
     episodes: int
     satisfied: int
+    promised: int
+    kept: int
+    unpromised: int
+    debt: str  # in words; empty where the record only counts
     task: TaskView
     paused: bool
     doing: str
@@ -170,6 +179,10 @@ def read_view(text: str, prior: Prior) -> PlannerView:
         return PlannerView(
             episodes=_count(body["episodes"]),
             satisfied=_count(body["satisfied"]),
+            promised=_count(body["promised"]),
+            kept=_count(body["kept"]),
+            unpromised=_count(body["unpromised"]),
+            debt=_texts([body["debt"]])[0],
             task=read_task(body["task"]),
             paused=bool(body["paused"]),
             doing=_texts([body["doing"]])[0],

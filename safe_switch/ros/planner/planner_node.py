@@ -70,7 +70,7 @@ class PlannerNode(SessionNode):
             self.get_logger().info(note)
         self._log_meaning(session)
         task = Task.of(session.setup)
-        self._summary = Summary(task.pr_des, task.formula)
+        self._summary = Summary(task.pr_des, task.formula, session.planner.beliefs.record)
         charging = ChargingPolicy(session, hours, *dock)
         total = episodes or scenario.settings.episodes
         self.serve(session, total, self._log_outcome, throttle, charging, mask)

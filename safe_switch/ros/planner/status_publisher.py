@@ -12,6 +12,7 @@ from safe_switch.belief.keep_out import in_words
 from safe_switch.executive.executive import Executive
 from safe_switch.executive.session import Task
 from safe_switch.methods.outcome import VIOLATIONS, Outcome
+from safe_switch.reports import words
 from safe_switch.ros.display.view import VIEW_TOPIC, planner_view
 from safe_switch.ros.keep_out import KeepOutMask
 from safe_switch.ros.link import protocol
@@ -134,11 +135,30 @@ class StatusPublisher:
 
     def _diagnose(self) -> None:
         self._diagnostics_due = time.monotonic() + _DIAGNOSTICS_PERIOD
-        statuses = {"run": self._run(), "guarantee": self._guarantee(), "link": self._link.status()}
-        statuses["passages"] = self._passages()
+        statuses = {
+            "promises": self._promises(),
+            "run": self._run(),
+            "guarantee": self._guarantee(),
+            "link": self._link.status(),
+            "passages": self._passages(),
+        }
         if self._charging.dock:
             statuses["dock"] = self._dock()
         self._node.diagnose(statuses)
+
+    def _promises(self) -> Status:
+        record = self._session.planner.beliefs.record
+        tally = words.promises(record.promised, record.kept, record.unpromised)
+        values = {
+            "promised": record.promised,
+            "kept": record.kept,
+            "unpromised": record.unpromised,
+            "debt": f"{record.debt:.2f}",
+        }
+        if record.may_risk:
+            return OK, tally, values
+        level = WARN if record.may_promise else ERROR
+        return level, f"{tally}; the debt is {words.debt(record)}", values
 
     def _run(self) -> Status:
         planner = self._session.planner

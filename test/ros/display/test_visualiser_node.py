@@ -152,7 +152,7 @@ def test_an_rviz_opened_after_the_run_sees_its_end(graph, name):
     late, last = Screen(graph), outcomes[-1]
 
     assert "Episode 5: a 9" in late.status
-    assert f"Task done in {sum(each.satisfied for each in outcomes)} of 6" in late.status
+    assert f"Promised 6, kept {sum(each.satisfied for each in outcomes)};" in late.status
     assert "90% is required" in late.status
     states = [prior.index[state] for state in last.states]
     steps = list(zip(states, states[1:], last.step_modes, last.actions, strict=False))

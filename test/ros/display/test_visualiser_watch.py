@@ -67,7 +67,7 @@ def test_outcomes_complete_a_stale_view_in_either_order(run):
     views, endings = run
     standing = standing_after(views[5], *endings)
     assert standing.activity == "Task done; the run has ended"
-    assert standing.score == "Task done in 3 of 3 (100.0%); 90% is required"
+    assert standing.score == "Promised 3, kept 3; 90% is required"
     assert standing_after(*endings, views[5]) == standing == standing_after(*endings, views[-1])
 
 
