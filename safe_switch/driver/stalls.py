@@ -58,11 +58,12 @@ class StallDetector:
         )
         if sum(period.seconds for period in periods) < _WINDOW:
             return None
-        age = travel = turn = due_travel = due_turn = 0.0
+        age = travel = turn = due_travel = due_turn = widest_turn = 0.0
         for period in reversed(periods):
             age += period.seconds
             travel += period.travel
             turn += period.turn
+            widest_turn = max(widest_turn, abs(turn))  # it may have turned back since
             if age > _LATENCY:
                 due_travel += period.commanded_travel
                 due_turn += period.commanded_turn
@@ -70,7 +71,7 @@ class StallDetector:
             age -= periods.popleft().seconds
         if _falls_short(travel, due_travel, _LEAST_TRAVEL + 2 * slack):
             return Stall.DRIVING
-        if _falls_short(abs(turn), abs(due_turn), _LEAST_TURN):
+        if _falls_short(widest_turn, abs(due_turn), _LEAST_TURN):
             return Stall.TURNING
         return None
 

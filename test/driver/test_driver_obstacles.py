@@ -11,6 +11,8 @@ from support.driver_worlds import SECONDS, action_to, box_mask, write_map, write
 from safe_switch.driver.dead_reckoning import DeadReckoning
 from safe_switch.driver.phases import Phase
 from safe_switch.driver.pose import Pose
+from safe_switch.driver.stalls import StallDetector
+from safe_switch.driver.steering import Velocity
 
 NODES = {0: (0.5, 1.0), 1: (2.7, 1.0), 2: (2.7, 2.2), 3: (1.6, 2.2)}
 EDGES = [(0, 1), (1, 2), (2, 3)]
@@ -225,3 +227,10 @@ def test_odometry_alone_needs_a_start_pose_and_is_trusted_only_as_far_as_stated(
     assert reckoning.locate(Pose(1.3, 0, 0), 13) == pytest.approx((5.1, 5, 0))
     assert reckoning.why_untrusted is None
     assert reckoning.locate(Pose(0, 0, 0), 14) is None  # the base was restarted
+
+
+def test_a_turn_one_way_and_then_back_is_no_stall():
+    detector, yaw = StallDetector(), 0.0
+    for rate in [0.0] * 20 + ([2.5] * 5 + [-2.5] * 5 + [0.0] * 20):
+        yaw += rate / 10
+        assert detector.update(Pose(0, 0, yaw), Velocity(0, rate), 0.1, slack=0) is None

@@ -157,6 +157,7 @@ import signal, sys
 from safe_switch.driver.driver import Driver
 from safe_switch.ros.programs import base_driver
 signal.signal(signal.SIGUSR1, lambda *_: setattr(Driver, "tick", None))
+del sys.argv[1 : sys.argv.index("--ros-args")]  # the command that this is a prefix of
 sys.exit(base_driver())
 """
 
