@@ -198,8 +198,9 @@ class TravelTimes:
             irregular = tuple(sorted({*self._latest.irregular_moves, move}))
             self._latest = self._latest._replace(irregular_moves=irregular)
             return True
-        pooled = bounds is not None and move not in self._latest.irregular_moves
-        if pooled and self._detects("failures", attempt.failed, bounds.failure_share):
+        if bounds is None or move in self._latest.irregular_moves:
+            return False
+        if self._detects("failures", attempt.failed, bounds.failure_share):
             self._latest = self._latest._replace(failures_from=self.tries)
             self._forget("failures")
             self._changed("Moves fail more often than before. That is being measured anew.")
@@ -246,4 +247,4 @@ class TravelTimes:
 
 def _evidence(values: list[Any]) -> Evidence:
     """From JSON, which has no tuples."""
-    return Evidence(*(tuple(map(tuple, v)) if isinstance(v, list) else v for v in values))
+    return Evidence._make(tuple(map(tuple, v)) if isinstance(v, list) else v for v in values)

@@ -105,9 +105,9 @@ class MotionModel:
         least = geometry.lengths / np.minimum(self.speed, allowed)
         motion = self.motion(geometry) if self.has_kinematics else None
         if motion is None:
-            within = ON_TIME_FACTOR * least + _turning_seconds(geometry) + self.allowance
+            within: Floats = ON_TIME_FACTOR * least + _turning_seconds(geometry) + self.allowance
         else:  # with the worst heading
-            states, actions = np.indices(least.shape)
+            states, actions = np.meshgrid(*map(np.arange, least.shape), indexing="ij")
             within = motion.on_time(motion.nominal(states, actions, np.nan, 0.0)[0])
         for move, seconds in self.within.items():
             within[move] = seconds
@@ -131,7 +131,7 @@ class MotionModel:
         ample = max(1, deadline / _AMPLE_TICKS)
         wanted = min(ample, geometry.spacing / self.speed, deadline / _FEWEST_TICKS)
         if self.has_kinematics or self.learned:
-            moves = np.count_nonzero(geometry.targets >= 0)
+            moves = int(np.count_nonzero(geometry.targets >= 0))
             ticks = min(_MOST_FINE_TICKS, _MOST_MOVE_TICKS / max(moves, 1))
             fine = max(geometry.spacing / self.speed / _TICKS_PER_MOVE, deadline / ticks)
             wanted = min(wanted, max(fine, _FINEST_TICK))
