@@ -5,8 +5,19 @@ import random
 
 import pytest
 from support import twtl_direct as direct
+from support.small_scenarios import short
 
-from safe_switch import Branch, InputError, Observation, Planner, Prior, Problem, Settings
+from safe_switch import (
+    Branch,
+    InputError,
+    Observation,
+    Outcome,
+    Planner,
+    Prior,
+    Problem,
+    Settings,
+    simulate,
+)
 from safe_switch.executive.conformance import Report
 from safe_switch.executive.episode import Episode
 from safe_switch.mdp.jobs import Job, with_jobs
@@ -173,9 +184,9 @@ def test_an_arrival_is_kept_back_only_as_long_as_the_verdict_stays_true():
 
 
 def test_an_outcome_that_rests_on_measured_rates_says_that_they_must_not_change():
-    problem, labels = corridor().problem, frozenset()
-    for basis, assumes in (("confidence", ("the slip rates do not change",)), ("proof", None)):
-        promise = Promise("go", 0.8, basis, {})
-        outcome = Episode(problem, 0, problem.product.start(0, 30), labels, promise).outcome()
-        assert outcome.to_json().get("assumes") == assumes
-        assert type(outcome).from_json(outcome.to_json()) == outcome
+    premises = {}
+    changes = "task.formula=[H^1 P]^[0,9]", "task.epsilon=0.45", "task.pr_des=0.2"
+    for outcome in simulate(short(*changes, "task.resets=true", "simulation.slip=0"), 100):
+        premises.setdefault(outcome.basis, set()).add(outcome.to_json().get("assumes"))
+        assert Outcome.from_json(outcome.to_json()) == outcome
+    assert premises == {"confidence": {("the slip rates do not change",)}, "proof": {None}}

@@ -1,13 +1,12 @@
 """The docs' examples run, and their links lead somewhere."""
 
-import os
 import re
 import shlex
-import subprocess
-import sys
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
+from support.command import call
 
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
@@ -65,15 +64,12 @@ def test_python_examples(page, needs):
         "guides/studies.md",
     ],
 )
-def test_commands(page, tmp_path):
+def test_commands(page, tmp_path, monkeypatch):
     examples = [block for block in blocks(page, "sh") if block.startswith("safe-switch")]
     assert examples
-    command = tmp_path / "safe-switch"
-    command.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m safe_switch "$@"\n')
-    command.chmod(0o755)
-    script = "".join(examples).replace(" && dot ", " # ")  # Graphviz may be absent
-    environment = {**os.environ, "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run(
-        ["sh", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(examples).replace("\\\n", "").splitlines():
+        words = shlex.split(line, comments=True)
+        program, *arguments = takewhile(lambda word: word not in (">", "&&"), words)
+        ran = call(*arguments)
+        assert (program, ran.status) == ("safe-switch", 0), ran.err
