@@ -10,7 +10,8 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 def pytest_collection_modifyitems(items):
     """The longest tests go first, so that no worker is left alone with them at the end."""
-    items.sort(key=lambda item: item.path.stem not in ("test_crashes", "test_short_week"))
+    longest = "test_short_week", "test_driver_episodes", "test_crashes"
+    items.sort(key=lambda item: item.path.stem not in longest)
 
 
 def pytest_collection_finish():
