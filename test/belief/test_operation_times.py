@@ -17,7 +17,8 @@ def after_rides(folder, lifts, *phases):
     write_building(folder)
     scenario = load(folder, BUILDING, "learning.travel_times=learned", f"world.lifts={lifts}")
     problem, luck = scenario.problem, random.Random(0)
-    prior, travel = problem.prior, Beliefs(problem, scenario.settings).travel
+    prior = problem.prior
+    travel = Beliefs(prior, None, problem.motion).travel
     move = prior.index["2"], prior.actions.index(action_to(scenario, "2", "3"))
     for count, seconds in phases:
         for _ in range(count):

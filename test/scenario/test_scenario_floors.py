@@ -195,7 +195,7 @@ def test_the_buildings_of_open_rmf(tmp_path, name):
             lifts = [end[2]["lift"] for end in ends if "lift" in end[2]]
             expected[key] = lifts[0] if lifts else options.get("door_name")
     task = "task={formula: '[true]^[0,5]', pr_des: 0.5, epsilon: 0.1}"
-    scenario = load(tmp_path, BUILDING, f"world={{routes: {path}, speed: 1}}", "start=0", task)
+    scenario = load(tmp_path, NAV2, f"world.routes={path}", task)
     geometry, found = scenario.geometry, {}
     for move in map(tuple, np.argwhere((geometry.targets >= 0) & ~geometry.rides).tolist()):
         ends = geometry.points[[move[0], geometry.targets[move]]].ravel()
