@@ -12,6 +12,7 @@
     odom_topic: odom
     start_pose: ""  # odometry alone: "x y yaw" on the map where it read 0; empty waits for initialpose
     odometry_trusted_for: 0.0  # odometry alone: the metres for which episodes can be guaranteed
+    floor: ""  # the floor that the robot begins on; empty: that of the start
     map_frame: map
     base_frame: base_link
     pose_timeout: 0.5

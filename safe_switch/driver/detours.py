@@ -59,16 +59,18 @@ class DetourPlanner:
     def __init__(
         self,
         settings: DriveSettings,
-        geometry: Geometry,
+        places: Floats,
         floor: ConfigurationSpace,
         region_shapes: Sequence[list[Floats]],
     ) -> None:
-        self._settings, self._places, self._regions = settings, geometry.points, region_shapes
+        self._settings, self._places, self._regions = settings, places, region_shapes
         self._floor = floor
-        self._on_floor(geometry.points[:1])  # builds its tables, which is too slow for a tick
+        self._on_floor(places[:1])  # builds its tables, which is too slow for a tick
 
     @classmethod
-    def for_scenario(cls, scenario: DetourSite, settings: DriveSettings) -> DetourPlanner | None:
+    def for_scenario(
+        cls, scenario: DetourSite, settings: DriveSettings, floor: str = ""
+    ) -> DetourPlanner | None:
         """None without routes on a map. On a grid, the planner goes round by other cells."""
         geometry, occupancy = scenario.geometry, scenario.occupancy
         if geometry is None or geometry.grid is not None or occupancy is None:
@@ -76,8 +78,9 @@ class DetourPlanner:
         if not settings.max_detour:
             return None
         radius = max(scenario.robot_radius or 0.0, settings.body_radius + settings.goal_tolerance)
-        floor = ConfigurationSpace(occupancy, radius, scenario.keepout)
-        return cls(settings, geometry, floor, scenario.region_shapes)
+        space = ConfigurationSpace(occupancy, radius, scenario.keepout)
+        places = geometry.points[geometry.on_floor(floor or geometry.floor_names[0])]
+        return cls(settings, places, space, scenario.region_shapes)
 
     def plan(
         self, edge: Segment, start: Point, obstacles: Floats, earlier: Floats, mask: Mask | None

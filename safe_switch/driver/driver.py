@@ -18,13 +18,14 @@ from safe_switch.driver.pose import Pose
 from safe_switch.driver.pose_filter import PoseFilter
 from safe_switch.driver.reward_sources import RewardSource
 from safe_switch.driver.steering import PathFollower
-from safe_switch.driver.steps import JobStep, MoveStep, Steps, Wait
+from safe_switch.driver.steps import JobStep, MoveStep, OperationStep, Steps, Wait
 from safe_switch.driver.stop_conditions import StopConditions
 from safe_switch.driver.surroundings import Surroundings
 from safe_switch.mdp.arrays import Floats
 from safe_switch.mdp.states import Observation, State
 from safe_switch.world.geometry import Point
 from safe_switch.world.mask import Mask
+from safe_switch.world.operations import Operation
 
 _LONGEST_TICK = 1.0  # seconds: a clock that leaps forward must not use up a step's time
 _WATCHDOG_TIMEOUT = 0.3  # seconds without a tick, after which the watchdog has stopped the base
@@ -37,7 +38,7 @@ class Driver:
     on to the waypoint, and drives through if the next action has come by then.
 
     With `delegate`, something else drives to each `Command.goal`. Without `detours`, the robot
-    never leaves its path.
+    never leaves its path. It begins on `floor`, and only a ride's success changes that.
     """
 
     def __init__(
@@ -49,27 +50,34 @@ class Driver:
         surroundings: Surroundings | None = None,
         delegate: bool = False,
         detours: DetourPlanner | None = None,
+        floor: str = "",
     ) -> None:
         self._steps, self._settings, self._conditions = steps, settings, conditions
         self._rewards, self._surroundings = rewards, surroundings
         self._geometry, self._prior = steps.geometry, steps.geometry.prior
-        self._places = Locator(steps.geometry, settings)
+        self._places = Locator(steps.geometry, settings, floor)
         motion = Navigation(settings, self._places.radius) if delegate else PathFollower(settings)
         self._mover, self._delegate = Mover(settings, motion, surroundings), delegate
-        self._detours, self._filter = detours, PoseFilter(settings)
+        self.detours, self._filter = detours, PoseFilter(settings)
         self.failures = self._mover.failures
         self.phase = Phase.HELD
         self._move: tuple[int, int] | None = None  # the state and action that are under way
         # A trip with no action only leads to a place.
-        self._step: MoveStep | Wait | JobStep | None = None
+        self._step: MoveStep | Wait | JobStep | OperationStep | None = None
         self._spent = 0.0  # seconds of the step, but for those in which it was held
         self._asked = False  # a planner wants to know where the robot is
         self._now: float | None = None
         self._mask: Mask | None = None
+        self._in_use: Operation | None = None  # of the door or the lift that is held for the robot
+        self.releases: list[str] = []  # the services that the caller is to tell, and then remove
 
     @property
     def action(self) -> str | None:
         return None if self._move is None else self._prior.actions[self._move[1]]
+
+    @property
+    def floor(self) -> str:
+        return self._places.floor
 
     @property
     def needs_base(self) -> bool:
@@ -82,9 +90,10 @@ class Driver:
         return self._mover.fault
 
     @property
-    def work(self) -> JobStep | None:
-        """The job whose service is to be called, once."""
-        return self._step if isinstance(self._step, JobStep) and self._step.started else None
+    def work(self) -> JobStep | OperationStep | None:
+        """The job or the operation whose service is to be called, once."""
+        step = self._step
+        return step if isinstance(step, JobStep | OperationStep) and step.started else None
 
     def observe(self, now: float) -> Observation | None:
         """Where the robot is. None while held, so that no episode begins before it can drive."""
@@ -108,7 +117,7 @@ class Driver:
         self._rewards.expire()
         if isinstance(trip := self._step, MoveStep):
             self._mover.go(trip.path, trip.speed, pose, trip.timeout, trip.patience)
-        elif isinstance(self._step, JobStep) and not self._on_waypoint(state, pose, tolerances=2):
+        elif _needs_waypoint(self._step) and not self._on_waypoint(state, pose, tolerances=2):
             self._mover.go([self._geometry.position(state)], self._steps.speed, pose, None)
 
     def abandon(self) -> None:
@@ -117,6 +126,8 @@ class Driver:
             if not (trip.backwards or trip.withdrawn):
                 self._mover.fail(Phase.WITHDRAWN)
             trip.withdrawn = True
+        elif isinstance(self._step, OperationStep):
+            self._step.move.withdrawn = True
 
     def keep_out(self, mask: Mask | None) -> None:
         """Stop short of a new mask, and keep out of it on the ways that no planner chooses."""
@@ -144,6 +155,7 @@ class Driver:
         """The command for the next period, and the report if the action has just ended."""
         elapsed = 0.0 if self._now is None else min(now - self._now, _LONGEST_TICK)
         self._now, conditions = now, self._conditions
+        self._follow_ride()
         self._mover.stalls.pass_time(max(elapsed, 0.0))
         self._read_pose()
         if self._surroundings is not None:
@@ -173,6 +185,8 @@ class Driver:
             return self._travel(step, pose)
         if isinstance(step, JobStep):
             return self._work(step, pose)
+        if isinstance(step, OperationStep):
+            return self._operate(step, pose)
         if isinstance(step, Wait) and self._spent < step.least:
             self.phase = Phase.STAYING
             return None
@@ -196,10 +210,10 @@ class Driver:
 
     def _try_to_pass(self, trip: MoveStep, pose: Pose) -> None:
         """Leave the edge, if a way round the obstacle has room and ends within the move's time."""
-        if self._detours is None or self._surroundings is None:
+        if self.detours is None or self._surroundings is None:
             return
         hidden = self._surroundings.occluded_points()
-        detour = self._detours.plan(trip.line, pose.point, self.obstacles(), hidden, self._mask)
+        detour = self.detours.plan(trip.line, pose.point, self.obstacles(), hidden, self._mask)
         if detour is None:
             return
         seconds = self._mover.time_left
@@ -263,6 +277,39 @@ class Driver:
             return self._report(work.done, pose.point)
         return self._conclude(pose)
 
+    def _operate(self, step: OperationStep, pose: Pose) -> Observation | None:
+        """A ride that has begun is seen through, since the floor would otherwise be unknown."""
+        self.phase, trip = Phase.OPERATING, step.move
+        if trip.withdrawn and not (step.is_ride and step.started):
+            return None if self._mover.busy else self._conclude(pose)
+        if not step.started and not self._mover.busy:
+            if step.is_ride and not self._on_waypoint(trip.origin, pose, tolerances=3):
+                return self._conclude(pose)
+            step.started, self._in_use = True, step.operation
+        late = self._spent > step.timeout
+        if step.succeeded is None and late:
+            step.succeeded = False
+        if step.succeeded is None:
+            return None
+        if step.succeeded and step.is_ride:
+            if self._places.reached(trip.target, pose.point):
+                return self._report(trip.target, pose.point)
+            return self._conclude(pose) if late else None  # the localiser may need a moment
+        if not step.succeeded or self._enters_the_mask(trip.path):
+            return self._conclude(pose)
+        self._step = trip = step.rest(self._spent)
+        self._mover.go(trip.path, trip.speed, pose, trip.timeout, trip.patience)
+        return None
+
+    def _follow_ride(self) -> None:
+        """Also while the robot is held, since the other floor's map may be what holds it."""
+        step = self._step
+        if not (isinstance(step, OperationStep) and step.is_ride):
+            return
+        if step.succeeded and self.floor != step.operation.floor:
+            self._places.change_floor(step.operation.floor)
+            self.forget_obstacles()
+
     def _on_waypoint(self, state: State, pose: Pose, tolerances: int) -> bool:
         """Whether it is near enough for a job. A navigator's own tolerance has to do."""
         if self._delegate:
@@ -302,7 +349,15 @@ class Driver:
                 isinstance(step, MoveStep) and step.failure in BLOCKAGES and state != step.target
             )
             report = Observation(state, self._prior.labels[number], reward, blocked=blocked)
+        place = self._geometry.place(state)
+        if self._in_use is not None and not self._steps.keeps_open(place, self._in_use):
+            self.releases.append(self._in_use.release_service)
+            self._in_use = None
         self._places.claim(state, point)
         self._mover.arrived = True
         self._move, self._step, self.phase = None, None, Phase.IDLE
         return report
+
+
+def _needs_waypoint(step: object) -> bool:
+    return isinstance(step, JobStep) or (isinstance(step, OperationStep) and step.is_ride)

@@ -11,6 +11,7 @@ class Phase(Enum):
     MOVING = "moving"
     STAYING = "staying"
     WORKING = "doing a job"
+    OPERATING = "waiting for a door or a lift"
     BLOCKED = "an obstacle is ahead; waiting for it to go"
     GAVE_UP = "the obstacle stayed; the move ends here"
     PASSING = "passing an obstacle"

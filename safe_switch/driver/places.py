@@ -15,9 +15,13 @@ _CANDIDATES = 16  # moves whose paths are searched for a robot that is between p
 
 
 class Locator:
-    """On a grid a place is a cell. On routes it is a disc of `place_radius` around a node."""
+    """On a grid a place is a cell. On routes it is a disc of `place_radius` around a node.
 
-    def __init__(self, geometry: Geometry, settings: DriveSettings) -> None:
+    A pose cannot tell the `floor`, so only the places of that one count.
+    """
+
+    def __init__(self, geometry: Geometry, settings: DriveSettings, floor: str = "") -> None:
+        self.floor = floor or geometry.floor_names[0]
         self._geometry, self._grid, self._settings = geometry, geometry.grid, settings
         on_routes = max(settings.place_radius, settings.goal_tolerance)
         self.radius = on_routes if self._grid is None else self._grid.cell_size / 2
@@ -31,7 +35,7 @@ class Locator:
             resting = math.dist(point, claimed_at) <= self._settings.goal_tolerance
             if resting or self._holds(place, point):
                 return state
-        found = self._geometry.state_at(*point)
+        found = self._geometry.state_at(*point, self.floor)
         here = found if found is not None and self._holds(found, point) else None
         self.claim(here, point)
         return here
@@ -39,6 +43,9 @@ class Locator:
     def claim(self, state: State | None, point: Point) -> None:
         """Say which state the robot is in: its place alone does not show that a job was done."""
         self._claim = None if state is None else (state, point)
+
+    def change_floor(self, floor: str) -> None:
+        self.floor, self._claim = floor, None
 
     def surely_at(self, place: State, point: Point) -> bool:
         """Whether a robot that is still driving up to a place can truly be said to be there."""
@@ -62,7 +69,8 @@ class Locator:
     def way_near(self, point: Point) -> tuple[State, str] | None:
         """A move on whose path the robot stands, and which it can follow to a place."""
         geometry, prior = self._geometry, self._geometry.prior
-        states, actions = np.nonzero(geometry.targets >= 0)
+        drives = (geometry.targets >= 0) & ~geometry.rides
+        states, actions = np.nonzero(drives & geometry.on_floor(self.floor)[:, None])
         tails = geometry.points[states] - point
         heads = geometry.points[geometry.targets[states, actions]] - point
         detours = np.hypot(*tails.T) + np.hypot(*heads.T) - np.hypot(*(heads - tails).T)

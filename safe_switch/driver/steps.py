@@ -1,4 +1,4 @@
-"""The three things that an action can ask of a base: to drive, to wait, and to do a job."""
+"""What an action can ask of a base: to drive, to wait, to do a job, or to use a door or a lift."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from safe_switch.driver.drive_settings import DriveSettings
 from safe_switch.driver.mover import SETTLE_TIME
 from safe_switch.driver.paths import Segment, rest_of
 from safe_switch.driver.phases import Phase
-from safe_switch.mdp.jobs import Job
+from safe_switch.mdp.jobs import SETTLING, Job
 from safe_switch.mdp.states import State
 from safe_switch.world.geometry import Geometry, Point
+from safe_switch.world.operations import CALL, RIDE, Operation
 
 
 @dataclass
@@ -68,6 +69,36 @@ class JobStep:
     succeeded: bool | None = None
 
 
+@dataclass(eq=False)
+class OperationStep:
+    """A door or a lift, before its `move` or, for a ride, in place of it.
+
+    Whoever calls `service` sets `succeeded`.
+    """
+
+    operation: Operation
+    move: MoveStep
+    timeout: float  # seconds from the step's beginning
+    driving: float  # seconds within which the rest of the move is on time
+    started: bool = False
+    succeeded: bool | None = None
+
+    @property
+    def service(self) -> str:
+        return self.operation.service
+
+    @property
+    def is_ride(self) -> bool:
+        return self.operation.kind == RIDE
+
+    def rest(self, spent: float) -> MoveStep:
+        """The move, once so many of its seconds have gone on the operation."""
+        if self.move.latest is not None:
+            left = self.move.latest - spent
+            self.move.timeout = max(left - self.driving - SETTLE_TIME, min(self.driving, left))
+        return self.move
+
+
 class Steps:
     """Reads what each action asks from a scenario, whose top speed is `speed`."""
 
@@ -83,7 +114,9 @@ class Steps:
         self.speed, self._patience = speed or math.inf, patience or 0.0
         self._jobs = {job.action: job for job in jobs}
 
-    def of(self, state: State, action: str) -> MoveStep | Wait | JobStep:
+    def of(self, state: State, action: str) -> MoveStep | Wait | JobStep | OperationStep:
+        if (operation := self.geometry.operation(state, action)) is not None:
+            return self._operated(state, action, operation)
         if self.geometry.target(state, action) is not None:
             return self.trip(state, action)
         place, times = self.geometry.place(state), self._times(state, action)
@@ -105,6 +138,22 @@ class Steps:
             trip.timeout = max(latest - on_time - SETTLE_TIME, on_time)
             trip.latest, trip.patience = latest, self._patience
         return trip
+
+    def keeps_open(self, place: State, operation: Operation) -> bool:
+        """Whether a robot at a place is still in the doorway, or in the cabin, of an operation."""
+        number = self._prior.index[place]
+        own = [self.geometry.operations.get((number, each)) for each in self._prior.offers(number)]
+        kinds = {
+            each.kind for each in own if each and each.release_service == operation.release_service
+        }
+        return kinds == {CALL, RIDE} or bool(kinds and place in self.geometry.cuts)
+
+    def _operated(self, state: State, action: str, operation: Operation) -> OperationStep:
+        timeout, driving = operation.timeout + SETTLING, 0.0
+        if times := self._times(state, action):
+            timeout = min(timeout, times[2]) - SETTLE_TIME
+            driving = times[1] - (operation.takes + SETTLING) * operation.is_charged
+        return OperationStep(operation, self.trip(state, action), timeout, driving)
 
     def _times(self, state: State, action: str) -> tuple[float, float, float] | None:
         """The seconds that success takes at least and at most, and that any outcome takes."""

@@ -97,6 +97,11 @@ class Surroundings:
         self._waiting = None
         self.feed.reject(complaint)
 
+    def change_map(self, occupancy: OccupancyMap | None) -> None:
+        """The robot is on another floor."""
+        self._occupancy = occupancy
+        self.forget()
+
     def forget(self) -> None:
         """Drop what is remembered, from the next scan on."""
         self._kept = np.empty((0, 2))

@@ -80,7 +80,7 @@ class _Devices:
                 where = "'between'" if self.key == "doors" else "'stops'"
                 known = f". {suggest(name, sorted(devices))}" if devices else ""
                 raise entry.error(
-                    f"the routes have no {self.key[:-1]} of this name, and no {where} adds one{known}"
+                    f"the routes have no such {self.key[:-1]}, and no {where} adds one{known}"
                 )
         if self.entry is not None and not devices:
             return [f"{self.entry.place}: the routes have no {self.key}, so this has no effect."]

@@ -141,6 +141,10 @@ class Geometry:
         """The name of a state's floor; empty if the world names none."""
         return self.floors[self.prior.index[state]] if self.floors else ""
 
+    def on_floor(self, floor: str) -> Bools:
+        """Which states are on a floor. All are, if the world names none."""
+        return np.array(self.floors) == floor if self.floors else np.ones(len(self.points), bool)
+
     def operation(self, state: State, action: str) -> Operation | None:
         """The door or the lift that a move needs, if any."""
         return self.operations.get(self._pair(state, action))
@@ -175,8 +179,8 @@ class Geometry:
     def nearest(self, x: float, y: float, floor: str | None = None) -> State:
         """The place that is nearest to a point, in a straight line, on one floor or on any."""
         squares = ((self.points - (x, y)) ** 2).sum(axis=1)
-        if self.floors and floor is not None:
-            squares[np.array(self.floors) != floor] = np.inf
+        if floor is not None:
+            squares[~self.on_floor(floor)] = np.inf
         return self.prior.states[self.prior.sites[squares.argmin()]]
 
     def _pair(self, state: State, action: str) -> tuple[int, int]:

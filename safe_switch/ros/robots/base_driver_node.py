@@ -19,7 +19,7 @@ from safe_switch.driver.drive_settings import (
 from safe_switch.driver.driver import Driver
 from safe_switch.driver.mover import Command
 from safe_switch.driver.reward_sources import RewardSensor
-from safe_switch.driver.steps import Steps
+from safe_switch.driver.steps import OperationStep, Steps
 from safe_switch.driver.stop_conditions import Feed, StopConditions
 from safe_switch.driver.surroundings import Surroundings
 from safe_switch.errors import InputError
@@ -31,6 +31,7 @@ from safe_switch.ros.nodes import ERROR, OK, WARN, BaseNode
 from safe_switch.ros.robots.driver_parameters import Wiring, declare
 from safe_switch.ros.robots.driver_status import DriverStatus, Status
 from safe_switch.ros.robots.driver_view import DriverView
+from safe_switch.ros.robots.floor_memory import FloorMemory
 from safe_switch.ros.robots.heartbeat import HEARTBEAT_QOS, HEARTBEAT_TOPIC, Heartbeat
 from safe_switch.ros.robots.job_caller import JobCaller
 from safe_switch.ros.robots.nav2_output import GoalOutput
@@ -41,6 +42,7 @@ from safe_switch.ros.robots.transforms import Transforms
 from safe_switch.ros.robots.velocity_output import VelocityOutput
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.sim.payouts import RewardTable
+from safe_switch.world.operations import CALL
 
 _SURVEY_PERIOD, _VIEW_PERIOD = 0.5, 0.1  # seconds of wall time
 _LAST_STOPS, _LAST_STOP_GAP = 3, 0.03  # a base that subscribes best-effort may miss one
@@ -56,14 +58,29 @@ class BaseDriverNode(BaseNode):
         steps = self._read_steps(scenario, wiring, settings)
         delegate = wiring.motion == "nav2"
         self._conditions = conditions = StopConditions(Feed("pose", settings.pose_timeout))
+        self._floor = FloorMemory(self, wiring, scenario)
+        self._plans = {floor: scenario.on_floor(floor) for floor in steps.geometry.floor_names}
+        floor = self._floor.floor
         self._surroundings: Surroundings | None = None
         if wiring.scan_topic and not delegate:
             conditions.scan = Feed("scan", settings.scan_timeout)
-            self._surroundings = Surroundings(settings, conditions.scan, scenario.occupancy)
+            self._surroundings = Surroundings(
+                settings, conditions.scan, self._plans[floor].occupancy
+            )
         rewards = _reward_source(scenario, wiring)
-        detours = DetourPlanner.for_scenario(scenario, settings) if self._surroundings else None
+        self._detours = {
+            name: DetourPlanner.for_scenario(plan, settings, name) if self._surroundings else None
+            for name, plan in self._plans.items()
+        }
         self._driver = Driver(
-            steps, settings, conditions, rewards, self._surroundings, delegate, detours
+            steps,
+            settings,
+            conditions,
+            rewards,
+            self._surroundings,
+            delegate,
+            self._detours[floor],
+            floor,
         )
         self._status = DriverStatus(self, self._driver, conditions, steps.geometry, rewards)
         self._connect_inputs(wiring, settings, rewards)
@@ -74,7 +91,9 @@ class BaseDriverNode(BaseNode):
             if delegate
             else VelocityOutput(self, wiring, one_second)
         )
-        self._jobs = JobCaller(self, scenario.jobs) if scenario.jobs else None
+        operations = set(steps.geometry.operations.values())
+        called = scenario.jobs or operations
+        self._jobs = JobCaller(self, scenario.jobs, operations) if called else None
         self._heartbeat = self.create_report_publisher(String, HEARTBEAT_TOPIC, HEARTBEAT_QOS)
         self._view = DriverView(
             self, wiring.map_frame, settings.body_radius, self._driver.obstacles
@@ -123,6 +142,11 @@ class BaseDriverNode(BaseNode):
                 require_speed(scenario.speed, None, settings)
         except InputError as error:
             raise InputError(f"{scenario.name}: {error}") from None
+        calls = [each for each in geometry.operations.values() if each.kind == CALL]
+        if calls and not any(each.is_charged for each in calls):
+            self.get_logger().warning(
+                f"a lift has {calls[0].timeout:g} s to answer a call; give world.lifts.wait"
+            )
         return Steps(geometry, settings, scenario.speed, scenario.jobs, scenario.patience)
 
     def _connect_inputs(
@@ -154,6 +178,8 @@ class BaseDriverNode(BaseNode):
         self._send(
             command, driving=conditions.enabled and (driver.needs_base or report is not None)
         )
+        if driver.floor != self._floor.floor:
+            self._change_floor(driver.floor)
         self._link.set_lost(conditions.lost)
         if self._poses.why_untrusted is not None:
             self._link.mark_unsure()
@@ -161,9 +187,23 @@ class BaseDriverNode(BaseNode):
         if report is not None:
             self._link.finish(report)
         if self._jobs is not None:
-            self._jobs.serve(driver.work, held=bool(conditions.holds(self.now())))
+            self._serve(self._jobs)
         if self._status.motion()[:2] != self._announced:
             self._report()
+
+    def _serve(self, caller: JobCaller) -> None:
+        """A ride goes on without a pose or a scan, since those fail while the map is changed."""
+        work, conditions = self._driver.work, self._conditions
+        riding = isinstance(work, OperationStep) and work.is_ride
+        caller.serve(work, conditions.stopped if riding else bool(conditions.holds(self.now())))
+        while self._driver.releases:
+            caller.release(self._driver.releases.pop())
+
+    def _change_floor(self, floor: str) -> None:
+        self._floor.put(floor)
+        self._driver.detours = self._detours[floor]
+        if self._surroundings is not None:
+            self._surroundings.change_map(self._plans[floor].occupancy)
 
     def _send(self, command: Command, driving: bool) -> None:
         """The watchdog hears first, so that no command goes unwatched."""

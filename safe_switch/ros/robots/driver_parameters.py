@@ -31,6 +31,7 @@ class Wiring:
     )
     odom_topic: str = _parameter("odom", "Odometry, for the sources amcl and odometry.")
     start_pose: str = _parameter("", "With odometry alone: 'x y yaw' on the map where it read 0.")
+    floor: str = _parameter("", "The floor that the robot begins on; empty for that of the start.")
     map_frame: str = _parameter("map", "The frame in which the scenario is laid out.")
     base_frame: str = _parameter("base_link", "The robot's frame, with x forward.")
     motion: str = _parameter("cmd_vel", "Steer the base, or send goals.", "cmd_vel", "nav2")

@@ -17,6 +17,7 @@ from safe_switch.world.geometry import Geometry
 Status = tuple[bytes, str, dict[str, Any]]
 
 _LEVELS = dict.fromkeys((Phase.IDLE, Phase.MOVING, Phase.STAYING, Phase.WORKING), OK)
+_LEVELS[Phase.OPERATING] = OK
 _LEVELS |= dict.fromkeys((Phase.OFF_GRID, Phase.OFF_ROUTES), ERROR)
 _OPTIONAL = ("emergency stop", "bumper", "cliff")  # a robot need not have them
 
@@ -50,6 +51,8 @@ class DriverStatus:
         driver, holds = self._driver, self.holds()
         values: dict[str, Any] = {"enabled": self._conditions.enabled, "action": driver.action}
         values |= {f"moves {kind.name.lower()}": driver.failures[kind] for kind in FAILURES}
+        if driver.floor:
+            values["floor"] = driver.floor
         if holds:
             level = WARN if holds.keys() == {"enable"} else ERROR
             return level, f"held: {why_held(holds)}", values
@@ -83,7 +86,9 @@ class DriverStatus:
             if (grid := self._geometry.grid) is not None:
                 values["cell"] = show_state(grid.cell_at(*pose.point))
             else:
-                values["nearest place"] = show_state(self._geometry.nearest(*pose.point))
+                values["nearest place"] = show_state(
+                    self._geometry.nearest(*pose.point, self._driver.floor)
+                )
         if name == "reward" and isinstance(self._rewards, RewardSensor):
             values["rejected readings"] = self._rewards.rejected
         return values

@@ -21,7 +21,9 @@ from safe_switch.ros.nodes import BaseNode
 from safe_switch.ros.robots.heartbeat import HEARTBEAT_QOS, HEARTBEAT_TOPIC, Heartbeat
 from safe_switch.ros.robots.messages import pose_message
 from safe_switch.ros.robots.simulated_jobs_node import serve_jobs
+from safe_switch.ros.robots.simulated_operations import SimulatedOperations
 from safe_switch.sim.simulated_base import ANGLES, RANGE_MAX, RANGE_MIN, SimulatedBase
+from safe_switch.world.geometry import Point
 
 _SCAN_PERIOD, _BATTERY_PERIOD = 0.1, 1.0  # seconds
 _DRIVER_TIMEOUT = 1.0  # seconds of wall time that a step waits for the driver
@@ -29,7 +31,8 @@ _POLL_PERIOD = 0.01  # seconds of wall time between looks at whether a step is d
 
 
 class SimulatedBaseNode(BaseNode):
-    """A `SimulatedBase` at the scenario's start, which publishes `/clock` and serves every job.
+    """A `SimulatedBase` at the scenario's start, which publishes `/clock` and serves every job,
+    door and lift.
 
     Time passes as on the wall, but up to `speed_up` times as fast while the driver carries out an
     action and keeps up. A program that makes this node can inject faults through its attributes.
@@ -38,9 +41,9 @@ class SimulatedBaseNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("simulated_base")
         scenario = self.scenario_parameter()
-        start = require_geometry(scenario.geometry, DriveSettings()).position(
-            scenario.problem.start
-        )
+        geometry = require_geometry(scenario.geometry, DriveSettings())
+        start, self._maps = geometry.position(scenario.problem.start), scenario.maps
+        self.floor = self._home = geometry.floor(scenario.problem.start)
         self._period = 1 / self.parameter("rate", 20.0, "The driver's control_rate.", minimum=10)
         self._speed_up = self.parameter("speed_up", 1.0, "Times real time, at most.", minimum=1)
         radius = self.parameter("body_radius", 0.17, "Metres.", minimum=0)
@@ -68,6 +71,7 @@ class SimulatedBaseNode(BaseNode):
         self.create_service(Trigger, "dock", self._dock)
         self.create_service(Trigger, "undock", self._undock)
         serve_jobs(self, scenario.jobs)
+        self._operations = SimulatedOperations(self, geometry, lambda: self.seconds, self._carry)
         self.create_wall_timer(_POLL_PERIOD, self._step_if_due)
 
     @property
@@ -79,6 +83,7 @@ class SimulatedBaseNode(BaseNode):
         """Let time pass, and publish. A base at rest can take a stride of any length."""
         self.base.step(seconds)
         self._nanoseconds += round(seconds * 1e9)
+        self._operations.advance()
         self._stepped, stamp = time.monotonic(), Time(nanoseconds=self._nanoseconds).to_msg()
         self._publish("pose", self._pose, stamp)
         for topic, make, period in (
@@ -89,6 +94,10 @@ class SimulatedBaseNode(BaseNode):
                 self._due[topic] = self.seconds + period - 1e-6
                 self._publish(topic, make, stamp)
         self._ticks.publish(Clock(clock=stamp))
+
+    def _carry(self, floor: str, point: Point) -> None:
+        self.floor, self.base.occupancy = floor, self._maps[floor].occupancy
+        self.base.pose = Pose(*point, self.base.pose.yaw)
 
     def _step_if_due(self) -> None:
         beat, wait = self._beat, self._period
@@ -111,7 +120,7 @@ class SimulatedBaseNode(BaseNode):
         self._step_if_due()
 
     def _dock(self, _request: Any, response: Any) -> Any:
-        response.success = self.base.dock()
+        response.success = self.floor == self._home and self.base.dock()
         response.message = "docked" if response.success else "too far from the charger"
         return response
 

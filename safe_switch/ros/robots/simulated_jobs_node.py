@@ -8,9 +8,10 @@ from std_srvs.srv import Trigger
 
 from safe_switch.mdp.jobs import Job
 from safe_switch.ros.nodes import BaseNode
+from safe_switch.world.operations import DOOR, Operation
 
 
-def serve_jobs(node: BaseNode, jobs: Sequence[Job]) -> None:
+def serve_jobs(node: BaseNode, jobs: Sequence[Job | Operation]) -> None:
     """Answer each job's service with success, at once."""
     for service in {job.service for job in jobs}:
         node.create_service(Trigger, service, lambda *_: Trigger.Response(success=True))
@@ -19,4 +20,6 @@ def serve_jobs(node: BaseNode, jobs: Sequence[Job]) -> None:
 class SimulatedJobsNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("simulated_jobs")
-        serve_jobs(self, self.scenario_parameter().jobs)
+        scenario = self.scenario_parameter()
+        operations = () if scenario.geometry is None else scenario.geometry.operations.values()
+        serve_jobs(self, [*scenario.jobs, *(each for each in operations if each.kind == DOOR)])
