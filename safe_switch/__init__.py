@@ -13,8 +13,17 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from safe_switch.belief.rewards.learners import Learner
-    from safe_switch.errors import GuaranteeError, InputError, SafeSwitchError
+    from safe_switch.errors import (
+        ConflictError,
+        GuaranteeError,
+        InputError,
+        LimitError,
+        SafeSwitchError,
+        UnknownOrderError,
+    )
     from safe_switch.executive.loop import simulate
+    from safe_switch.executive.orders.dispatcher import Dispatcher
+    from safe_switch.executive.orders.status import OrderStatus
     from safe_switch.executive.planner import Planner
     from safe_switch.mdp.prior import Prior
     from safe_switch.mdp.problem import Problem
@@ -31,12 +40,16 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Branch",
+    "ConflictError",
+    "Dispatcher",
     "Feasibility",
     "GuaranteeError",
     "InputError",
     "Learner",
+    "LimitError",
     "Observation",
     "Optimum",
+    "OrderStatus",
     "Outcome",
     "Planner",
     "Prior",
@@ -47,6 +60,7 @@ __all__ = [
     "Simulator",
     "Successors",
     "Truth",
+    "UnknownOrderError",
     "find_optimum",
     "load_scenario",
     "optimal_reward",
@@ -55,7 +69,16 @@ __all__ = [
 
 # Imported on first use, so that `safe-switch --help` loads neither NumPy nor SciPy.
 _HOMES = {
-    "errors": ("GuaranteeError", "InputError", "SafeSwitchError"),
+    "errors": (
+        "ConflictError",
+        "GuaranteeError",
+        "InputError",
+        "LimitError",
+        "SafeSwitchError",
+        "UnknownOrderError",
+    ),
+    "executive.orders.dispatcher": ("Dispatcher",),
+    "executive.orders.status": ("OrderStatus",),
     "belief.rewards.learners": ("Learner",),
     "methods.outcome": ("Outcome",),
     "executive.planner": ("Planner",),

@@ -20,6 +20,14 @@ class LimitError(InputError):
     """Input past one of the limits in `safe_switch.limits`."""
 
 
+class ConflictError(InputError):
+    """Another order under an id that is in use."""
+
+
+class UnknownOrderError(InputError):
+    """An id that no order has."""
+
+
 class GuaranteeError(SafeSwitchError):
     """The bounds cannot show `pr_des` from every state that an episode can start in."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from safe_switch.errors import InputError
 
@@ -45,6 +45,22 @@ class WorkingHours:
             return None
         start = min((at for at, _ in self._spans), key=lambda at: (at - minute) % _WEEK)
         return f"{_DAYS[start // _DAY][:3].title()} {start % _DAY // 60:02}:{start % 60:02}"
+
+    def breaks(self, moment: datetime) -> list[tuple[datetime, datetime]]:
+        """The times between shifts that end after `moment`, for two weeks at least."""
+        if not self._spans:
+            return []
+        midnight = moment.replace(hour=0, minute=0, second=0, microsecond=0)
+        monday = midnight - timedelta(days=moment.weekday())
+        shifts = sorted((at + week * _WEEK, n) for week in range(-1, 4) for at, n in self._spans)
+        found, worked_until = [], shifts[0][0]
+        for start, length in shifts:
+            if start > worked_until:
+                found.append(
+                    (monday + timedelta(minutes=worked_until), monday + timedelta(minutes=start))
+                )
+            worked_until = max(worked_until, start + length)
+        return [each for each in found if each[1] > moment]
 
     def _read(self, text: str) -> None:
         plain = " ".join(text.lower().split())

@@ -22,6 +22,7 @@ from safe_switch.scenario.entry import Entry
 from safe_switch.scenario.job_list import hold_notes
 from safe_switch.scenario.map_file import read_map
 from safe_switch.scenario.map_world import read_discretisation, read_floor
+from safe_switch.scenario.order_settings import IDLE_TASK, read_order_settings
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.scenario.simulation import read_slip, read_truth, truth_notes
 from safe_switch.scenario.text import read_text, refuse_other_formats
@@ -43,14 +44,18 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
     """
     file = _find(path)
     text = read_text(file)
-    keys = _parse(text, file, overrides).section(schema.SCENARIO)
-    settings = _read_settings(keys["learning"]) if "learning" in keys else Settings()
+    root = _parse(text, file, overrides)
+    keys = root.section(schema.SCENARIO)
+    if "orders" in root.named("a scenario"):  # an empty section counts too
+        keys["orders"] = root.named("a scenario")["orders"]
+    defaults = {"travel_times": "learned"} if "orders" in keys else {}
+    settings = _read_settings(keys.get("learning"), defaults)
     task = keys["task"].section(schema.TASK)
-    formula_text = task["formula"].text("a formula, in quotes")
-    named = [keys[section].value for section in ("regions", "jobs") if section in keys]
-    labels = [name for names in named if isinstance(names, dict) for name in names]
-    with task["formula"].blamed():
-        formula = parse(formula_text, labels)
+    own_task, own_formula = task, _read_formula(keys, task)
+    formula = own_formula or IDLE_TASK
+    if "orders" in keys:
+        kept = {key: task[key] for key in task if key not in ("attempt", "deadlines")}
+        formula, task = IDLE_TASK, {**kept, "formula": keys["orders"]}
     learned = settings.travel_times == "learned"
     if learned and not formula.timed:
         raise keys["learning"].error(
@@ -58,6 +63,9 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
         )
     model, problem, tick_notes = _read_model_and_problem(keys, task, formula, learned)
     world = model.world
+    orders = None
+    if "orders" in keys:
+        orders = read_order_settings(keys["orders"], own_task, own_formula, model)
     truth = read_truth(keys["simulation"], model) if "simulation" in keys else None
     notes = model.notes + tick_notes
     notes += _slip_notes(model.prior, read_slip(keys.get("simulation")))
@@ -81,6 +89,7 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
         world.keepout,
         world.region_shapes,
         maps=world.maps,
+        orders=orders,
     )
 
 
@@ -132,6 +141,21 @@ def _parse(text: str, file: Path, overrides: Sequence[str]) -> Entry:
         remedy = "Upgrade safe_switch" if version.whole() > schema.VERSION else "Change it"
         raise version.error(f"this release reads version {schema.VERSION} only. {remedy}")
     return root
+
+
+def _read_formula(keys: Mapping[str, Entry], task: Mapping[str, Entry]) -> Formula | None:
+    """None only with orders."""
+    if "formula" not in task:
+        if "orders" in keys:
+            return None
+        raise keys["task"].error(
+            "'formula' is missing. Add it: The task in TWTL, such as '[H^1 P]^[0,20]'."
+        )
+    text = task["formula"].text("a formula, in quotes")
+    named = [keys[section].value for section in ("regions", "jobs") if section in keys]
+    labels = [name for names in named if isinstance(names, dict) for name in names]
+    with task["formula"].blamed():
+        return parse(text, labels)
 
 
 def _read_model_and_problem(
@@ -192,8 +216,10 @@ def _slip_notes(prior: Prior, slip: float) -> list[str]:
     ]
 
 
-def _read_settings(entry: Entry) -> Settings:
-    values: dict[str, Any] = {}
+def _read_settings(entry: Entry | None, defaults: Mapping[str, Any]) -> Settings:
+    values = dict(defaults)
+    if entry is None:
+        return Settings(**values)
     for name, setting in entry.section(schema.LEARNING).items():
         rules = schema.LEARNING["properties"][name]
         if "enum" in rules:

@@ -12,10 +12,19 @@ from safe_switch.mdp.problem import Problem
 from safe_switch.mdp.states import State
 from safe_switch.methods.settings import Settings
 from safe_switch.sim.truth import Truth
+from safe_switch.twtl import Formula
 from safe_switch.world.geometry import Geometry
 from safe_switch.world.grid import Grid
 from safe_switch.world.maps.floor_map import FloorMap
 from safe_switch.world.maps.occupancy import OccupancyMap
+
+
+@dataclass(frozen=True)
+class OrderSettings:
+    idle: str = "reward"  # one of `schema.IDLE`
+    capacity: int = 1
+    dock: tuple[State, ...] = ()
+    recurring: Formula | None = None  # `task.formula`
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +48,7 @@ class Scenario:
     keepout: OccupancyMap | None = None  # on routes, the mask `world.keepout`
     region_shapes: tuple[list[Floats], ...] = ()  # on routes, each region's boxes and polygons
     maps: dict[str, FloorMap] = field(default_factory=dict)  # by floor, if there are several
+    orders: OrderSettings | None = None  # with them, the problem's task is met at once
 
     def __post_init__(self) -> None:
         if self.geometry is None and self.grid is not None:

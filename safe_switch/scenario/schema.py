@@ -223,8 +223,8 @@ STRANDING_RISK = _number(
 )
 TASK = _section(
     "The formula, pr_des and epsilon.",
-    ("formula", "pr_des", "epsilon"),
-    formula=_text("The task in TWTL, such as '[H^1 P]^[0,20]'."),
+    ("pr_des", "epsilon"),
+    formula=_text("The task in TWTL, such as '[H^1 P]^[0,20]'. Optional with orders."),
     deadlines={
         "description": "Whether each window's end counts (strict), or only the episode's.",
         "enum": list(DEADLINES),
@@ -252,6 +252,23 @@ JOB = _section(
         **EPSILON,
         "description": "The most that any try's chance of failing or being late is.",
     },
+)
+
+IDLE = ("reward", "wait", "dock")
+ORDERS = _section(
+    "The robot takes orders. task.formula is then optional, and is an order that recurs.",
+    idle={
+        "description": "What the robot does while no order is open.",
+        "enum": list(IDLE),
+        "default": "reward",
+    },
+    capacity={
+        "description": "How many orders' loads it can hold.",
+        "type": "integer",
+        "minimum": 1,
+        "default": 1,
+    },
+    dock={**_STATES, "description": "Where it rests; by default the region Dock, or the start."},
 )
 
 LEARNING = _section(
@@ -337,6 +354,7 @@ SCENARIO = _section(
     regions=_named("The names that the formula uses, and where each holds.", _STATES),
     jobs=_named("Work that the formula can name.", JOB),
     task=TASK,
+    orders=ORDERS,
     learning=LEARNING,
     simulation=SIMULATION,
 )

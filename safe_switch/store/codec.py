@@ -19,7 +19,7 @@ from safe_switch.mdp.prior import Prior
 from safe_switch.mdp.problem import Problem
 from safe_switch.mdp.timing import StepTiming, Timing
 from safe_switch.methods.settings import Settings
-from safe_switch.scenario.scenario import Scenario
+from safe_switch.scenario.scenario import OrderSettings, Scenario
 from safe_switch.sim.crowds import Crowds
 from safe_switch.sim.driving import Delays, Driving
 from safe_switch.sim.truth import Event, Truth
@@ -47,8 +47,9 @@ STORED_TYPES = {
     "Scenario": _stored(
         Scenario,
         "name problem settings truth grid occupancy text notes robot_radius geometry speed jobs "
-        "allowance patience keepout region_shapes maps",
+        "allowance patience keepout region_shapes maps orders",
     ),
+    "OrderSettings": _stored(OrderSettings, "idle capacity dock recurring"),
     "Problem": _stored(
         Problem,
         "prior start formula pr_des strict resets stranding_risk other_starts attempt motion",

@@ -1,0 +1,1 @@
+"""Orders: quotes, admission and delivery. `dispatcher.py` is the place to begin reading."""

@@ -1,0 +1,129 @@
+"""The time laws that the plan rests on, the robot's state in them, and what each step teaches."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from safe_switch.belief.monitor import Finding
+from safe_switch.executive.conformance import ConformanceCheck, result_by_heading
+from safe_switch.executive.orders.idle_planner import IdlePlanner
+from safe_switch.mdp.arrays import Floats
+from safe_switch.mdp.prior import Prior
+from safe_switch.mdp.refinement import RefinedPrior
+from safe_switch.mdp.search import Graph
+from safe_switch.mdp.states import Observation
+from safe_switch.methods.method import CONFIDENCE, PROOF
+from safe_switch.synthesis.routing import Places
+from safe_switch.synthesis.travel_laws import TravelLaws
+
+_SETTLING_INTERVAL = 60.0  # seconds outside episodes after which new evidence is taken up
+_INSTANT = 1e-6  # seconds; a search needs lengths above 0
+
+
+class TravelModel:
+    """`laws` stay until `adopt`, though the planner's model in force may move on."""
+
+    def __init__(self, planner: IdlePlanner) -> None:
+        self._planner, self._beliefs = planner, planner.beliefs
+        self._given = given = planner.problem.prior
+        self._conformance = ConformanceCheck(given, planner.monitor.passages)
+        self.laws = self._latest = TravelLaws(planner.model.prior)
+        self._weaknesses = self._present_weaknesses()
+        self.state = given.index[planner.problem.start]  # of the laws' prior
+        self._unsettled = 0.0  # seconds
+
+        aims = given.successors[..., 0]
+        moves = given.offered & (given.sites[aims] != given.sites[:, None])
+        seconds = np.maximum(given.timing.shortest[moves][:, 0], _INSTANT)
+        self._quickest = Graph(aims[moves], np.nonzero(moves)[0], len(given.states), seconds)
+        self.least_seconds = lru_cache(256)(self._least_seconds)
+
+    @property
+    def place(self) -> int:
+        return self.laws.prior.sites.item(self.state)
+
+    @property
+    def basis(self) -> str:
+        prior = self.laws.prior
+        return CONFIDENCE if isinstance(prior, RefinedPrior) and prior.learned else PROOF
+
+    def latest(self) -> TravelLaws:
+        if self._latest.prior is not (prior := self._planner.model.prior):
+            self._latest = TravelLaws(prior)
+        return self._latest
+
+    @property
+    def refuted(self) -> bool:
+        """Whether something has been found that the laws do not allow for."""
+        return not self._present_weaknesses() <= self._weaknesses
+
+    def state_in(self, prior: Prior) -> int:
+        """The robot's state in another refinement, which may not remember as much."""
+        travel, base = self._beliefs.travel, self.laws.prior.base_states.item(self.state)
+        blocked = None if travel is None else travel.blocked_move
+        if blocked is not None and blocked[0] == base and isinstance(prior, RefinedPrior):
+            return int(prior.refined.on_failure[blocked])
+        shared = self.state < len(prior.states) and prior.base_states[self.state] == base
+        return self.state if shared else base
+
+    def adopt(self, laws: TravelLaws) -> None:
+        self.state, self.laws = self.state_in(laws.prior), laws
+        self._weaknesses = self._present_weaknesses()
+
+    def put(self, state: int) -> None:
+        """The robot is there, and how it came there is not known."""
+        self.state = self._given.sites.item(state)
+        self._beliefs.lose_track()
+
+    def follow(self, action: int, arrived: int, moved: bool) -> None:
+        prior = self.laws.prior
+        if moved or arrived not in prior.base_states[prior.successors[self.state, action]]:
+            self.state = arrived
+        else:
+            self.state = prior.resolve(self.state, action, arrived)
+
+    def learn(self, action: int, arrived: int, observation: Observation, moved: bool) -> None:
+        """Take in a step that was no part of an episode. Call it before `follow`."""
+        prior, took = self.laws.prior, observation.took or 0.0
+        move, ticks = (self.place, action), max(prior.timing.tick_of(took), 1)
+        conformance = self._conformance.check(prior.unrefined, move, arrived, ticks, moved)
+        result = conformance.result
+        if prior.unrefined is not prior:
+            after = prior.resolve(self.state, action, arrived)
+            result = result_by_heading(conformance, prior, (self.state, action), after, ticks)
+        episode = self._planner.episodes
+        finding = self._beliefs.count_step(
+            move, arrived, result, took, observation.blocked, episode
+        )
+        self._beliefs.count_visit(arrived, observation.reward)
+        self._age(took, at_once=finding is Finding.ROBOT)
+
+    def stand(self, seconds: float) -> None:
+        """Time has passed that says nothing of moves. Jobs are declared, and are not learned."""
+        self._beliefs.pass_time(seconds)
+        if self._beliefs.travel is not None:
+            self._beliefs.travel.stand(seconds)
+        self._age(seconds)
+
+    def _age(self, seconds: float, at_once: bool = False) -> None:
+        self._unsettled += seconds
+        if (at_once or self._unsettled >= _SETTLING_INTERVAL) and self._planner.episode is None:
+            self._unsettled = 0.0
+            self._planner.skip_episode()
+
+    def _present_weaknesses(self) -> frozenset[object]:
+        beliefs = self._beliefs
+        found: list[object] = [*beliefs.site.doubts, *beliefs.site.closed]
+        found.append(("stretch", beliefs.record.stretch))
+        if beliefs.robot.doubt is not None:
+            found.append("robot")
+        if beliefs.travel is not None and (bounds := beliefs.travel.bounds) is not None:
+            restarts = beliefs.travel.times.in_force._replace(start=0, end=0)
+            found.append((restarts, bounds.blockages_last, bounds.prior_refuted, bounds.overrun))
+        return frozenset(found)
+
+    def _least_seconds(self, destination: Places) -> Floats:
+        """By state: no robot within its top speed gets there sooner."""
+        return self._quickest.distance(sorted(destination))
