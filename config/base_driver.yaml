@@ -46,6 +46,7 @@
     body_radius: 0.17  # measure yours, from the middle of the axle; a Waffle needs more
     stop_distance: 0.15
     blocked_timeout: 3.0
+    stall_timeout: 2.0  # 0: never take the base for stalled
     stall_memory: 300.0  # seconds for which the place of a stall counts as an obstacle
     laser_min_range: 0.0  # raise it if the laser sees parts of the robot
     laser_blind_range: 0.0  # 0: learn how near the scanner can see

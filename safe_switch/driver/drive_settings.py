@@ -36,6 +36,7 @@ class DriveSettings:
     max_detour: float = _setting(0.8, "Metres off an edge to pass an obstacle; 0 for never.", True)
     passing_speed: float = _setting(0.12, "m/s while it passes an obstacle.")
     passing_clearance: float = _setting(0.07, "The least metres between body and obstacle then.")
+    stall_timeout: float = _setting(2.0, "Seconds that show a stall; 0 for never.", True)
     stall_memory: float = _setting(300.0, "Seconds to remember where the base stalled.", True)
     step_timeout: float = _setting(0.0, "Seconds that a move may take; 0 works it out.", True)
     stay_time: float = _setting(0.0, "Seconds that Stay takes; 0 works it out.", True)
@@ -57,6 +58,10 @@ class DriveSettings:
             raise InputError(
                 f"parameter control_rate must be from {_SLOWEST_RATE:g} to {_FASTEST_RATE:g} Hz, "
                 f"not {self.control_rate:g}"
+            )
+        if 0 < self.stall_timeout < 1:
+            raise InputError(
+                f"parameter stall_timeout must be at least 1 s, or 0, not {self.stall_timeout:g}"
             )
         if self.max_deviation <= self.goal_tolerance:
             raise InputError(

@@ -66,7 +66,8 @@ class Mover:
         self._detour_asked = False  # in this wait
         self._met_unseen = False  # a stall has yet to be remembered
         self._patience = self._astray_for = 0.0
-        self._stall_detector, self._motion_detector = StallDetector(), MotionDetector()
+        self._stall_detector = StallDetector(settings.stall_timeout)
+        self._motion_detector = MotionDetector()
 
     @property
     def velocity(self) -> Velocity | None:

@@ -14,7 +14,6 @@ from safe_switch.driver.pose import Pose
 from safe_switch.driver.steering import Velocity
 from safe_switch.mdp.arrays import Floats
 
-_WINDOW = 2.0  # seconds over which the motion is compared with the commands
 _LATENCY = 0.5  # seconds for which a command need not have shown in the pose
 _LEAST_SHARE = 0.25  # of the commanded motion; a base that makes less has stalled
 _LEAST_TRAVEL, _LEAST_TURN = 0.08, 1.0  # metres and radians that must be commanded, to tell
@@ -37,9 +36,10 @@ class _Period(NamedTuple):
 
 
 class StallDetector:
-    """Compares the commands of the last two seconds with what the pose did in them."""
+    """Compares the commands of the last `window` seconds with what the pose did in them."""
 
-    def __init__(self) -> None:
+    def __init__(self, window: float) -> None:
+        self._window = window  # 0 for no detection
         self._periods: deque[_Period] = deque()
         self._pose: Pose | None = None
 
@@ -50,13 +50,13 @@ class StallDetector:
     def update(self, pose: Pose, command: Velocity, seconds: float, slack: float) -> Stall | None:
         """`command` held for the last `seconds`. The pose may be wrong by `slack` metres."""
         last, self._pose = self._pose, pose
-        if last is None:
+        if last is None or not self._window:
             return None
         step, periods = last.step_to(pose), self._periods
         periods.append(
             _Period(seconds, command.linear * seconds, command.angular * seconds, step.x, step.yaw)
         )
-        if sum(period.seconds for period in periods) < _WINDOW:
+        if sum(period.seconds for period in periods) < self._window:
             return None
         age = travel = turn = due_travel = due_turn = widest_turn = 0.0
         for period in reversed(periods):
@@ -67,7 +67,7 @@ class StallDetector:
             if age > _LATENCY:
                 due_travel += period.commanded_travel
                 due_turn += period.commanded_turn
-        while age >= _WINDOW:
+        while age >= self._window:
             age -= periods.popleft().seconds
         if _falls_short(travel, due_travel, _LEAST_TRAVEL + 2 * slack):
             return Stall.DRIVING

@@ -230,7 +230,7 @@ def test_odometry_alone_needs_a_start_pose_and_is_trusted_only_as_far_as_stated(
 
 
 def test_a_turn_one_way_and_then_back_is_no_stall():
-    detector, yaw = StallDetector(), 0.0
+    detector, yaw = StallDetector(2.0), 0.0
     for rate in [0.0] * 20 + ([2.5] * 5 + [-2.5] * 5 + [0.0] * 20):
         yaw += rate / 10
         assert detector.update(Pose(0, 0, yaw), Velocity(0, rate), 0.1, slack=0) is None

@@ -83,7 +83,8 @@ def test_on_the_wall_clock_it_stops_when_readings_end_though_the_clock_steps_bac
 
     base.spoil = in_real_time
     wiring = {"use_sim_time": False, "pose_source": "pose", "environment": clock.environment}
-    base.start_driver(enabled=True, step_timeout=600, **wiring)
+    # On a busy machine ir-sim falls behind the wall clock, which looks like a slow or stalled base.
+    base.start_driver(enabled=True, step_timeout=600, stall_timeout=0, **wiring)
     base.await_ready()
     reply = base.ask("E")
     base.run_until(lambda: reply() or base.command[0] > 0.1)
