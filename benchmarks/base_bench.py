@@ -20,7 +20,7 @@ from safe_switch.driver.mover import Command
 from safe_switch.driver.pose import Pose
 from safe_switch.driver.reward_sources import RewardSensor
 from safe_switch.driver.steering import Velocity
-from safe_switch.driver.steps import JobStep, Steps
+from safe_switch.driver.steps import JobStep, OperationStep, Steps
 from safe_switch.driver.stop_conditions import Feed, StopConditions
 from safe_switch.driver.surroundings import Surroundings
 from safe_switch.mdp.arrays import Floats
@@ -71,7 +71,7 @@ class Bench:
         self.scanner: Callable[[Floats], Floats] = lambda ranges: ranges
         self.scan_rate = 10.0
         self.range_min, self.beams = RANGE_MIN, np.ones(len(ANGLES), bool)
-        self.serve: Callable[[JobStep], bool | None] = lambda work: True
+        self.serve: Callable[[JobStep | OperationStep], bool | None] = lambda work: True
         self.watchers: list[Callable[[], object]] = []
         self.now, self.command = 0.0, Command()
         self._noise, self._luck = noise, random.Random(seed)

@@ -182,7 +182,7 @@ class WorldPicture:
         """The doors, the lifts, and the frame and the title of each floor."""
         axes, drawn = self._axes, self.layout
         if len(drawn.doors):
-            style = {"colors": layout.DOOR_COLOUR, "linewidths": 3, "zorder": 1.4}
+            style: dict[str, Any] = {"colors": layout.DOOR_COLOUR, "linewidths": 3, "zorder": 1.4}
             axes.add_collection(LineCollection(list(drawn.doors), label="door", **style))
         if len(drawn.lifts):
             square = 0.7 * self._width * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])

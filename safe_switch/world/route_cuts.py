@@ -166,8 +166,8 @@ def cut(graph: RouteGraph, spots: Iterable[Spot]) -> RouteGraph:
     edges = np.array([pair for chain in chains for pair in pairwise(chain)], int).reshape(-1, 2)
     limits = np.repeat(graph.speed_limits, [len(chain) - 1 for chain in chains])
     listed, operations = tuple(names), {}
-    for edge, chain in zip(graph.named_edges, chains, strict=True):
-        if (operation := graph.operations.get(edge)) is not None:
+    for ends, chain in zip(graph.named_edges, chains, strict=True):
+        if (operation := graph.operations.get(ends)) is not None:
             for tail, head in pairwise(chain):
                 operations[listed[tail], listed[head]] = operation
                 operation = replace(operation, takes=0.0, timeout=PATIENCE, epsilon=None)
