@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from safe_switch.belief.blockage_bounds import blocked_share_bound, retry_share_bounds
 from safe_switch.belief.operation_estimates import operation_bounds
 from safe_switch.belief.tail_bounds import quantile_bounds, share_bound, share_is_below
 from safe_switch.mdp.arrays import Bools, Floats
@@ -19,6 +20,9 @@ _TIMES_ERROR, _FAILURES_ERROR, _RETRIES_ERROR = 0.35 * ERROR, 0.225 * ERROR, 0.2
 _FAILURE_TIMES_ERROR, _SLOW_MOVES_ERROR, _OPERATIONS_ERROR = 0.08 * ERROR, 0.02 * ERROR, 0.1 * ERROR
 _REFUTATION = 0.01  # the level of the tests after which less is assumed; an error costs only time
 _POOLS = (1.5, math.inf)  # a pool holds the moves within this factor of an anchor
+# A short move's delay grows when it is rescaled to a long one. So each pool for the rare tails
+# leaves out the moves that are shorter than an anchor by more than one of these factors.
+_RARE_POOLS = (2.0, 4.0, math.inf)
 _POOLED_TAIL = 0.05  # above it, only moves of one kind and of nearly the same length are pooled
 _LEAST_RETRY_SHARE = 0.1  # so that it takes three blockages to show that they last
 _OVERRUNS_IGNORED = 2  # such as a stop by an operator
@@ -36,6 +40,7 @@ TRY = np.dtype(
         ("missed", bool),  # whether it failed, or was late by the scenario's own times
         ("retry", np.int16),  # how many failures of the same move came right before it
         ("operation", np.int8),  # its kind, or 0; that operation's time is then part of `nominal`
+        ("recency", np.float32),  # 1 if its passage was just found free, and 0 if long ago
     ]
 )
 
@@ -80,9 +85,13 @@ def estimate(
     timed = _without(tries_from(evidence.times_from), slow)
     first_tries = _without(tries_from(evidence.failures_from), evidence.irregular_moves)
     first_tries = first_tries[first_tries["retry"] == 0]
-    failure_share = float(
-        share_bound(first_tries["failed"].sum(), len(first_tries), _FAILURES_ERROR)
-    )
+    lasting = blockages_last(tries_from(0), epsilon)
+    failures = int(first_tries["failed"].sum())
+    if lasting:
+        exposure = float((1 - first_tries["recency"][~first_tries["failed"]]).sum(dtype=float))
+        failure_share = blocked_share_bound(failures, exposure, _FAILURES_ERROR / 2)
+    else:
+        failure_share = float(share_bound(failures, len(first_tries), _FAILURES_ERROR / 2))
     retries = tries_from(evidence.retries_from)
     retries = retries[retries["retry"] > 0]
     overruns = np.sort(timed["overrun"])[::-1][_OVERRUNS_IGNORED:]
@@ -100,8 +109,10 @@ def estimate(
         arrivals=arrival_bounds(timed, anchors, _TIMES_ERROR),
         failures=failure_bounds(timed, anchors, _FAILURE_TIMES_ERROR),
         failure_share=failure_share,
-        retry_shares=retry_bounds(retries, anchors, _RETRIES_ERROR),
-        blockages_last=blockages_last(tries_from(0), epsilon),
+        retry_shares=retry_share_bounds(
+            retries["from_rest"], retries["failed"], anchors, _RETRIES_ERROR
+        ),
+        blockages_last=lasting,
         prior_refuted=evidence.prior_refuted or _exceeds(first_tries["missed"], epsilon),
         overrun=max(float(overruns[0]), 1.0) if len(overruns) else 1.0,
         slow_moves=np.array(slow, int).reshape(-1, 2),
@@ -145,16 +156,17 @@ def arrival_bounds(tries: np.ndarray, anchors: Floats, error: float) -> Floats:
     tries = tries[~tries["failed"] & ~np.isnan(tries["nominal"])]
     nominal, took = tries["nominal"].astype(float), tries["took"].astype(float)
     rare = ARRIVAL_TAILS < _POOLED_TAIL
-    tests = len(anchors) * (2 * len(ARRIVAL_TAILS) + (len(_POOLS) - 1) * rare.sum())
+    tests = len(anchors) * (2 * len(ARRIVAL_TAILS) + len(_RARE_POOLS) * rare.sum())
     bounds = np.full((2, len(anchors), len(ARRIVAL_TAILS)), np.inf)
     for number, anchor in enumerate(anchors):
         samples = rescale(took, nominal, anchor)
-        near, *wider = (_within(nominal, anchor, factor) for factor in _POOLS)
+        near = _within(nominal, anchor, _POOLS[0])
         for straight in (0, 1):
             pool = samples[near & (tries["straight"] == straight)]
             bounds[straight, number] = quantile_bounds(pool, ARRIVAL_TAILS, error / tests)
-        for pool in wider:
-            tails = quantile_bounds(samples[pool], ARRIVAL_TAILS[rare], error / tests)
+        for factor in _RARE_POOLS:
+            pool = samples[nominal * factor >= anchor]
+            tails = quantile_bounds(pool, ARRIVAL_TAILS[rare], error / tests)
             bounds[:, number, rare] = np.minimum(bounds[:, number, rare], tails)
     return _shared_between_anchors(bounds, anchors, failed=False)
 
@@ -172,20 +184,6 @@ def failure_bounds(tries: np.ndarray, anchors: Floats, error: float) -> Floats:
             found = quantile_bounds(pool, FAILURE_TAILS, error / tests)
             bounds[number] = np.minimum(bounds[number], found)
     return _shared_between_anchors(bounds, anchors, failed=True)
-
-
-def retry_bounds(retries: np.ndarray, anchors: Floats, error: float) -> Floats:
-    """The share of retries that fail, by anchor.
-
-    A blockage is likelier to outlast a short move's retry than a long one's. So each anchor pools
-    the moves of its own length, and also those together with all shorter ones.
-    """
-    nominal, failed = retries["from_rest"], retries["failed"]
-    near = _within(nominal, anchors[:, None], _POOLS[0])
-    pools = np.stack([near, near | (nominal < anchors[:, None])])
-    tests = pools.shape[0] * pools.shape[1]
-    bounds = share_bound((pools & failed).sum(axis=2), pools.sum(axis=2), error / tests)
-    return np.minimum.accumulate(bounds.min(axis=0))
 
 
 def _within(nominal: Floats, anchor: Floats | float, factor: float) -> Bools:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from safe_switch.belief.blockage_bounds import recency
 from safe_switch.belief.monitor import Finding, Monitor
 from safe_switch.belief.site import Move
 from safe_switch.belief.travel_times import TravelTimes, Try
@@ -41,6 +42,8 @@ class TravelMonitor:
         self.bounds: TravelBounds | None = None  # those in force
         self._heading, self._speed = math.nan, 0.0
         self._blockage: _Blockage | None = None
+        self._now = 0.0
+        self._found_free: dict[int, float] = {}  # when each passage last was
 
     @property
     def blocked_move(self) -> Move | None:
@@ -53,6 +56,7 @@ class TravelMonitor:
     def stand(self, seconds: float) -> None:
         """The robot has waited or done a job."""
         self._speed = 0.0
+        self._now += seconds
         if self._blockage is not None:
             self._blockage.seconds += seconds
             self._blockage.waited = True
@@ -67,8 +71,12 @@ class TravelMonitor:
         move = given.sites.item(move[0]), move[1]
         failed = arrived != given.successors.item(*move, 0)
         blockage = self._blockage if self._blockage and self._blockage.move == move else None
-        attempt = self._try(move, took, failed, blockage)
         passage = site.passages.of.item(move)
+        since = self._now - self._found_free.get(passage, -math.inf)
+        attempt = self._try(move, took, failed, blockage)._replace(recency=recency(since))
+        if not failed:
+            self._found_free[passage] = self._now
+        self._now += took
 
         finding = Finding.NOTHING
         if blockage is not None:
@@ -99,6 +107,8 @@ class TravelMonitor:
 
     def snapshot(self) -> Arrays:
         arrays = {**self.times.snapshot(), "arrival": np.array([self._heading, self._speed])}
+        arrays["now"] = np.array(self._now)
+        arrays["found_free"] = np.array(list(self._found_free.items())).reshape(-1, 2)
         if (blockage := self._blockage) is not None:
             facts = *blockage.move, blockage.failures, blockage.seconds, blockage.waited
             arrays["blockage"] = np.array(facts, float)
@@ -107,6 +117,8 @@ class TravelMonitor:
     def restore(self, arrays: Arrays) -> None:
         self.times.restore(arrays)
         self._heading, self._speed = arrays["arrival"].tolist()
+        self._now = float(arrays["now"])
+        self._found_free = {int(passage): when for passage, when in arrays["found_free"].tolist()}
         self._blockage = None
         if "blockage" in arrays:
             state, action, failures, seconds, waited = arrays["blockage"].tolist()

@@ -44,6 +44,7 @@ class Try(NamedTuple):
     missed: bool
     retry: int
     operation: int = 0
+    recency: float = 0.0
 
 
 class TravelTimes:

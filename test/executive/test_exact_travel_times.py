@@ -13,6 +13,7 @@ from support.exact_episode import Coins, ExactEpisode, copier
 from support.scenario_files import load
 
 from safe_switch import Observation, Planner
+from safe_switch.belief import blockage_bounds
 from safe_switch.executive import planner as planner_module
 from safe_switch.mdp.travel_bounds import ARRIVAL_TAILS
 
@@ -171,6 +172,7 @@ def drive(planner, law, moves):
 @pytest.mark.parametrize("retry_fails", [0.05, 0.6])
 def test_learned_times_keep_the_guarantee(retry_fails, tmp_path, monkeypatch):
     """The deadline is one that the scenario's own times cannot promise."""
+    monkeypatch.setattr(blockage_bounds, "MEMORY", 1e-3)  # here every first try is a fresh draw
     learned = "learning.travel_times=learned", "learning.method=certified", "world.tick=1s"
     planner, law = planner_for(tmp_path, 32, *learned), with_delays(retry_fails)
     assert not planner.feasibility.feasible
