@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from safe_switch.mdp.states import State, state_from_json
@@ -26,7 +26,11 @@ VIOLATIONS = {
 # What a promise whose basis is "confidence" assumes beyond the prior.
 UNCHANGING_RATES = "the slip rates do not change"
 LEARNED_TIMES = "delays and blockages go on as they were measured"
-_OPTIONAL = ("times", "doubts", "news", "assumes")
+_OPTIONAL = {"times": (), "doubts": (), "news": (), "assumes": (), "ended_at": ""}
+_SEQUENCES = (
+    *("violations", "states", "actions", "rewards", "step_modes"),
+    *("times", "doubts", "news", "assumes"),
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Outcome:
     doubts: tuple[dict[str, Any], ...] = ()  # what was distrusted or closed when it ended
     news: tuple[str, ...] = ()  # what changed, in plain words
     assumes: tuple[str, ...] = ()  # what the guarantee needs beyond the prior, in plain words
+    ended_at: str = field(default="", compare=False)  # in ISO 8601, on a robot or with orders
 
     def to_json(self) -> dict[str, Any]:
         """An episode line, in which the statistics stand beside the other keys."""
@@ -64,11 +69,11 @@ class Outcome:
     @classmethod
     def from_json(cls, line: dict[str, Any]) -> Outcome:
         """Read an episode line."""
-        rest = {**dict.fromkeys(_OPTIONAL, ()), **line}
+        rest = {**_OPTIONAL, **line}
         own = {each.name: rest.pop(each.name) for each in fields(cls) if each.name != "statistics"}
         own["states"] = map(state_from_json, own["states"])
         own["doubts"] = map(_doubt_from_json, own["doubts"])
-        for name in ("violations", "states", "actions", "rewards", "step_modes", *_OPTIONAL):
+        for name in _SEQUENCES:
             own[name] = tuple(own[name])
         return cls(statistics=rest, **own)
 

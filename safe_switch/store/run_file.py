@@ -5,9 +5,10 @@ from __future__ import annotations
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -19,17 +20,14 @@ from safe_switch.scenario.scenario import Scenario
 from safe_switch.store.codec import encode
 from safe_switch.store.disk import FolderLock, StoreError, explained, pack, unpack, verified
 from safe_switch.store.migrations.scenario import read_scenario
+from safe_switch.store.migrations.tables import upgrade_statements
 
 FILE_NAME = "run.sqlite"
-FORMAT = 2
+FORMAT = 3
+_DATED_FROM = 3  # the first format with orders, and with the dates of episodes
 _APPLICATION_ID = int.from_bytes(b"SfSw", "big")
-_TABLES = (
-    "CREATE TABLE parts (name TEXT PRIMARY KEY, data BLOB NOT NULL, crc32 INTEGER NOT NULL)",
-    "CREATE TABLE episodes (episode INTEGER PRIMARY KEY, steps INTEGER NOT NULL,"
-    " line TEXT NOT NULL, crc32 INTEGER NOT NULL)",
-)
 _SMALLEST_DATABASE = 512  # bytes
-_PAGE = 200  # episodes per read: a reader holds up the writer for no longer than one takes
+_PAGE = 200  # rows per read: a reader holds up the writer for no longer than one takes
 
 
 @dataclass(frozen=True)
@@ -100,6 +98,10 @@ class StoredRun:
         with explained(self.path):
             return None if line is None else Outcome.from_json(line)
 
+    def dispatch(self) -> Any:
+        """The open orders and their plan, as `add_orders` was last given them; or None."""
+        return self.memo("dispatch")
+
     def memo(self, name: str) -> Any:
         """A part that holds JSON; None if there is none."""
         with explained(self.path):
@@ -116,6 +118,36 @@ class StoredRun:
         with explained(self.path):
             count = self._count()
         return (next(self._between(number, number + 1)) for number in reversed(range(count)))
+
+    def episode_count(self) -> int:
+        with explained(self.path):
+            return self._count()
+
+    def episode_dates(self) -> dict[int, str]:
+        """When each episode ended, in ISO 8601. Those that an older format stored have no date."""
+        if self._format() < _DATED_FROM:
+            return {}
+        with explained(self.path):
+            query = "SELECT episode, ended_at FROM episodes WHERE ended_at IS NOT NULL"
+            return dict(self._db.execute(query))
+
+    def orders(self, day: date | None = None) -> Iterator[dict[str, Any]]:
+        """The last status of each order, or of each received on that day; the oldest first."""
+        prefix, last = "" if day is None else day.isoformat(), 0
+        chosen = "" if day is None else "received_at >= :day AND received_at < :day || 'U' AND"
+        clause = f"WHERE {chosen} number > :last ORDER BY number LIMIT {_PAGE}"
+        while page := self._orders(clause, day=prefix, last=last):
+            yield from page.values()
+            last = max(page)
+
+    def latest_orders(self, count: int) -> list[dict[str, Any]]:
+        """The last status of the latest so many orders, the oldest first."""
+        return list(self._orders("ORDER BY number DESC LIMIT :count", count=count).values())[::-1]
+
+    def order(self, name: str) -> dict[str, Any] | None:
+        """The last status of the latest order with that id."""
+        found = self._orders("WHERE id = :name ORDER BY number DESC LIMIT 1", name=name)
+        return next(iter(found.values()), None)
 
     def position(self) -> tuple[State, int] | None:
         """Where the last stored episode left the robot, and after how many steps in all."""
@@ -144,6 +176,19 @@ class StoredRun:
                 "safe_switch reads; upgrade safe_switch"
             )
         return False
+
+    def _format(self) -> int:
+        """Asked each time, since a writer may convert the file while it is read."""
+        with explained(self.path):
+            return int(self._db.execute("PRAGMA user_version").fetchone()[0])
+
+    def _orders(self, clause: str, **values: object) -> dict[int, dict[str, Any]]:
+        if self._format() < _DATED_FROM:
+            return {}
+        with explained(self.path):
+            query = f"SELECT number, CAST(line AS BLOB), crc32 FROM orders {clause}"
+            rows = self._db.execute(query, values).fetchall()
+            return {number: json.loads(verified(line, crc)) for number, line, crc in rows}
 
     def _count(self) -> int:
         return int(
@@ -208,8 +253,12 @@ class RunWriter(StoredRun):
             for line, crc in self._db.execute("SELECT CAST(line AS BLOB), crc32 FROM episodes"):
                 verified(line, crc)
                 count += 1
+            for _ in self.orders():
+                pass
             learned = self.learned()
-            if not count == self._count() == (0 if learned is None else learned["counts"][0]):
+            ended = 0 if learned is None else learned["counts"][0]
+            with_orders = self.dispatch() is not None  # its planner counts deliveries too
+            if count != self._count() or (count != ended and not with_orders):
                 raise ValueError("episodes are missing")
 
     def begin(
@@ -225,8 +274,8 @@ class RunWriter(StoredRun):
         with self._transaction():
             if self.empty:
                 self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-                for table in _TABLES:
-                    self._db.execute(table)
+            for statement in upgrade_statements(self._format()):
+                self._db.execute(statement)
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
             self._add(ended, learned)
             firsts = self._firsts()
@@ -244,6 +293,29 @@ class RunWriter(StoredRun):
         with self._transaction():
             self._add(outcomes, learned)
 
+    def add_orders(
+        self,
+        statuses: Sequence[Mapping[str, Any]],
+        dispatch: Mapping[str, Any],
+        outcomes: Sequence[Outcome] = (),
+        learned: Arrays | None = None,
+    ) -> None:
+        """Store orders' new statuses together with the part `dispatch`, which holds their plan.
+
+        With `learned`, this also does what `add` does.
+        """
+        lines = [(status, json.dumps(status)) for status in statuses]
+        rows = [(s["id"], s["received_at"], line, zlib.crc32(line.encode())) for s, line in lines]
+        with self._transaction():
+            self._db.executemany(
+                "INSERT INTO orders VALUES (NULL, ?, ?, ?, ?) ON CONFLICT (id, received_at)"
+                " DO UPDATE SET line = excluded.line, crc32 = excluded.crc32",
+                rows,
+            )
+            self._put(dispatch=_json(dispatch))
+            if learned is not None:
+                self._add(outcomes, learned)
+
     def note_unfinished(self, outcome: Outcome) -> None:
         """Store what the episode under way will count as if the process dies."""
         self.note("unfinished", outcome.to_json())
@@ -259,8 +331,12 @@ class RunWriter(StoredRun):
 
     def _add(self, outcomes: Sequence[Outcome], learned: Arrays) -> None:
         lines = [(outcome, json.dumps(outcome.to_json())) for outcome in outcomes]
-        rows = [(o.episode, len(o.actions), line, zlib.crc32(line.encode())) for o, line in lines]
-        self._db.executemany("INSERT INTO episodes VALUES (?, ?, ?, ?)", rows)
+        now = timestamp(datetime.now())
+        rows = [
+            (each.episode, len(each.actions), line, zlib.crc32(line.encode()), each.ended_at or now)
+            for each, line in lines
+        ]
+        self._db.executemany("INSERT INTO episodes VALUES (?, ?, ?, ?, ?)", rows)
         self._put(learned=pack(learned))
         self._db.execute("DELETE FROM parts WHERE name IN ('unfinished', 'monitor')")
 
@@ -277,6 +353,11 @@ class RunWriter(StoredRun):
         with explained(self.path), self._db:
             self._db.execute("BEGIN IMMEDIATE")
             yield
+
+
+def timestamp(moment: datetime) -> str:
+    """ISO 8601, in local time with its offset."""
+    return moment.astimezone().isoformat(timespec="seconds")
 
 
 def _json(value: Any) -> bytes:

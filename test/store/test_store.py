@@ -117,7 +117,7 @@ def test_a_real_robots_interrupted_episode_says_that_it_was_done_but_is_no_succe
 
 
 def test_a_newer_format_and_a_foreign_database_are_left_alone(folder):
-    for pragma, words in (("user_version = 3", "upgrade"), ("application_id = 7", "not a run")):
+    for pragma, words in (("user_version = 4", "upgrade"), ("application_id = 7", "not a run")):
         with contextlib.closing(sqlite3.connect(folder / "run.sqlite")) as database:
             database.execute(f"PRAGMA {pragma}")
         before = (folder / "run.sqlite").read_bytes()
