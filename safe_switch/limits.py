@@ -28,6 +28,7 @@ OPEN_ORDERS = 100
 REMEMBERED_ORDERS = 10_000  # that have ended; an older id may be used again
 ORDER_STOPS = 20
 ORDER_ITINERARIES = 24  # the ways to satisfy one order's formula
+ORDER_FILE_BYTES = 32 * 2**20
 ORDER_ID = 128  # characters
 ORDER_TEXT = 2_000  # characters in any one of its values
 ORDER_SECONDS = 7 * 24 * 3600  # in any one of its times

@@ -11,6 +11,7 @@ from pathlib import Path
 from safe_switch.cli import options
 from safe_switch.errors import GuaranteeError, InputError
 from safe_switch.mdp.problem import Problem
+from safe_switch.reports.order_verdict import OrderVerdict
 from safe_switch.reports.verdict import Verdict
 from safe_switch.scenario.load import load_scenario
 from safe_switch.scenario.scenario import Scenario
@@ -34,19 +35,33 @@ def check_arguments(parser: ArgumentParser) -> None:
 def check_command(arguments: Namespace) -> int:
     try:
         scenario = options.read_scenario(arguments)
+        if scenario.orders is not None:
+            return _check_orders(arguments, scenario)
         verdict = Verdict(scenario, arguments.thorough, _problem_with_task(arguments, scenario))
     except InputError:
         if arguments.plot:
             _draw_refused(arguments)
         raise
+    _print(arguments, verdict)
+    if arguments.plot:
+        _draw(arguments, scenario, verdict)
+    return 0 if verdict.feasibility.feasible else GuaranteeError.exit_status
+
+
+def _check_orders(arguments: Namespace, scenario: Scenario) -> int:
+    verdict = OrderVerdict(scenario, arguments.thorough)
+    _print(arguments, verdict)
+    if arguments.plot:  # for the map: the idle task's bound is the same everywhere
+        _draw(arguments, scenario, Verdict(scenario))
+    return 0 if verdict.feasible else GuaranteeError.exit_status
+
+
+def _print(arguments: Namespace, verdict: Verdict | OrderVerdict) -> None:
     if arguments.json:
         print(json.dumps(verdict.facts))
         print(verdict, file=sys.stderr)
     else:
         print(verdict.table(), verdict, sep="\n\n")
-    if arguments.plot:
-        _draw(arguments, scenario, verdict)
-    return 0 if verdict.feasibility.feasible else GuaranteeError.exit_status
 
 
 def _problem_with_task(

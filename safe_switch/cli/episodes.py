@@ -11,7 +11,8 @@ from pathlib import Path
 from tqdm import tqdm
 
 from safe_switch.cli import options
-from safe_switch.errors import import_extra
+from safe_switch.cli.order_runs import run_orders, scenario_for_orders
+from safe_switch.errors import InputError, import_extra
 from safe_switch.executive.session import Session
 from safe_switch.methods.outcome import Outcome
 from safe_switch.reports.steps import episode_to_show, episode_walk, learned_walk
@@ -21,10 +22,17 @@ from safe_switch.store.run_file import Setup, StoredRun
 
 def run_arguments(parser: ArgumentParser) -> None:
     add_learning_arguments(parser)
+    parser.add_argument(
+        "--orders", metavar="FILE", type=Path, help="run the orders of this file, JSON Lines or CSV"
+    )
 
 
 def run_command(arguments: Namespace) -> None:
-    scenario = options.read_scenario(arguments)
+    read = scenario_for_orders if arguments.orders else options.read_scenario
+    scenario = read(arguments)
+    if scenario.orders is not None:
+        run_orders(arguments, scenario)
+        return
     session = Session(Setup(scenario, arguments.seed, simulated=True), arguments.out)
     simulate(arguments, session, arguments.episodes or scenario.settings.episodes)
 
@@ -35,6 +43,11 @@ def sim_arguments(parser: ArgumentParser) -> None:
 
 def sim_command(arguments: Namespace) -> None:
     scenario = options.read_scenario(arguments)
+    if scenario.orders is not None:
+        raise InputError(
+            f"{scenario.name} takes orders, which 'sim' does not run. Use 'safe-switch run', or "
+            "grid_sim.launch.py to have them on topics"
+        )
     import_extra("rclpy", "ros")
     from safe_switch.ros.launching.two_processes import simulate_over_topics
 
@@ -70,7 +83,7 @@ def add_learning_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out", metavar="DIR", type=Path, help="store the run here, or resume the one that is here"
     )
-    add_episode_arguments(parser, "the total to stop at (default: learning.episodes)")
+    add_episode_arguments(parser, "episodes or orders to stop at (default: learning.episodes)")
 
 
 def add_episode_arguments(parser: ArgumentParser, episodes_help: str) -> None:

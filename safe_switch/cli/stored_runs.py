@@ -12,7 +12,9 @@ from tqdm import tqdm
 
 from safe_switch.cli import options
 from safe_switch.errors import InputError
+from safe_switch.executive.orders.status import OrderStatus
 from safe_switch.reports.export import episode_rows, step_rows, write_csv
+from safe_switch.reports.order_summary import order_rows
 from safe_switch.reports.periods import periods
 from safe_switch.sim.optimum import Optimum
 from safe_switch.store.run_file import StoredRun
@@ -23,16 +25,29 @@ def export_arguments(parser: ArgumentParser) -> None:
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="JSON Lines, as `run --json` prints")
     form.add_argument("--steps", action="store_true", help="a CSV row per step, not per episode")
+    parser.add_argument(
+        "--episodes", action="store_true", help="of a run with orders, the episodes between them"
+    )
 
 
 def export_command(arguments: Namespace) -> None:
     with closing(StoredRun(arguments.folder)) as stored:
-        if arguments.json:
+        if stored.setup().scenario.orders and not (arguments.episodes or arguments.steps):
+            _export_orders(stored, arguments.json)
+        elif arguments.json:
             for outcome in stored.outcomes():
                 print(json.dumps(outcome.to_json()))
         else:
             rows = step_rows if arguments.steps else episode_rows
             write_csv(sys.stdout, rows(periods(stored)))
+
+
+def _export_orders(stored: StoredRun, as_json: bool) -> None:
+    if as_json:
+        for line in stored.orders():
+            print(json.dumps(line))
+    else:
+        write_csv(sys.stdout, order_rows(map(OrderStatus.from_json, stored.orders())))
 
 
 def report_arguments(parser: ArgumentParser) -> None:

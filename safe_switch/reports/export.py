@@ -23,13 +23,14 @@ def write_csv(stream: TextIO, rows: Iterable[Sequence[object]]) -> None:
 
 
 def episode_rows(periods: Sequence[Period]) -> Iterator[Sequence[object]]:
-    """A header, and a row for each episode. The last columns are there only if they apply."""
+    """A header, and a row for each episode. Some columns are there only if they apply."""
     extras = ["seconds", "done_after"] if _timed(periods) else []
     if any(outcome.doubts or outcome.news for period in periods for outcome in period.outcomes()):
         extras += ["doubts", "news"]
     if len(periods) > 1:
         extras += ["task", "pr_des"]
-    yield *_OWN, "violations", "start", "end", *_STATISTICS, *extras
+    dates = periods[0].stored.episode_dates()
+    yield *_OWN, "violations", "start", "end", *_STATISTICS, *extras, "ended_at"
     for period in periods:
         for outcome in period.outcomes():
             yield (
@@ -39,6 +40,7 @@ def episode_rows(periods: Sequence[Period]) -> Iterator[Sequence[object]]:
                 show_state(outcome.states[-1]),
                 *map(outcome.statistics.get, _STATISTICS),
                 *map(_extras(period.setup.scenario.problem, outcome).get, extras),
+                dates.get(outcome.episode),
             )
 
 

@@ -11,11 +11,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from safe_switch.errors import SafeSwitchError
+from safe_switch.executive.orders.status import OrderStatus
 from safe_switch.executive.planner import Planner
 from safe_switch.mdp.problem import Problem
 from safe_switch.mdp.states import State
 from safe_switch.methods.outcome import Outcome
 from safe_switch.reports import html_page, run_pictures, words
+from safe_switch.reports.order_report import order_parts
 from safe_switch.reports.periods import Period, periods
 from safe_switch.reports.run_pictures import EpisodePoint
 from safe_switch.reports.steps import done_after
@@ -99,7 +101,12 @@ def report(stored: StoredRun, optimum: bool = True, progress: Progress | None = 
     scenario = tasks[-1].setup.scenario
     facts = [("scenario", scenario.name), ("regions", ", ".join(scenario.regions))]
     parts = [html_page.table(facts)]
+    if scenario.orders is not None:
+        parts += order_parts([OrderStatus.from_json(line) for line in stored.orders()])
     for number, period in enumerate(tasks, 1):
+        if period.setup.scenario.orders is not None:
+            parts += _idle_parts(period, changes)
+            continue
         if len(tasks) > 1:
             parts.append(html_page.element("h2", f"Task {number}, from episode {period.first}"))
         best, rows = _optimum(period, progress) if optimum else (None, [])
@@ -118,6 +125,17 @@ def report(stored: StoredRun, optimum: bool = True, progress: Progress | None = 
             ),
         ]
     return html_page.page(f"safe_switch run: {stored.path.parent.resolve().name}", parts)
+
+
+def _idle_parts(period: Period, changes: SiteChanges) -> list[str]:
+    """The episodes between orders have no task, so only their reward is told."""
+    count, reward, seconds = 0, 0.0, 0.0
+    for outcome in period.outcomes():
+        changes.add(outcome)
+        count, reward, seconds = count + 1, reward + outcome.reward, seconds + outcome.times[-1]
+    text = f"Between orders, the robot collected a reward of {reward:,.5g} in "
+    text += f"{words.counted(count, 'episode')}, which took {words.duration(round(seconds))}."
+    return [html_page.element("h2", "Idle time"), html_page.element("p", text)] if count else []
 
 
 def _optimum(

@@ -322,6 +322,16 @@ EVENT = _section(
     speed={**SPEED, "description": "The robot's true speed in m/s."},
     crowds=CROWDS,
 )
+_STOP_NAMES = {"type": ["string", "integer", "array"], "items": {"type": ["string", "integer"]}}
+ORDER_STREAM = _section(
+    "Simulated orders, which arrive at random.",
+    ("every", "to"),
+    every=_time("The mean time between two orders."),
+    **{"from": {**_STOP_NAMES, "description": "The places that an order may come from."}},
+    to={**_STOP_NAMES, "description": "The places that an order may go to."},
+    jobs=_list("The job at each stop.", _text("A job's name.")),
+    within=_time("Each order's deadline; by default the earliest that can be promised."),
+)
 SIMULATION = _section(
     "The truth, which only the simulated robot reads.",
     slip={**PROBABILITY, "description": "How often an action really misses its likely successor."},
@@ -342,6 +352,7 @@ SIMULATION = _section(
     ),
     delays=DELAYS,
     crowds=CROWDS,
+    orders=ORDER_STREAM,
 )
 
 VERSION = 1

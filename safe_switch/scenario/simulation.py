@@ -15,6 +15,7 @@ from safe_switch.scenario.entry import Entry, shorten, suggest
 from safe_switch.scenario.graph_places import GraphPlaces
 from safe_switch.scenario.places import PlaceReader
 from safe_switch.scenario.simulated_driving import read_crowds, read_driving, require_time
+from safe_switch.scenario.simulated_orders import read_order_stream
 from safe_switch.scenario.world import WorldModel
 from safe_switch.sim.truth import Event, Truth, outside_prior
 from safe_switch.world.geometry import move_targets
@@ -44,6 +45,7 @@ def read_truth(entry: Entry, model: WorldModel) -> Truth:
     events = tuple(_event(item, model) for item in listed)
     seconds = _seconds(model, keys.get("speed"))
     driving = read_driving(keys, model, events)
+    orders = read_order_stream(keys["orders"], model) if "orders" in keys else None
     with entry.blamed():
         return Truth(
             prior,
@@ -53,6 +55,7 @@ def read_truth(entry: Entry, model: WorldModel) -> Truth:
             events=events,
             driving=driving,
             geometry=None if driving is None else model.geometry,
+            orders=orders,
             **rewards,
         )
 

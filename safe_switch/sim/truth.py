@@ -12,6 +12,7 @@ from safe_switch.mdp.prior import ROUNDING, Prior, slip_probabilities
 from safe_switch.mdp.states import State, show_state
 from safe_switch.sim.crowds import Crowds
 from safe_switch.sim.driving import Driving
+from safe_switch.sim.order_stream import OrderStream
 from safe_switch.world.geometry import Geometry
 
 
@@ -69,6 +70,7 @@ class Truth:
     resets_to: tuple[State, ...] = ()  # before each episode the robot is put in one of these
     driving: Driving | None = None
     geometry: Geometry | None = None
+    orders: OrderStream | None = None
 
     def __post_init__(self) -> None:
         prior = self.prior

@@ -22,6 +22,8 @@ def incompatibilities(stored: Scenario, new: Scenario) -> list[str]:
         name for name, states in stored.regions.items() if new.regions.get(name) != states
     ]:
         changes.append(f"regions ({', '.join(moved)})")
+    if stored.orders is not None and new.orders is None:
+        changes.append("the key 'orders' was removed")
     for key in ("method", "learner"):
         was, now = getattr(stored.settings, key), getattr(new.settings, key)
         if was != now:

@@ -22,6 +22,7 @@ from safe_switch.methods.settings import Settings
 from safe_switch.scenario.scenario import OrderSettings, Scenario
 from safe_switch.sim.crowds import Crowds
 from safe_switch.sim.driving import Delays, Driving
+from safe_switch.sim.order_stream import OrderStream
 from safe_switch.sim.truth import Event, Truth
 from safe_switch.twtl import Formula, parse
 from safe_switch.world.geometry import Geometry
@@ -75,8 +76,9 @@ STORED_TYPES = {
     "Truth": _stored(
         Truth,
         "prior probabilities rewards reward_noise step_rewards seconds chance renews_in "
-        "renews_by_clock events resets_to driving geometry",
+        "renews_by_clock events resets_to driving geometry orders",
     ),
+    "OrderStream": _stored(OrderStream, "every choices within"),
     "Event": _stored(Event, "first last closed barred slip speed crowds since until"),
     "Driving": _stored(Driving, "speed acceleration turn_rate patience delays crowds"),
     "Delays": _stored(Delays, "share up_to"),
