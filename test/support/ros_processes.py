@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import uuid
+from pathlib import Path
 
 from support.forked_process import PROGRAMS, ForkedProcess
 
@@ -55,8 +56,21 @@ class NodeProcess:
         return self.wait()
 
     def wait(self):
-        """The exit status of a node that is about to end."""
-        return self.process.wait(PATIENCE)
+        """The exit status of a node that is about to end. One that still computes gets longer."""
+        while True:
+            try:
+                return self.process.wait(PATIENCE)
+            except subprocess.TimeoutExpired:
+                if not self._is_computing():
+                    raise
+
+    def _is_computing(self):
+        """Whether it has or awaits a core, and has computed for less than `PATIENCE`."""
+        path = Path(f"/proc/{self.process.pid}/stat")
+        if not path.exists():
+            return False
+        fields = path.read_text().rpartition(") ")[2].split()
+        return fields[0] == "R" and int(fields[11]) < PATIENCE * os.sysconf("SC_CLK_TCK")
 
 
 class Graph:
