@@ -24,7 +24,7 @@ _SURE_DELAY = 0.9  # the share of a delay in the mean by which a quantile is tak
 _UNPROMISED_DEADLINE = 2.0  # in mean times, where no probability gives one
 
 
-class Verdict(NamedTuple):
+class Answer(NamedTuple):
     status: OrderStatus  # quoted or refused
     placement: Placement | None = None  # unless it is refused
     delayed: frozenset[str] = frozenset()  # the orders that it goes before
@@ -48,11 +48,11 @@ class Admission:
         self._placements = Placements(situation)
         self._offers: dict[int, _Offer | None] = {}  # by the identity of the placement
 
-    def decide(self) -> Verdict:
+    def decide(self) -> Answer:
         order = self._order
         candidates = self._candidates()
         appended = [each for each in candidates if each.appended]
-        if self._situation.in_doubt and not self._situation.accepts_all:
+        if self._situation.awaits == "question" and not self._situation.accepts_all:
             reason = "The robot waits for a person to say whether a job was done."
             return self._refuse(None, "question", reason, (self._situation.visits[0].order,))
         if not candidates:
@@ -140,7 +140,7 @@ class Admission:
         seconds = max(math.floor(tick * laws.tick - self._received), 1)
         return seconds if laws.ticks_down(self._received + seconds) >= tick else seconds + 1
 
-    def _accept(self, offer: _Offer, deadline: float, earliest: float | None) -> Verdict:
+    def _accept(self, offer: _Offer, deadline: float, earliest: float | None) -> Answer:
         name, situation = self._order.id, self._situation
         earliest = min(each for each in (earliest, offer.earliest, math.inf) if each is not None)
         status = replace(
@@ -156,9 +156,9 @@ class Admission:
         else:
             reason = "Too many promises were missed of late, so this deadline is not promised."
             status = replace(status, cause="record", reason=reason)
-        return Verdict(status, offer.placement, self._delayed(offer.placement))
+        return Answer(status, offer.placement, self._delayed(offer.placement))
 
-    def _accept_unpromised(self, placement: Placement, earliest: float | None) -> Verdict:
+    def _accept_unpromised(self, placement: Placement, earliest: float | None) -> Answer:
         mean = min(placement.estimate.ends[self._order.id] - self._received, 1e6)
         status = replace(
             self._blank,
@@ -168,9 +168,9 @@ class Admission:
             cause="unproven",
             reason="It cannot be promised, and is taken since learning.allow_unproven is set.",
         )
-        return Verdict(status, placement)
+        return Answer(status, placement)
 
-    def _refuse_as_late(self, offer: _Offer | None, appended: list[Placement]) -> Verdict:
+    def _refuse_as_late(self, offer: _Offer | None, appended: list[Placement]) -> Answer:
         name, asked = self._order.id, f"{100 * self._order.pr_des:g}%"
         offer = offer or (self._offer(appended[0]) if appended else None)
         if offer is None:
@@ -211,9 +211,9 @@ class Admission:
 
     def _refuse(
         self, earliest: float | None, cause: str, reason: str, in_the_way: tuple[str, ...]
-    ) -> Verdict:
+    ) -> Answer:
         status = replace(self._blank, state=REFUSED, deadline=self._deadline, earliest=earliest)
-        return Verdict(replace(status, cause=cause, reason=reason, in_the_way=in_the_way))
+        return Answer(replace(status, cause=cause, reason=reason, in_the_way=in_the_way))
 
 
 def _cost(placement: Placement) -> tuple[float, int, int]:

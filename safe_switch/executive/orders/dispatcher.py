@@ -404,7 +404,7 @@ class Dispatcher:
     def _for_the_plan(self) -> _Step:
         queue, situation = self._queue, self._situation()
         visit = queue.visits[0]
-        if self.job_in_doubt is not None:
+        if situation.awaits is not None:
             return _Step("asking", NO_ACTION)
         if visit.in_hours and (opening := situation.opening(self.clock)) > self.clock:
             return _Step("parked", NO_ACTION, until=opening)
@@ -472,6 +472,12 @@ class Dispatcher:
         self._queue.visits = (Visit(stop, CHARGING, level=battery.charged), *self._queue.visits)
         return True
 
+    def _awaits(self) -> str | None:
+        """What only a person can settle, before the plan can go on."""
+        if self.job_in_doubt is not None:
+            return "question"
+        return None if self._queue.has_room_for(self._queue.visits[:1]) else "capacity"
+
     def _job_call(self) -> JobCall:
         visit = self._queue.visits[0]
         assert visit.stop.job is not None
@@ -516,12 +522,12 @@ class Dispatcher:
             return False
 
     def _place(self, order: Order, at: float | None) -> OrderStatus:
-        verdict = self.quoter().decide(order, at)
-        if self._lacks_evidence(order, verdict.status) and self._idle.gather_evidence():
-            reason = f"{verdict.status.reason} The robot will measure more travel times."
-            verdict = verdict._replace(status=replace(verdict.status, reason=reason))
-        self._queue.add(order, verdict)
-        if verdict.placement is not None:
+        answer = self.quoter().decide(order, at)
+        if self._lacks_evidence(order, answer.status) and self._idle.gather_evidence():
+            reason = f"{answer.status.reason} The robot will measure more travel times."
+            answer = answer._replace(status=replace(answer.status, reason=reason))
+        self._queue.add(order, answer)
+        if answer.placement is not None:
             self._review()
         return self._queue.status(order.id)
 
@@ -570,8 +576,7 @@ class Dispatcher:
 
     def _review(self) -> None:
         if self._queue.visits:
-            setback = "question" if self.job_in_doubt else self._setback
-            review(self._queue, self._situation(), self._travel, setback)
+            review(self._queue, self._situation(), self._travel, self._setback)
 
     def _situation(self) -> Situation:
         queue, travel, step = self._queue, self._travel, self._step
@@ -594,5 +599,5 @@ class Dispatcher:
             battery=self.battery,
             may_promise=self.planner.beliefs.record.may_promise and not self.planner.proves_nothing,
             accepts_all=self.planner.settings.allow_unproven,
-            in_doubt=self.job_in_doubt is not None,
+            awaits=self._awaits(),
         )

@@ -17,7 +17,7 @@ from safe_switch.synthesis.routing import Places
 _WIDEST_GAP = 6  # visits of other orders between an order's first stop and its others
 
 
-class Estimate(NamedTuple):
+class MeanTimes(NamedTuple):
     """Of a plan, by mean times."""
 
     ends: dict[str, float]  # by order, on the clock
@@ -31,7 +31,7 @@ class Placement(NamedTuple):
     first: int  # the number of visits that stay as they were
     appended: bool
     itinerary: int
-    estimate: Estimate
+    estimate: MeanTimes
 
 
 class Placements:
@@ -83,7 +83,7 @@ class Placements:
                     between = planned[first:second]
                     yield first, planned[:first] + new[:1] + between + new[1:] + planned[second:]
 
-    def _estimate(self, visits: Sequence[Visit]) -> Estimate:
+    def _estimate(self, visits: Sequence[Visit]) -> MeanTimes:
         situation, battery = self._situation, self._situation.battery
         clock, work, ends = situation.clock, 0.0, {}
         level = battery.level if battery else math.nan
@@ -103,7 +103,7 @@ class Placements:
                 level = visit.level if visit.purpose == CHARGING else level
         if battery is not None:
             level -= battery.used_in(self._between(here, situation.dock))
-        return Estimate(ends, clock, work, level)
+        return MeanTimes(ends, clock, work, level)
 
     def _between(self, origin: Places | None, destination: Places) -> float:
         """With no origin, from where the robot is."""

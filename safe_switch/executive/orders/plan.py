@@ -78,7 +78,7 @@ class Situation:
     battery: Charge | None = None
     may_promise: bool = True
     accepts_all: bool = False
-    in_doubt: bool = False  # whether the robot waits to hear if a job was done
+    awaits: str | None = None  # a person's word: `question` on a job, or `capacity` for a load
 
     @property
     def aboard(self) -> list[str]:

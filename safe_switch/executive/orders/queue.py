@@ -9,7 +9,7 @@ from typing import Any
 from safe_switch import limits
 from safe_switch.belief.record import PromiseRecord
 from safe_switch.errors import UnknownOrderError
-from safe_switch.executive.orders.admission import Verdict
+from safe_switch.executive.orders.admission import Answer
 from safe_switch.executive.orders.forecast import most_tries
 from safe_switch.executive.orders.order import Order, Stop
 from safe_switch.executive.orders.plan import (
@@ -50,12 +50,12 @@ class OrderQueue:
             raise UnknownOrderError(f"there is no order {shorten(name)!r}. Check its id")
         return self.statuses[name]
 
-    def add(self, order: Order, verdict: Verdict) -> None:
-        status, placement = verdict.status, verdict.placement
+    def add(self, order: Order, answer: Answer) -> None:
+        status, placement = answer.status, answer.placement
         if placement is not None:
             status = replace(status, state=ACCEPTED)
             self.visits = placement.visits
-            for name in verdict.delayed:
+            for name in answer.delayed:
                 self.commit(name, absolute=True)
             # An order with no promise is never delayed, or it might wait for ever.
             share = status.promised or 1.0
@@ -80,6 +80,10 @@ class OrderQueue:
     def tell(self, kind: str, name: str) -> None:
         self.events.append(OrderEvent(kind, self.clock, self.statuses[name]))
         del self.events[: -limits.REMEMBERED_ORDERS]
+
+    def has_room_for(self, visits: tuple[Visit, ...]) -> bool:
+        aboard = sum(each.status.aboard for each in self.commitments.values())
+        return has_room(visits, aboard, self._capacity)
 
     # The first visit.
 
@@ -131,8 +135,7 @@ class OrderQueue:
             self.tidy()
         elif (before + seconds) // _POSTPONED_AFTER > before // _POSTPONED_AFTER:
             postponed = tuple(sorted(self.visits, key=lambda each: each.order == name))
-            aboard = sum(each.status.aboard for each in self.commitments.values())
-            if has_room(postponed, aboard, self._capacity):
+            if self.has_room_for(postponed):
                 self.visits = postponed
 
     # Ends.

@@ -10,7 +10,7 @@ from typing import Any
 
 from safe_switch import limits
 from safe_switch.errors import InputError, LimitError
-from safe_switch.executive.orders.admission import Admission, Verdict
+from safe_switch.executive.orders.admission import Admission, Answer
 from safe_switch.executive.orders.order import Order
 from safe_switch.executive.orders.plan import Situation
 from safe_switch.executive.orders.reading import OrderReader
@@ -29,7 +29,7 @@ class Quoter:
         """What submitting the order would give, with the state `quoted` for `accepted`."""
         return self.decide(self.reader.read(order), at).status
 
-    def decide(self, order: Order, at: float | None) -> Verdict:
+    def decide(self, order: Order, at: float | None) -> Answer:
         situation = self.situation
         received = situation.clock if at is None else at
         if not (isinstance(received, int | float) and math.isfinite(received)):

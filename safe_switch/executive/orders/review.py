@@ -13,12 +13,14 @@ _REASONS = {
     "no_way": "There is no way to it, or to a stop before it, that is relied on.",
     "job": "A job has failed, and is being tried again.",
     "question": "The robot waits for a person to say whether a job was done.",
+    "capacity": "The robot is full, and waits for a person to take a load off.",
     "battery": "The robot has to charge first.",
     "blocked": "The robot's way has been blocked.",
     "pause": "The robot was paused or restarted.",
     "changed": "The site has changed since it was promised.",
     "delay": "The robot has been slower than was allowed for.",
 }
+_LASTING = ("job", "battery", "blocked", "pause", "changed", "delay")  # the time stays lost
 
 
 def review(queue: OrderQueue, situation: Situation, travel: TravelModel, setback: str) -> None:
@@ -35,7 +37,7 @@ def review(queue: OrderQueue, situation: Situation, travel: TravelModel, setback
         estimate = (
             None if median is None else round(median * situation.laws.tick - status.received, 1)
         )
-        chance = 0.0 if status.on_time is False else chance
+        chance = 0.0 if status.on_time is False or situation.awaits else chance
         queue.update(name, chance=chance, estimate=estimate)
         if (name in progress.cut_off) != commitment.cut_off:
             queue.commit(name, cut_off=name in progress.cut_off)
@@ -54,11 +56,11 @@ def review(queue: OrderQueue, situation: Situation, travel: TravelModel, setback
 
 def _cause(situation: Situation, progress: Progress, commitment: Commitment, setback: str) -> str:
     first = situation.visits[0]
-    if setback == "question":
-        return setback
+    if situation.awaits is not None:
+        return situation.awaits
     if commitment.order.id in progress.cut_off or first.order in progress.cut_off:
         return "no_way"
-    if commitment.status.risk and commitment.status.cause in _REASONS:
+    if commitment.status.risk and commitment.status.cause in _LASTING:
         return commitment.status.cause
     if first.failures:
         return "job"

@@ -30,6 +30,7 @@ class TravelModel:
         self._given = given = planner.problem.prior
         self._conformance = ConformanceCheck(given, planner.monitor.passages)
         self.laws = self._latest = TravelLaws(planner.model.prior)
+        self._stretch = 1.0  # the record's, when evidence was last taken up
         self._weaknesses = self._present_weaknesses()
         self.state = given.index[planner.problem.start]  # of the laws' prior
         self._unsettled = 0.0  # seconds
@@ -57,7 +58,8 @@ class TravelModel:
     @property
     def refuted(self) -> bool:
         """Whether something has been found that the laws do not allow for."""
-        return not self._present_weaknesses() <= self._weaknesses
+        present = self._present_weaknesses()
+        return any(present[name] > self._weaknesses.get(name, 0) for name in present)
 
     def state_in(self, prior: Prior) -> int:
         """The robot's state in another refinement, which may not remember as much."""
@@ -109,20 +111,26 @@ class TravelModel:
 
     def _age(self, seconds: float, at_once: bool = False) -> None:
         self._unsettled += seconds
+        at_once |= self._beliefs.record.stretch != self._stretch
         if (at_once or self._unsettled >= _SETTLING_INTERVAL) and self._planner.episode is None:
-            self._unsettled = 0.0
+            self._unsettled, self._stretch = 0.0, self._beliefs.record.stretch
             self._planner.skip_episode()
 
-    def _present_weaknesses(self) -> frozenset[object]:
-        beliefs = self._beliefs
-        found: list[object] = [*beliefs.site.doubts, *beliefs.site.closed]
-        found.append(("stretch", beliefs.record.stretch))
-        if beliefs.robot.doubt is not None:
-            found.append("robot")
+    def _present_weaknesses(self) -> dict[object, float]:
+        """What has been found wrong with the scenario's model. Each number grows as it worsens."""
+        beliefs, site = self._beliefs, self._beliefs.site
+        found: dict[object, float] = dict.fromkeys([*site.doubts, *site.closed], 1.0)
+        found |= {"stretch": self._stretch - 1, "robot": beliefs.robot.doubt is not None}
         if beliefs.travel is not None and (bounds := beliefs.travel.bounds) is not None:
-            restarts = beliefs.travel.times.in_force._replace(start=0, end=0)
-            found.append((restarts, bounds.blockages_last, bounds.prior_refuted, bounds.overrun))
-        return frozenset(found)
+            evidence = beliefs.travel.times.in_force
+            found |= dict.fromkeys(evidence.slow_moves, 1.0)
+            found |= {
+                "restarts": evidence.times_from + evidence.failures_from + evidence.retries_from,
+                "blockages": bounds.blockages_last,
+                "prior": bounds.prior_refuted,
+                "overrun": bounds.overrun - 1,
+            }
+        return found
 
     def _least_seconds(self, destination: Places) -> Floats:
         """By state: no robot within its top speed gets there sooner."""
