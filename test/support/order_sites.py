@@ -1,7 +1,8 @@
 """Small sites with orders, and a robot that works for a dispatcher."""
 
-from safe_switch import Dispatcher, Observation, Simulator
 from support.scenario_files import load, route_file, write_routes
+
+from safe_switch import Dispatcher, Observation, Simulator
 
 CORRIDOR = """\
 world: {routes: routes.geojson, speed: 1, allowance: 1s, tick: 1s}

@@ -365,7 +365,8 @@ class Dispatcher:
         place = prior.index[prior.named(memo["place"], "the robot's place")]
         ended = [OrderStatus.from_json(line) for line in ended]
         read_orders(memo, queue, self._recurrence, self.reader)
-        queue.remember(each for each in ended if each.id not in queue.commitments)
+        queue.remember(ended)
+        queue.remember(each.status for each in queue.commitments.values())
         kept = [
             each
             for each in queue.statuses.values()

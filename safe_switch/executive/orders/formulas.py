@@ -15,12 +15,18 @@ from safe_switch.twtl.formula import Arrow, Atom, Chain, Finally, Formula, Hold,
 
 
 def itineraries_of(
-    formula: Formula, labels: Mapping[int, frozenset[str]], jobs: Mapping[Job, Places]
+    formula: Formula,
+    labels: Mapping[int, frozenset[str]],
+    jobs: Mapping[Job, Places],
+    margin: float,
 ) -> tuple[Itinerary, ...]:
-    """`labels` are those of each place, and `jobs` say where they can be done."""
+    """`labels` are those of each place, and `jobs` say where they can be done.
+
+    A hold lasts `margin` seconds longer than it must, and a window is entered as much later.
+    """
     while isinstance(formula, Window) and formula.start == 0 and not _is_a_stay(formula.body):
         formula = formula.body  # the order's deadline stands for this window
-    found = _Translation(labels, jobs).of(formula, first=True)
+    found = _Translation(labels, jobs, margin).of(formula, first=True)
     if not found:
         raise InputError("no place meets one of its conditions. Check the regions that it combines")
     if max(map(len, found)) > limits.ORDER_STOPS:
@@ -29,8 +35,10 @@ def itineraries_of(
 
 
 class _Translation:
-    def __init__(self, labels: Mapping[int, frozenset[str]], jobs: Mapping[Job, Places]) -> None:
-        self._labels, self._jobs = labels, jobs
+    def __init__(
+        self, labels: Mapping[int, frozenset[str]], jobs: Mapping[Job, Places], margin: float
+    ) -> None:
+        self._labels, self._jobs, self._margin = labels, jobs, margin
 
     def of(self, formula: Formula, first: bool) -> list[Itinerary]:
         """`first` says that its clock starts on receipt, and not as another part ends."""
@@ -57,8 +65,8 @@ class _Translation:
         stop = Stop(
             str(condition),
             frozenset(place for place, held in self._labels.items() if _holds(condition, held)),
-            hold=hold,
-            not_before=float(window.start),
+            hold=hold + self._margin if hold else 0.0,
+            not_before=float(window.start) + self._margin if window.start else 0.0,
             within=float(window.length(timed=True)),
             relative=not first,
         )

@@ -59,7 +59,6 @@ def read_orders(
         for name, each in memo["series"].items()
     }
     queue.clock, queue.visits, queue.commitments = memo["clock"], visits, commitments
-    queue.remember(each.status for each in commitments.values())
 
 
 def _fields(value: Any, **replaced: Any) -> dict[str, Any]:

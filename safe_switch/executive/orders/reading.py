@@ -145,7 +145,9 @@ class OrderReader:
             if formula.seconds > limits.ORDER_SECONDS:
                 raise LimitError(f"it is longer than the limit of {_longest()}. Shorten it")
             jobs = {job: self._places_of(name) for name, job in self.jobs.items()}
-            return itineraries_of(formula, self._labels, jobs), formula.seconds
+            return itineraries_of(
+                formula, self._labels, jobs, self.prior.timing.tick
+            ), formula.seconds
 
 
 def read_id(value: object) -> str:

@@ -30,7 +30,10 @@ def test_an_order_is_quoted_accepted_and_done(scenario):
     assert (quote.state, quote.deadline, "a" in dispatcher) == ("quoted", quote.earliest, False)
     status = dispatcher.submit(delivery("a"))
     assert (status.state, status.promised, status.basis) == ("accepted", 0.9, "proof")
-    assert (status.deadline, status.received_at) == (quote.deadline, "2030-01-07T09:00:05.000+00:00")
+    assert (status.deadline, status.received_at) == (
+        quote.deadline,
+        "2030-01-07T09:00:05.000+00:00",
+    )
     assert dispatcher.route() == ["1", "2", "3"]
     shift.finish()
     done = dispatcher.status("a")
@@ -49,7 +52,9 @@ def test_a_refusal_names_the_orders_in_its_way_and_a_deadline_that_would_do(shif
     refused = dispatcher.submit(errand("b", "Dock", within="20s"))
     assert (refused.state, refused.cause, refused.in_the_way) == ("refused", "queue", ("a",))
     assert alone < 20 < refused.earliest
-    assert dispatcher.quote(errand("c", "Dock", within=f"{refused.earliest - 1}s")).state == "refused"
+    assert (
+        dispatcher.quote(errand("c", "Dock", within=f"{refused.earliest - 1}s")).state == "refused"
+    )
     assert dispatcher.submit(errand("c", "Dock", within=f"{refused.earliest}s")).open
 
 
@@ -82,7 +87,10 @@ def test_a_cancelled_order_is_dropped_unless_its_load_is_aboard(shift):
     assert dispatcher.status("aboard").aboard
     shift.finish()
     assert shift.jobs == [(o, job) for o in ("aboard", "last") for job in ("Loaded", "Unloaded")]
-    assert (dispatcher.status("aboard").state, dispatcher.status("aboard").aboard) == ("cancelled", False)
+    assert (dispatcher.status("aboard").state, dispatcher.status("aboard").aboard) == (
+        "cancelled",
+        False,
+    )
     record = dispatcher.planner.beliefs.record
     assert (record.promised, record.kept, record.unpromised) == (1, 1, 2)
 
@@ -93,7 +101,12 @@ def test_a_job_that_keeps_failing_fails_its_order_and_the_load_counts_until_take
     dispatcher.submit(delivery("a"))
     shift.finish()
     failed = dispatcher.status("a")
-    assert (failed.state, failed.cause, failed.aboard, failed.on_time) == ("failed", "job", True, False)
+    assert (failed.state, failed.cause, failed.aboard, failed.on_time) == (
+        "failed",
+        "job",
+        True,
+        False,
+    )
     refused = dispatcher.quote(delivery("b"))
     assert (refused.state, refused.cause, refused.in_the_way) == ("refused", "capacity", ("a",))
     dispatcher.unloaded("a")
@@ -151,9 +164,10 @@ def test_a_formula_that_is_done_on_time_is_satisfied(shift, text):
     assert dispatcher.submit({"id": "f", "formula": text}).open
     while dispatcher.busy:
         shift.step()
-        word += [frozenset()] * (round(dispatcher.clock) - len(word)) + [shift.robot.observe().labels]
+        labels = shift.robot.observe().labels
+        word += [word[-1] & labels] * (round(10 * dispatcher.clock) - len(word)) + [labels]
     assert dispatcher.status("f").on_time
-    formula = twtl.parse(text, shift.scenario.regions).in_ticks(1.0)
+    formula = twtl.parse(text, shift.scenario.regions).in_ticks(0.1)
     assert twtl.completion(formula, word, strict=True) is not None
 
 
@@ -245,7 +259,9 @@ def test_a_quote_includes_the_charging_that_must_come_first(shift):
         before, battery = dispatcher.clock, dispatcher.battery
         shift.step()
         rate = battery.rate if dispatcher.activity == "charging" else -battery.drain
-        dispatcher.battery = replace(battery, level=battery.level + rate * (dispatcher.clock - before))
+        dispatcher.battery = replace(
+            battery, level=battery.level + rate * (dispatcher.clock - before)
+        )
     assert dispatcher.status("a").on_time
     assert dispatcher.status("a").finished > plain
     assert dispatcher.battery.level > 0.15 + 12 * 0.002  # the reserve, after 12 m to the dock
@@ -271,9 +287,15 @@ def test_the_robot_goes_round_a_closed_way_and_gives_up_where_there_is_none(tmp_
     dispatcher.submit(errand("cut off", "C", within="5min"))
     dispatcher.submit(errand("round", "B", within="20min"))
     dispatcher.keep_out(["3"], [("1", "2")])
-    assert (dispatcher.status("cut off").risk, dispatcher.status("cut off").cause) == ("at_risk", "no_way")
+    assert (dispatcher.status("cut off").risk, dispatcher.status("cut off").cause) == (
+        "at_risk",
+        "no_way",
+    )
     shift.finish()
-    assert (dispatcher.status("cut off").state, dispatcher.status("round").on_time) == ("failed", True)
+    assert (dispatcher.status("cut off").state, dispatcher.status("round").on_time) == (
+        "failed",
+        True,
+    )
     assert "4" in shift.places
     assert "3" not in shift.places
 

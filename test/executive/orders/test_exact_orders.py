@@ -13,7 +13,7 @@ from safe_switch import Dispatcher, Observation
 from safe_switch.executive.orders import dispatcher as dispatcher_module
 from safe_switch.executive.orders.travel_model import TravelModel
 
-EPSILON, ON_TIME, TIME_OUT = 0.3, 1.0, 4.0
+EPSILON, ON_TIME, TIME_OUT = 0.3, 2.0, 4.0
 MOVES = [(0, 1), (1, 0), (1, 2), (2, 1), (2, 3), (3, 2)]
 TIMES = [{"from": a, "to": b, "within": ON_TIME, "timeout": TIME_OUT} for a, b in MOVES]
 CHANGES = ["world.speed=4", f"world.times={json.dumps(TIMES)}", f"task.epsilon={EPSILON}"]
@@ -94,29 +94,29 @@ class Game:
 def holds_here(place):
     """Orders that use up as much of the slack as they may."""
     return [
-        {"stops": [{"at": str(place), "hold": f"{seconds}s"}], "pr_des": 0.01}
-        for seconds in (1, 3, 5)
+        {"stops": [{"at": str(place), "hold": f"{seconds}s"}], "pr_des": 0.01} for seconds in (2, 6)
     ]
 
 
-def watched_chance(scenario):
+def watched_chance(scenario, **keys):
     game = Game(scenario, holds_here)
-    status = game.dispatcher.submit(errand("watched", "C", pr_des=0.8))
-    assert status.promised == 0.8
+    status = game.dispatcher.submit(errand("watched", "C", pr_des=0.83, **keys))
+    assert status.promised == 0.83
     return game.value(game.position(), True), game.overtaken
 
 
 def test_a_promise_survives_a_customer_who_times_orders_to_hurt(scenario):
-    chance, overtaken = watched_chance(scenario)
+    assert watched_chance(scenario)[0] >= 0.83
+    chance, overtaken = watched_chance(scenario, within="19s")
     assert overtaken > 0
-    assert chance >= 0.8
+    assert chance >= 0.83
 
 
 def test_it_would_not_if_later_orders_only_had_to_leave_the_promised_probability(
     scenario, monkeypatch
 ):
     monkeypatch.setattr(dispatcher_module, "fix_shares", lambda *_: None)
-    assert watched_chance(scenario)[0] < 0.8
+    assert watched_chance(scenario)[0] < 0.83
 
 
 def test_with_no_later_order_the_bound_is_exact_and_the_deadline_the_earliest(scenario):

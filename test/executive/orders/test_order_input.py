@@ -74,7 +74,11 @@ def test_an_unknown_id_and_a_full_queue(dispatcher, monkeypatch):
 def test_the_orders_section(tmp_path):
     bare = edited(edited(CORRIDOR, " {idle: wait}", ""), "learning: {travel_times: fixed}\n", "")
     scenario = corridor(tmp_path, text=bare)
-    assert (scenario.orders.idle, scenario.orders.capacity, scenario.orders.dock) == ("reward", 1, ("0",))
+    assert (scenario.orders.idle, scenario.orders.capacity, scenario.orders.dock) == (
+        "reward",
+        1,
+        ("0",),
+    )
     assert scenario.settings.travel_times == "learned"
     assert "at least 1" in refusal(tmp_path, CORRIDOR, "orders.capacity=0")
     assert "'formula' is missing" in refusal(tmp_path, edited(bare, "orders:\n", ""))
