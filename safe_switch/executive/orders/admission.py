@@ -79,7 +79,7 @@ class Admission:
         found: list[Placement] = []
         for number, stops in enumerate(self._order.itineraries):
             found += self._placements.of(visits_for(self._order.id, stops, self._received), number)
-        may_insert = self._situation.may_promise
+        may_insert = self._situation.may_promise and not self._situation.hindrance
         return [each for each in found if each.appended or (may_insert and self._may_fit(each))]
 
     def _may_fit(self, placement: Placement) -> bool:
@@ -151,7 +151,10 @@ class Admission:
             chance=self._forecast.chance(offer.progress, name, self._received + deadline),
             estimate=self._seconds(offer.progress.ends[name][0], 0.5),
         )
-        if situation.may_promise:
+        if situation.hindrance:
+            reason = f"{situation.hindrance}, so this deadline is not promised."
+            status = replace(status, cause="held", reason=reason)
+        elif situation.may_promise:
             status = replace(status, promised=self._order.pr_des, basis=situation.basis)
         else:
             reason = "Too many promises were missed of late, so this deadline is not promised."

@@ -70,6 +70,10 @@ class Dispatcher:
             self.started = self.started.astimezone()
         self.hours = WorkingHours()
         self.battery: Charge | None = None
+        self.docking = 0.0  # the most seconds to get on the dock and off it
+        self.ready_in = 0.0  # the most seconds until a robot on its dock can set out
+        self.hindrance = ""  # why nobody knows when the robot goes on; nothing is promised then
+        self.recurs = True  # whether orders that recur are placed
         self.job_in_doubt: JobCall | None = None  # the robot waits for `resolve_job`
 
         self._prior = prior = scenario.problem.prior
@@ -85,6 +89,8 @@ class Dispatcher:
         self._longest_wait = float(prior.timing.longest[stays].max())
 
         self._step: _Step | None = None
+        self._counted = 0.0  # of its seconds, those that are on the clock already
+        self._reported = -1  # the state of the last report, unless a job was in doubt
         self._activity, self._setback = "waiting", "delay"
         self._numbered = 0  # orders that came without an id
         self._unreported: Outcome | None = None
@@ -175,7 +181,8 @@ class Dispatcher:
                     "every action here could take the robot into the closed area; open it, or "
                     "move the robot"
                 )
-            self._place_recurring()
+            if self.recurs:
+                self._place_recurring()
             if self._finish_visits() | self._turn_back_to_charge():
                 self._update()
             fix_shares(self._queue, self._situation())
@@ -184,7 +191,7 @@ class Dispatcher:
                 self._break_off()
             if step.action == NO_ACTION:
                 step = step._replace(action=self._waits.item(self._travel.place))
-            self._step, self._activity = step, step.activity
+            self._step, self._activity, self._counted = step, step.activity, 0.0
             if step.activity == _JOB:
                 self._queue.tell("job_started", self._queue.visits[0].order)
         return self._prior.actions[self._step.action]
@@ -217,7 +224,9 @@ class Dispatcher:
             self._travel.learn(step.action, arrived, observation, moved)
         self._travel.follow(step.action, arrived, moved)
         self._step = None
-        self._queue.clock += float(took)
+        self._queue.clock += max(float(took) - self._counted, 0.0)
+        if self.job_in_doubt is None:
+            self._reported = arrived
 
         if step.activity == _JOB:
             self._end_job(done=arrived == self._prior.successors[origin, step.action, 0])
@@ -279,6 +288,12 @@ class Dispatcher:
         """What the action under way is for, if it is a job."""
         return self._job_call() if self._step and self._step.activity == _JOB else None
 
+    @property
+    def next_stop(self) -> tuple[str, str] | None:
+        """The order and the place of the first visit, if that is for an order."""
+        visits = self._queue.visits
+        return (visits[0].order, visits[0].stop.at) if visits and visits[0].order else None
+
     def route(self) -> list[State]:
         """The places ahead, through all the planned stops, if every move works."""
         destinations = [visit.stop.places for visit in self._queue.visits]
@@ -314,13 +329,23 @@ class Dispatcher:
         outcome, self._unreported = self._unreported, None
         return outcome
 
-    def pass_time(self, seconds: float) -> None:
-        """Let the clock run on through a pause, a restart or docking."""
+    def withdraw(self) -> None:
+        """The action that was chosen has not been begun, and will not be."""
+        self._step = None
+
+    def pass_time(self, seconds: float, cause: str = "pause") -> None:
+        """Let the clock run on with no report, for the `cause` pause, held, dock or delay.
+
+        If an action is under way, its `took` is to include these seconds.
+        """
         if not 0 <= seconds < math.inf:
             raise InputError(f"the time that has passed must be at least 0 s, not {seconds}")
         self._queue.clock += seconds
-        self._travel.stand(seconds)
-        self._setback = "pause"
+        if self._step is None:
+            self._travel.stand(seconds)
+        else:
+            self._counted += seconds
+        self._setback = cause
         self._update()
 
     def resolve_job(self, done: bool) -> None:
@@ -355,6 +380,7 @@ class Dispatcher:
             "step": step and [step.activity, self._prior.actions[step.action]],
             "job_in_doubt": self.job_in_doubt and list(self.job_in_doubt),
             "numbered": self._numbered,
+            "reported": self._reported,
             "exploring": self._idle.exploring,
             "record": {name: values.tolist() for name, values in record.items()},
         }
@@ -375,6 +401,7 @@ class Dispatcher:
         queue.statuses = {each.id: each for each in sorted(kept, key=lambda each: each.received)}
         self.planner.beliefs.record.restore({k: np.array(v) for k, v in memo["record"].items()})
         self.started = datetime.fromisoformat(memo["started"])
+        self._reported = memo.get("reported", -1)
         self._numbered, self._idle.exploring = memo["numbered"], memo["exploring"]
         self.job_in_doubt = memo["job_in_doubt"] and JobCall(*memo["job_in_doubt"])
 
@@ -557,7 +584,9 @@ class Dispatcher:
 
     def _locate(self, state: int) -> None:
         call = self.job_in_doubt
-        if call is not None:
+        if call is None:
+            self._reported = state
+        elif state != self._reported:  # or it may tell of the same job for the order before
             done = self.reader.jobs[call.job].done_state(self.state)
             if self._prior.states[state] == done:
                 self.resolve_job(done=True)
@@ -597,6 +626,9 @@ class Dispatcher:
             wait=self._longest_wait,
             dock=self._dock,
             breaks=[(start.timestamp() - began, end.timestamp() - began) for start, end in breaks],
+            docking=self.docking,
+            ready_in=self.ready_in,
+            hindrance=self.hindrance,
             battery=self.battery,
             may_promise=self.planner.beliefs.record.may_promise and not self.planner.proves_nothing,
             accepts_all=self.planner.settings.allow_unproven,

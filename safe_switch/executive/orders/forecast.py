@@ -39,9 +39,9 @@ class Forecast:
         self._situation, self._laws = situation, situation.laws
         laws, state, action = situation.laws, situation.state, situation.action
         now = laws.ticks_up(situation.clock)
-        starts = {state: 0}
+        starts = {state: laws.ticks_up(situation.ready_in)}
         if worst_end:
-            least = max(laws.ticks_up(at) - now, 0)
+            least = max(laws.ticks_up(at) - now, 0) + starts[state]
             starts = {state: least}
             if action is not None:
                 prior, starts = laws.prior, {}
@@ -124,8 +124,8 @@ class Forecast:
 
     def _in_hours(self, ticks: Ints) -> Ints:
         for start, end in self._situation.breaks:
-            after = ticks >= self._laws.ticks_down(start)
-            ticks = np.where(after, np.maximum(ticks, self._waited(end)), ticks)
+            after, ready = ticks >= self._laws.ticks_down(start), end + self._situation.docking
+            ticks = np.where(after, np.maximum(ticks, self._waited(ready)), ticks)
         return ticks
 
 

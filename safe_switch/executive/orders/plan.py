@@ -75,6 +75,9 @@ class Situation:
     wait: float  # the most seconds by which waiting overshoots
     dock: Places
     breaks: Sequence[tuple[float, float]] = ()  # from when to when no order is begun
+    docking: float = 0.0  # the most seconds to get on the dock and off it
+    ready_in: float = 0.0  # the most seconds until the robot can set out
+    hindrance: str = ""  # why nobody knows when it goes on
     battery: Charge | None = None
     may_promise: bool = True
     accepts_all: bool = False

@@ -17,6 +17,8 @@ _REASONS = {
     "battery": "The robot has to charge first.",
     "blocked": "The robot's way has been blocked.",
     "pause": "The robot was paused or restarted.",
+    "held": "The robot was held, or did not report.",
+    "dock": "The robot has been kept at its dock.",
     "changed": "The site has changed since it was promised.",
     "delay": "The robot has been slower than was allowed for.",
 }
@@ -70,6 +72,9 @@ def _cause(situation: Situation, progress: Progress, commitment: Commitment, set
 def _soonest_ends(situation: Situation, travel: TravelModel) -> dict[str, float]:
     """By order: when it would end at top speed, if every job took no time."""
     clock, here, ends = situation.clock, [travel.place], {}
+    if situation.action is not None:  # which may be nearly over
+        prior = situation.laws.prior
+        here += prior.sites[prior.successors[situation.state, situation.action]].tolist()
     for visit in situation.visits:
         if visit.order:
             stop = visit.stop
