@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from safe_switch.errors import InputError
+from safe_switch.mdp.motion import ON_TIME_FACTOR, Motion
 from safe_switch.world.geometry import Geometry
 
 _LATENCY = 0.5  # seconds of each move, for messages and for a turn to settle
@@ -107,8 +108,16 @@ def require_geometry(geometry: Geometry | None, settings: DriveSettings) -> Geom
     return geometry
 
 
-def require_speed(speed: float | None, allowance: float | None, settings: DriveSettings) -> None:
-    """Refuse a `world.speed` that cannot be kept, with `allowance` seconds to spare in a move."""
+def require_speed(
+    speed: float | None,
+    allowance: float | None,
+    settings: DriveSettings,
+    motion: Motion | None = None,
+) -> None:
+    """Refuse a `world.speed` that cannot be kept, with `allowance` seconds to spare in a move.
+
+    A `motion` whose limits were stated allows for turning and speeding up by itself.
+    """
     if speed is None:
         return
     if speed > settings.max_speed:
@@ -117,6 +126,9 @@ def require_speed(speed: float | None, allowance: float | None, settings: DriveS
             f"({settings.max_speed:g} m/s), so the robot would be late; lower the first, or raise "
             "the second if the base can go that fast"
         )
+    if motion is not None and motion.stated:
+        _require_kinematics(motion, settings)
+        return
     needed = settings.half_turn + speed / settings.max_acceleration + _LATENCY
     if allowance is not None and needed > allowance:
         raise InputError(
@@ -124,6 +136,31 @@ def require_speed(speed: float | None, allowance: float | None, settings: DriveS
             f"take {needed:.1f} s, but a move is allowed {allowance:.1f} s for them; raise "
             "world.allowance, or the parameters max_acceleration, max_turn_rate and "
             "max_turn_acceleration"
+        )
+
+
+def _require_kinematics(motion: Motion, settings: DriveSettings) -> None:
+    for key, stated, own, unit in (
+        ("acceleration", motion.acceleration, settings.max_acceleration, "m/s²"),
+        ("turn_rate", motion.turn_rate, settings.max_turn_rate, "rad/s"),
+    ):
+        if stated > own:
+            raise InputError(
+                f"world.{key} ({stated:g} {unit}) is above the parameter max_{key} ({own:g} "
+                f"{unit}), so the robot would be late; lower the first, or raise the second if "
+                "the base can keep to it"
+            )
+    # Nominal times have no angular acceleration, and no stop on a straight run.
+    needed = motion.turn_rate / settings.max_turn_acceleration
+    cause, remedy = "starting and ending a turn", "raise the parameter max_turn_acceleration"
+    stop = motion.speeds[motion.moves].max() / settings.max_acceleration + _LATENCY
+    if not settings.drive_through and stop > needed:
+        needed, cause, remedy = stop, "stopping at each waypoint", "set the parameter drive_through"
+    spare = motion.allowance + (ON_TIME_FACTOR - 1) * motion.nominal_range[0]
+    if needed > spare:
+        raise InputError(
+            f"world.acceleration and world.turn_rate cannot be kept: {cause} takes {needed:.1f} s, "
+            f"but the shortest move has {spare:.1f} s to spare; raise world.allowance, or {remedy}"
         )
 
 

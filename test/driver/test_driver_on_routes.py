@@ -4,7 +4,7 @@ import math
 
 import pytest
 from base_bench import Bench
-from support.driver_worlds import NODES, STEPS, action_to, box_mask, drawn, routes
+from support.driver_worlds import NODES, SECONDS, STEPS, action_to, box_mask, drawn, routes
 
 from safe_switch import InputError
 from safe_switch.driver.drive_settings import (
@@ -205,6 +205,19 @@ def test_routes_can_count_steps_too(tmp_path):
     bench = Bench(scenario, control_rate=10)
     assert bench.step(action_to(scenario, "0", "3")).state == "3"
     assert bench.step("Stay").took == pytest.approx(2.5, abs=0.11)
+
+
+def test_kinematics_that_cannot_be_kept_are_refused(tmp_path):
+    scenario = drawn(tmp_path, formula=SECONDS, speed=0.2, acceleration=0.5, turn_rate=1.0)
+    pace, motion = (scenario.speed, scenario.allowance), scenario.problem.motion
+    require_speed(*pace, DriveSettings(), motion)
+    for slow, words in [
+        ({"max_acceleration": 0.4}, "world.acceleration .* max_acceleration"),
+        ({"max_turn_rate": 0.9}, "world.turn_rate .* max_turn_rate"),
+        ({"max_turn_acceleration": 0.5}, "raise the parameter max_turn_acceleration"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            require_speed(*pace, DriveSettings(**slow), motion)
 
 
 def test_a_speed_that_cannot_be_kept_is_refused(square):
