@@ -134,6 +134,13 @@ class Models:
         return RefinedStates(self._problem.prior, self._problem.motion, blockages=True)
 
 
+def evidence_could_help(refused: Feasibility) -> bool:
+    """Whether a task that cannot be promised yet could be, once travel times are known."""
+    if refused.feasible or refused.posed.motion is None:
+        return False
+    return Feasibility(best_case(refused.posed), refused.certified).feasible
+
+
 def best_case(problem: Problem, states: RefinedStates | None = None) -> Problem:
     """The problem if every move worked and took its nominal time, which no evidence can beat."""
     motion = problem.motion

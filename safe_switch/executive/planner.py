@@ -25,7 +25,7 @@ from safe_switch.executive.conformance import (
     result_by_heading,
 )
 from safe_switch.executive.episode import Episode
-from safe_switch.executive.models import Models, best_case
+from safe_switch.executive.models import Models, evidence_could_help
 from safe_switch.executive.probing import ProbingPolicy
 from safe_switch.executive.supervisor import Supervisor
 from safe_switch.mdp.arrays import Arrays, nest, part_of
@@ -262,7 +262,8 @@ class Planner:
                 "learning.travel_times is learned, which needs a scenario with that setting, "
                 "world.speed, and a task with units"
             )
-        if not (self.settings.allow_unproven or self._evidence_could_help(feasibility)):
+        unproven = self.settings.allow_unproven
+        if not (unproven or (self._learns_times and evidence_could_help(feasibility))):
             feasibility.require()
         require_method_applies(problem, self.settings)
         return feasibility
@@ -322,12 +323,6 @@ class Planner:
         self.beliefs.restore(arrays)
         self._follow_the_monitor()
         self.method.restore(part_of(arrays, "method"))
-
-    def _evidence_could_help(self, feasibility: Feasibility) -> bool:
-        """Whether a task that cannot be promised yet could be, once travel times are known."""
-        if not self._learns_times or feasibility.feasible:
-            return False
-        return Feasibility(best_case(feasibility.posed), feasibility.certified).feasible
 
     def _take_up(self, feasibility: Feasibility) -> None:
         self.problem, self.feasibility = feasibility.posed, feasibility

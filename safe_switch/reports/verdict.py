@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from safe_switch.errors import InputError
+from safe_switch.executive.models import evidence_could_help
 from safe_switch.executive.reserve import RESERVE
 from safe_switch.mdp.problem import Problem
 from safe_switch.mdp.states import State, show_state
@@ -51,8 +52,15 @@ class Verdict:
         self._prior, self._method = scenario.problem.prior, scenario.settings.method
         self.feasibility = Feasibility(self._problem, certified=scenario.settings.certified)
         most = _QUICK_TIMED_SIZE if self._prior.timing.in_seconds else _QUICK_SIZE
-        quick = self._problem.product.size * self._problem.horizon <= most
+        self._product = self.feasibility.problem.product  # with headings, where those count
+        self._learns_times = scenario.settings.travel_times == "learned"
+        quick = self._product.size * self._problem.horizon <= most
         self._searches = self.feasibility.feasible and (thorough or quick)
+
+    @cached_property
+    def gathers_evidence(self) -> bool:
+        """Whether the task runs with no promise until its travel times are known."""
+        return self._learns_times and evidence_could_help(self.feasibility)
 
     @cached_property
     def passages(self) -> list[CriticalPassage] | None:
@@ -112,7 +120,7 @@ class Verdict:
         problem, feasibility, timing = self._problem, self.feasibility, self._prior.timing
         bounds, go = feasibility.bounds, feasibility.paper_go
         start = self._prior.index[problem.start]
-        pair = problem.product.initial[start]
+        pair = self._product.initial[start]
         worst = problem.starts[bounds[problem.starts].argmin()]
         reaches = go is not None and math.isfinite(go.distance[pair])
         by_epsilon = go is not None and words.uses_epsilon(self._prior)
@@ -126,13 +134,15 @@ class Verdict:
             "tick": timing.tick if timing.in_seconds else None,
             "states": len(self._prior.states),
             "automaton_states": problem.product.automaton.size,
-            "product_states": problem.product.size,
+            "product_states": self._product.size,
             "delta_max": go.delta_max if go and by_epsilon else None,
             "method": self._method,
             "pr_des": problem.pr_des,
             "attempt": problem.attempt,
             "epsilon_applies": words.uses_epsilon(self._prior),
             "feasible": feasibility.feasible,
+            "travel_times": self._scenario.settings.travel_times,
+            "gathers_evidence": self.gathers_evidence,
             "start": {
                 "state": problem.start,
                 "distance": int(go.distance[pair]) if go and reaches else None,
@@ -191,9 +201,11 @@ class Verdict:
     def _promise(self) -> Iterator[str]:
         feasibility, pr_des = self.feasibility, self._problem.pr_des
         if not feasibility.feasible:
-            yield explain(feasibility, self._remedies if self._with_task else None)
+            remedies = self._remedies if self._with_task else None
+            yield explain(feasibility, remedies, runs=self.gathers_evidence)
             if self._prior.timing.in_seconds:
                 yield from self._deadline()
+            yield from self._evidence()
             return
         go, always = feasibility.paper_go, self._problem.task_first
         if self._method == "pruning" and not (always or (go and go.slips_cost_one_step)):
@@ -230,6 +242,27 @@ class Verdict:
                 "most; the next episode then states the lower guarantee that it has."
             )
         yield from self._deadline()
+        yield from self._evidence()
+
+    def _evidence(self) -> Iterator[str]:
+        if not self._learns_times:
+            return
+        if self.feasibility.feasible:
+            yield (
+                "That is before any driving. Measured travel times then replace the scenario's, "
+                "and may allow a shorter deadline or need a longer one: 'calibrate' prints it."
+            )
+        elif self.gathers_evidence:
+            yield (
+                "That is before any driving. The task could be promised if every move worked and "
+                "took its nominal time. So it will run with no promise, to measure its travel "
+                "times, and be promised if and when those allow it."
+            )
+        else:
+            yield (
+                "Learning cannot help: the task could not be promised even if every move worked "
+                "and took its nominal time."
+            )
 
     def _least_stated(self) -> float:
         """Over the states that episodes may end in, if each states its bound less the reserve."""
@@ -248,6 +281,8 @@ class Verdict:
         prior = self._prior
         own = prior.stated_low is not None or prior.stated_high is not None
         slips = "slips or is late" if prior.timing.in_seconds else "slips"
+        if self._problem.motion is not None and self._problem.motion.stated:
+            slips = "slips, or is later than its kinematics allow,"
         clauses = ["the map is right"]
         if words.uses_epsilon(prior):
             bound = f"epsilon = {prior.epsilon:g}"

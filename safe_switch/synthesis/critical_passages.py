@@ -49,7 +49,7 @@ def critical_passages(feasibility: Feasibility) -> list[CriticalPassage]:
     It tries what lies on the route that does the task if no move fails: on a grid each doorway,
     from wall to wall, and on a graph each junction and each stretch between two.
     """
-    problem = feasibility.problem
+    problem = feasibility.posed
     start = problem.prior.index[problem.start]
     if feasibility.bounds[start] < problem.pr_des:
         return []
@@ -64,7 +64,7 @@ def cut_off_starts(
     """The passages, beyond those `known`, that the promise depends on from the other states that an
     episode can begin in. It tries the `most` of them, and also gives how many it left untried.
     """
-    problem = feasibility.problem
+    problem = feasibility.posed
     starts = problem.starts[feasibility.bounds[problem.starts] >= problem.pr_des]
     search = _PassageSearch(feasibility, starts)
     listed = [set(each.states) for each in known]
@@ -86,7 +86,7 @@ class _PassageSearch:
     """For the passages without which `pr_des` cannot be promised from one of `starts`."""
 
     def __init__(self, feasibility: Feasibility, starts: Ints) -> None:
-        self._problem, self._starts = feasibility.problem, starts
+        self._problem, self._starts = feasibility.posed, starts
         self._prior, self._go = self._problem.prior, SolvedModel(feasibility).go
         self._passages = Passages(self._prior)
         self.on_cells = bool(self._passages.cell)  # passages are cells, and not edges
@@ -155,11 +155,11 @@ class _PassageSearch:
         return changed.solver.safest(changed.solver.all_usable)
 
     def _route(self, start: int) -> Iterator[tuple[int, int]]:
-        """Each (state, action)."""
-        problem, prior = self._problem, self._prior
+        """Each (state, action), by place."""
+        problem, prior = self._go.problem, self._go.problem.prior
         position = problem.product.start(start, problem.horizon)
         for step in problem.product.rollout(position, self._go.action_at, prior.timing.most):
-            yield step.origin, step.action
+            yield prior.base_states.item(step.origin), step.action
 
 
 def _distinct(candidates: list[_Candidate]) -> list[_Candidate]:

@@ -102,13 +102,17 @@ def _is_quick(layers: Layers) -> bool:
     return layers.size <= _QUICK_STATE_STEPS and layers.work <= _QUICK_WORK
 
 
-def explain(refused: Feasibility, remedies: Remedies | None = None) -> str:
-    """Its own remedies were tried at its own tick. Other `remedies` hold with no tick given."""
+def explain(refused: Feasibility, remedies: Remedies | None = None, runs: bool = False) -> str:
+    """Its own remedies were tried at its own tick. Other `remedies` hold with no tick given.
+
+    A task that `runs` all the same needs no word on how to make it run.
+    """
     problem, failing = refused.problem, refused.failing
     if refused.feasible:
         return f"pr_des {problem.pr_des:g} can be promised."
     advice = _advice(problem, refused.certified, remedies or refused.remedies, remedies is None)
     worst = [f"{show_state(s)} {round_down(bound):.4f}" for s, bound in failing[:_STATES_NAMED]]
+    unproven = [] if runs else ["To run with no guarantee, set learning.allow_unproven: true."]
     return "\n".join(
         [
             f"pr_des {problem.pr_des:g} cannot be promised from {len(failing)} of the "
@@ -117,7 +121,7 @@ def explain(refused: Feasibility, remedies: Remedies | None = None) -> str:
             + ", ".join(worst),
             "What would help:",
             *(f"  - {each}" for each in advice),
-            "To run with no guarantee, set learning.allow_unproven: true.",
+            *unproven,
         ]
     )
 

@@ -35,6 +35,15 @@ def test_the_papers_map(deadlines, tmp_path):
     assert 0.3 < assert_storm_agrees(scenario.problem, tmp_path) < 0.99
 
 
+def test_headings(tmp_path):
+    world = "{grid: [.., ..], cell_size: 1, speed: 0.5, acceleration: 0.5, turn_rate: 1, tick: 1s}"
+    (tmp_path / "s.yaml").write_text(
+        f"world: {world}\nstart: [0, 0]\nregions: {{A: [[1, 1]]}}\n"
+        "task: {formula: '[A]^[0,40s]', pr_des: 0.5, epsilon: 0.2}\n"
+    )
+    assert 0.6 < assert_storm_agrees(load_scenario(tmp_path / "s.yaml").problem, tmp_path) < 0.99
+
+
 def test_random_models(tmp_path):
     for seed in range(40):
         assert_storm_agrees(random_problem(seed), tmp_path)
