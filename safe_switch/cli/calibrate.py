@@ -14,10 +14,12 @@ from pathlib import Path
 from safe_switch.cli import options
 from safe_switch.mdp.prior import Prior
 from safe_switch.mdp.states import show_state
+from safe_switch.methods.outcome import LEARNED_TIMES
 from safe_switch.reports import words
 from safe_switch.reports.calibrated_world import require_same_world, world_yaml, write_world
 from safe_switch.reports.calibration import LEAST_STEPS, Calibration, calibrate
 from safe_switch.reports.periods import first_comparable
+from safe_switch.reports.supported_deadline import SupportedDeadline, supported_deadline
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.store.run_file import Setup, StoredRun
 
@@ -62,10 +64,14 @@ def calibrate_command(arguments: Namespace) -> None:
                 "time-outs, and so are left out.",
                 file=sys.stderr,
             )
-        result = calibrate(prior, stored.outcomes(first), *settings)
+        learned = scenario.settings.travel_times == "learned"
+        planned = scenario.problem.refined.prior
+        result = calibrate(planned, stored.outcomes(first), *settings, learned=learned)
+        deadline = None if arguments.zones else supported_deadline(stored, first)
     premises = list(_premises(setup))
     if arguments.json:
-        print(json.dumps({**asdict(result), "premises": premises}))
+        travel_times = None if deadline is None else asdict(deadline)
+        print(json.dumps({**asdict(result), "travel_times": travel_times, "premises": premises}))
     elif arguments.zones:
         advice = "Add these items to any zones and times that you have."
         for sentence in (advice, *_jobs(result, scenario), *premises):
@@ -73,8 +79,9 @@ def calibrate_command(arguments: Namespace) -> None:
         print(world_yaml(result, prior), end="")
     else:
         parts = (
-            _overall(result, prior),
-            _moves(result, prior, arguments.least_steps),
+            _deadline(deadline, scenario),
+            () if learned else _overall(result, prior),
+            () if learned else _moves(result, prior, arguments.least_steps),
             _jobs(result, scenario),
             _times(result),
             premises,
@@ -90,15 +97,44 @@ def calibrate_command(arguments: Namespace) -> None:
 
 
 def _premises(setup: Setup) -> Iterator[str]:
-    yield (
-        "These figures assume that each move's slip rate and times do not change, and do not "
-        "depend on what came before, such as a load, the hour or a blockage that lasts. They also "
-        "assume that the robot knew where it was."
-    )
+    if setup.scenario.settings.travel_times == "learned":
+        yield (
+            f"These figures assume that {LEARNED_TIMES}. The planner learns the bounds of moves by "
+            "itself, so none is proposed or written."
+        )
+    else:
+        yield (
+            "These figures assume that each move's slip rate and times do not change, and do not "
+            "depend on what came before, such as a load, the hour or a blockage that lasts. They "
+            "also assume that the robot knew where it was."
+        )
+        if setup.scenario.problem.motion is not None:
+            yield (
+                "With kinematics a late move counts as a slip, and gets no time of its own. If "
+                "many are late, lower world.speed, or set learning.travel_times: learned."
+            )
     if setup.simulated:
         yield "The run was simulated, so they say nothing of a real robot."
     if not setup.scenario.problem.prior.timing.in_seconds:
         yield "The run counted steps, so they do not cover being late in a task with units."
+
+
+def _deadline(deadline: SupportedDeadline | None, scenario: Scenario) -> Iterator[str]:
+    if deadline is None:
+        return
+    evidence = f"the travel times of {words.counted(deadline.moves, 'move')}"
+    if scenario.settings.travel_times != "learned":
+        evidence = f"learning.travel_times: learned, and {evidence} like these"
+    if deadline.shortest_seconds is None:
+        yield f"With {evidence}, no deadline was found for pr_des {scenario.problem.pr_des:g}."
+    else:
+        yield (
+            f"With {evidence}, the shortest deadline that can be promised is "
+            f"{words.duration(deadline.shortest_seconds)}, as in {deadline.shortest_formula} with "
+            f"world.tick: {deadline.tick:g}s."
+        )
+    if deadline.blockages_last:
+        yield "Blockages last here, and that allows for waiting or going round."
 
 
 def _overall(result: Calibration, prior: Prior) -> Iterator[str]:
@@ -142,21 +178,14 @@ def _moves(result: Calibration, prior: Prior, least_steps: int) -> Iterator[str]
         doors = ", ".join(map(show_state, result.doors))
         yield f"Too many slips came in a row for chance at {doors}, which may close."
     yield (
-        f"{words.counted(len(measured), 'move')} had {least_steps} steps or more, or were surely "
-        "worse than assumed. Every other move keeps what was assumed, untested."
+        f"{words.counted(len(measured), 'move')} showed in {least_steps} steps or more that they "
+        "keep to what was assumed, or were surely worse. Every other move keeps what was assumed."
     )
     kept = [move for move in result.moves if move.steps >= least_steps and not move.measured]
     if kept:
         yield (
-            f"So do {words.counted(len(kept), 'move')} with enough steps, but with intervals, "
-            "several likely successors, or a passage found blocked."
-        )
-    if loose := [
-        each for each in measured if each.slips / each.steps < each.assumed < each.epsilon
-    ]:
-        yield (
-            f"{len(loose)} of those slipped less than was assumed, but had too few steps to prove "
-            "it. More episodes will tighten their bounds."
+            f"That includes {words.counted(len(kept), 'move')} with that many steps, which show "
+            "neither yet, or have intervals, several likely successors, or a passage found blocked."
         )
 
 

@@ -45,6 +45,8 @@ def require_same_world(run: Scenario, path: Path) -> None:
         fault = "has other places than the run"
     elif not same_moves(run, scenario):
         fault = "has other moves or speeds than the run"
+    elif _time_model(run) != _time_model(scenario):
+        fault = "has other kinematics or another learning.travel_times than the run"
     elif not keeps_timeouts(run, scenario):
         untimed = not run.problem.prior.timing.in_seconds
         fault = (
@@ -53,6 +55,14 @@ def require_same_world(run: Scenario, path: Path) -> None:
     else:
         return
     raise InputError(f"{path} {fault}. Give the run's own scenario, or run this one first")
+
+
+def _time_model(scenario: Scenario) -> tuple[object, ...]:
+    motion = scenario.problem.motion
+    if motion is None:
+        return ()
+    limits = motion.acceleration, motion.turn_rate, motion.allowance
+    return scenario.settings.travel_times, motion.stated, *limits
 
 
 def write_world(calibration: Calibration, prior: Prior, path: Path) -> Path | None:

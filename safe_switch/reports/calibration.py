@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,14 +35,20 @@ class Tries:
     slipped: list[bool] = field(default_factory=list)  # it ended elsewhere
     seconds: list[float] = field(default_factory=list)  # 0 where time was not measured
     turned: list[bool] = field(default_factory=list)  # the robot had just come the other way
+    late: list[bool] = field(default_factory=list)  # for its heading, where that counts
     blocked: bool = False  # it slipped in an episode in which a passage was found blocked
 
 
 class MoveLog:
-    """Every try of every move in a run. Lateness is not judged: it depends on the time allowed."""
+    """Every try of every move in a run.
 
-    def __init__(self, prior: Prior, outcomes: Iterable[Outcome]) -> None:
-        self._prior = prior
+    Lateness depends on the time allowed, so it is judged only where that follows from the heading:
+    if `planned` refines another prior.
+    """
+
+    def __init__(self, planned: Prior, outcomes: Iterable[Outcome]) -> None:
+        self._planned = planned
+        self._prior = prior = planned.unrefined
         self._actions = {name: number for number, name in enumerate(prior.actions)}
         self._moves: dict[Move, Tries] = defaultdict(Tries)
         self.outside_prior = 0  # steps that ended where or when the prior rules out
@@ -59,7 +65,7 @@ class MoveLog:
         prior, times = self._prior, outcome.times
         states = [prior.index[state] for state in outcome.states]
         self.interrupted[prior.sites.item(states[-1])] += outcome.interrupted
-        came_from = None
+        came_from, planned, refined = None, self._planned, states[0]
         for step, name in enumerate(outcome.actions):
             state, action, end = states[step], self._actions[name], states[step + 1]
             ticks, seconds = None, 0.0
@@ -74,16 +80,20 @@ class MoveLog:
                 tries = self._moves[Move(origin, action, target)]
                 tries.slipped.append(slipped)
                 tries.seconds.append(seconds)
+                within = planned.timing.longest[refined, action, 0] if planned is not prior else 0
+                tries.late.append(planned is not prior and seconds > within + _ROUNDING)
                 tries.turned.append(came_from == target)
                 tries.blocked |= slipped and "blocked" in outcome.violations
                 self._streak[target] = self._streak[target] + 1 if slipped else 0
                 self.longest_streak[target] = max(self.longest_streak[target], self._streak[target])
             if prior.sites.item(target) != origin:
                 came_from = None if slipped else origin
+            refined = planned.resolve(refined, action, end)
 
 
 LEAST_STEPS = 30  # below this, even a move with no slip gets a bound above 0.3
 _LEAST_ARRIVALS = 10
+_ROUNDING = 1e-6  # seconds
 # A move is allowed this much more than the time that this share of its arrivals kept to.
 _TIME_MARGIN, _TIME_SHARE = 1.1, 0.95
 # The seconds that can be proposed, about 6% apart. They are fixed before any step is seen, and the
@@ -110,7 +120,8 @@ class Count(NamedTuple):
 class MoveBound:
     """A move slips, or takes longer than `within`, at most `epsilon` of the time.
 
-    It is `measured` if that is to replace what was `assumed`.
+    It is `measured` if that is to replace what was `assumed`: if it is no looser, or the move is
+    surely worse than that.
     """
 
     origin: State
@@ -186,8 +197,12 @@ def calibrate(
     confidence: float,
     least_steps: int = LEAST_STEPS,
     turn: float = 0.0,
+    learned: bool = False,
 ) -> Calibration:
     """`turn` is the seconds that turning round may add to a move.
+
+    A refined `prior` gets no times, which would hold at any heading. Where travel times are
+    `learned`, only jobs are measured, since a move with a bound of its own is learned no more.
 
     The error is shared by all moves of the world. Those that were never driven have their share
     too, since the planner chose where to drive by what it saw. For the same reason each bound is
@@ -195,9 +210,9 @@ def calibrate(
     """
     if not 0.5 <= confidence < 1:
         raise InputError(f"the confidence must be at least 0.5 and below 1, not {confidence}")
-    log = MoveLog(prior, outcomes)
-    error = 1 - confidence
-    estimator = _MoveEstimator(prior, error / prior.offered.sum(), least_steps, turn)
+    log, by_heading = MoveLog(prior, outcomes), prior is not prior.unrefined
+    prior, error = prior.unrefined, 1 - confidence
+    estimator = _MoveEstimator(prior, error / prior.offered.sum(), least_steps, turn, by_heading)
     counts: dict[Move, Count] = {}  # with lateness by the times that were assumed
     bounds: dict[Move, MoveBound] = {}
     times = []
@@ -207,12 +222,14 @@ def calibrate(
             bounds[move], time = estimator.estimate(move, tries, log.interrupted[move.origin])
             if time is not None:
                 times.append(time)
+            if learned and not _is_job(prior, move):
+                bounds[move] = replace(bounds[move], measured=False)
     driven = {move: count for move, count in counts.items() if not _is_job(prior, move)}
     total = Count.of(driven.values())
     if total.steps == 0:
         raise InputError("no step that could have slipped is recorded; run some episodes first")
     pooled, trouble = _pooled_bound(prior, driven, error)
-    doors = _doors(prior, bounds, log.longest_streak, error / len(prior.states))
+    doors = [] if learned else _doors(prior, bounds, log.longest_streak, error / len(prior.states))
     return Calibration(
         max(pooled, _lowest_shown(prior, bounds)),
         confidence,
@@ -234,6 +251,7 @@ class _MoveEstimator:
     error: float
     least_steps: int
     turn: float
+    by_heading: bool  # whether the time that a move is allowed depends on it
 
     def estimate(self, move: Move, tries: Tries, lost: int) -> tuple[MoveBound, MoveTime | None]:
         """Up to `lost` more tries were cut off before they were recorded. Each counts as a slip."""
@@ -241,20 +259,20 @@ class _MoveEstimator:
         assumed, assumed_time = float(1 - prior.reliability[pair]), _assumed_time(prior, move)
         arrivals = np.array(tries.seconds)[~np.array(tries.slipped)]
         timed = prior.timing.in_seconds and arrivals.size and not _stays(prior, move)
+        timed = timed and not self.by_heading
         within = self._time_for(move, arrivals) if timed else assumed_time
+        if within > assumed_time and not self._exceeds(_failed(tries, assumed_time), assumed):
+            within = assumed_time
+        if within < assumed_time and self._bound(_failed(tries, within), lost) > assumed:
+            within = assumed_time
         failed = _failed(tries, within)
-        steps, slips = Count.among(failed)
-        # A union bound over the times that could be chosen, with the time-out and the assumed one.
-        candidates = len(_TIMES) + 2 if prior.timing.in_seconds else 1
-        bound = self._raised(
-            _upper_bound(Count(steps + lost, slips + lost), self.error / candidates), failed
-        )
+        (steps, slips), bound = Count.among(failed), self._bound(failed, lost)
 
-        at_most = Count.among(_failed(tries, max(within, assumed_time)))
-        worse = _lower_bound(at_most, self.error) > assumed
+        worse = self._exceeds(failed, assumed)
         enough = steps >= self.least_steps and not _has_intervals(prior, move)
+        enough &= bound <= assumed
         # One blockage may last, so slips that it was among do not show a rate.
-        enough &= not tries.blocked or (bound >= assumed and within >= assumed_time)
+        enough &= not tries.blocked
         measured = bool((enough or worse) and prior.likely_count[pair] == 1)
 
         ends, time = (prior.states[move.origin], prior.states[move.target]), None
@@ -265,6 +283,18 @@ class _MoveEstimator:
             time = MoveTime(*ends, arrivals.size, float(np.median(arrivals)), within, assumed_time)
         facts = steps, slips, _round_up(bound), within if timed else None, round(assumed, 6)
         return MoveBound(ends[0], prior.actions[move.action], ends[1], *facts, measured), time
+
+    def _bound(self, failed: Bools, lost: int) -> float:
+        steps, slips = Count.among(failed)
+        # A union bound over the times that could be chosen, with the time-out and the assumed one.
+        chooses = self.prior.timing.in_seconds and not self.by_heading
+        error = self.error / (len(_TIMES) + 2 if chooses else 1)
+        return self._raised(_upper_bound(Count(steps + lost, slips + lost), error), failed)
+
+    def _exceeds(self, failed: Bools, share: float) -> bool:
+        """Whether all the tries, or the latest 4, 8, 16, …, surely failed more often."""
+        counts = Count.among(failed), *_latest(failed)
+        return any(_lower_bound(count, self.error) > share for count in counts)
 
     def _time_for(self, move: Move, arrivals: np.ndarray) -> float:
         """One of `_TIMES`, or else the move's time-out."""
@@ -283,9 +313,12 @@ class _MoveEstimator:
 
     def _raised(self, bound: float, failed: Bools) -> float:
         """Where the latest 4, 8, 16, … tries refute the bound of all, theirs replaces it."""
-        latest = (Count.among(failed[-(2**n) :]) for n in range(2, len(failed).bit_length()))
-        refuting = [count for count in latest if _lower_bound(count, self.error) > bound]
+        refuting = [count for count in _latest(failed) if _lower_bound(count, self.error) > bound]
         return max(bound, _upper_bound(refuting[0], self.error)) if refuting else bound
+
+
+def _latest(failed: Bools) -> list[Count]:
+    return [Count.among(failed[-(2**n) :]) for n in range(2, len(failed).bit_length())]
 
 
 def _is_job(prior: Prior, move: Move) -> bool:
@@ -309,7 +342,7 @@ def _assumed_time(prior: Prior, move: Move) -> float:
 
 
 def _failed(tries: Tries, within: float) -> Bools:
-    return np.array(tries.slipped) | (np.array(tries.seconds) > within + 1e-6)
+    return np.logical_or(tries.slipped, tries.late) | (np.array(tries.seconds) > within + _ROUNDING)
 
 
 def _worst_first(each: MoveBound | PlaceBound) -> tuple[bool, float]:

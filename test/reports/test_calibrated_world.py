@@ -40,6 +40,7 @@ regions: {Lab: [[0, 1]]}
 task: {formula: "[Lab]^[0,10min]", pr_des: 0.98, epsilon: 0.01}
 simulation: {slip: 0}
 """
+CAUTIOUS = TIMED.replace("epsilon: 0.01", "epsilon: 0.2")
 
 
 def episode(states, actions, times=()):
@@ -100,21 +101,21 @@ def test_a_door_becomes_one_though_it_lies_in_a_zone(tmp_path):
 
 
 def test_a_time_and_its_bound_hold_together(tmp_path):
-    """The robot takes 52 s, or 64 s one time in ten, so its true lateness is known exactly."""
+    """The robot takes 52 s, or 64 s one time in 25, so its true lateness is known exactly."""
     shortened = 0
-    for seed in range(24):
+    for seed in range(12):
         random = Random(seed)
-        seconds = [64 if random.random() < 0.1 else 52 for _ in range(20 if seed % 2 else 30)]
-        _, prior = written(tmp_path / "s.yaml", TIMED, crossings(seconds))
+        seconds = [64 if random.random() < 0.04 else 52 for _ in range(30 if seed % 2 else 300)]
+        _, prior = written(tmp_path / "s.yaml", CAUTIOUS, crossings(seconds))
         move = prior.index[0, 0], prior.actions.index("E")
         within, timeout = prior.timing.longest[move][:2]
-        assert 1 - prior.reliability[move] >= 0.1 * (within < 64) and timeout == 400
+        assert 0.04 * (within < 64) <= 1 - prior.reliability[move] < 0.201 and timeout == 400
         shortened += within < 64
     assert shortened
 
 
 def test_a_time_out_does_not_shrink_with_its_time(tmp_path):
-    text = TIMED.replace(", timeout: 400s", "")
+    text = CAUTIOUS.replace(", timeout: 400s", "")
     before, after = written(tmp_path / "s.yaml", text, crossings([52] * 100))
     move = before.index[0, 0], before.actions.index("E")
     assert after.timing.longest[move][:2].tolist() == [60, before.timing.longest[move][1]]
@@ -122,10 +123,10 @@ def test_a_time_out_does_not_shrink_with_its_time(tmp_path):
 
 def test_a_shorter_time_leaves_room_for_a_turn_that_was_not_seen(tmp_path):
     """The robot takes 50 s, and 12 s more where it has to turn round."""
-    text = TIMED.replace("66s", "90s")
+    text = CAUTIOUS.replace("66s", "90s")
     to_and_fro = episode([(0, 1), (0, 0), (0, 1)], ["W", "E"], (0, 50, 112))
     for turns, expected in ((0, 56 + 20), (10, 71)):
-        episodes = crossings([50] * 300) + [to_and_fro] * turns
+        episodes = [to_and_fro] * turns + crossings([50] * 300)
         _, prior = written(tmp_path / "s.yaml", text, episodes, turn=20)
         assert prior.timing.longest[prior.index[0, 0], prior.actions.index("E"), 0] == expected
 

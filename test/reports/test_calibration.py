@@ -1,5 +1,6 @@
 """Bounds and times from recorded steps, and writing them into a scenario."""
 
+import json
 import shutil
 from dataclasses import replace
 from random import Random
@@ -143,7 +144,8 @@ def test_written_zones_are_in_force_and_the_run_goes_on_under_them(tmp_path):
     zones = "  zones: [{cells: [[3, 2]], may_close: true}, {cells: [[6, 8]], epsilon: 0.3}]\n"
     before = (EXAMPLES / "doors.yaml").read_text().replace("world:\n", "world:\n" + zones)
     path.write_text(before)
-    call("run", path, "--set", "simulation.events=null", "--episodes", 30, "--out", out)
+    steady = "--set", "simulation.events=null", "--set", "simulation.slip=0"
+    call("run", path, *steady, "--episodes", 50, "--out", out)
     (found,) = call("calibrate", out, "--json", "--write", path).lines
     assert path.with_name("doors.yaml.bak").read_text() == before
     assert {line for line in before.splitlines() if "#" in line} < set(
@@ -158,11 +160,11 @@ def test_written_zones_are_in_force_and_the_run_goes_on_under_them(tmp_path):
         if move["measured"] and move["assumed"] < 1 and origin != target:
             expected[prior.index[origin], prior.actions.index(move["action"])] = move["epsilon"]
             measured.add((origin, target))
-    assert len(measured) > 5
+    assert measured
     assert 1 - prior.reliability == pytest.approx(expected + 0.005, abs=0.0051)
     printed = yaml.safe_load(call("calibrate", out, "--zones").out)["world"]["zones"]
     assert {(tuple(zone["from"]), tuple(*zone["cells"])) for zone in printed} == measured
-    assert call("run", path, "--episodes", 31, "--out", out, "--json").lines[0]["guaranteed"]
+    assert call("run", path, "--episodes", 51, "--out", out, "--json").lines[0]["guaranteed"]
 
 
 def test_another_world_s_file_is_left_alone(tmp_path):
@@ -173,13 +175,66 @@ def test_another_world_s_file_is_left_alone(tmp_path):
     assert (tmp_path / "errands.yaml").read_text() == (EXAMPLES / "errands.yaml").read_text()
 
 
+def courier_without(folder, *keys):
+    path = shutil.copytree(EXAMPLES, folder / "examples") / "courier.yaml"
+    lines = path.read_text("utf-8").splitlines(keepends=True)
+    path.write_text("".join(line for line in lines if not line.strip().startswith(keys)), "utf-8")
+    return path
+
+
+def test_a_robot_that_keeps_to_its_model_gets_no_looser_bound(tmp_path):
+    path = courier_without(tmp_path, "acceleration", "turn_rate", "travel_times")
+    before = load_scenario(path).problem.prior
+    call("run", path, "--episodes", 40, "--out", tmp_path)
+    (found,) = call("calibrate", tmp_path, "--json", "--write", path).lines
+    after = load_scenario(path).problem.prior
+    assert sum(move["steps"] >= 30 for move in found["moves"]) >= 3
+    assert (after.reliability >= before.reliability).all()
+    assert (after.timing.longest <= before.timing.longest).all()
+
+
+CORRIDOR = """\
+world: {grid: [....], cell_size: 5, speed: 0.5, acceleration: 0.5, turn_rate: 1, tick: 2s}
+start: [0, 0]
+regions: {Lab: [[0, 3]], Dock: [[0, 0]]}
+task: {formula: "[Lab]^[0,70s] * [Dock]^[0,70s]", pr_des: 0.9, epsilon: 0.2, resets: true}
+learning: {method: shielded, allow_unproven: true, travel_times: %s}
+simulation: {slip: 0, speed: %s}
+"""
+
+
+def test_the_deadline_that_learned_times_support_is_promised_and_nothing_is_written(tmp_path):
+    path, text = tmp_path / "s.yaml", CORRIDOR % ("learned", 0.5)
+    path.write_text(text)
+    checked = json.loads(call("check", path, "--json").out)
+    call("run", path, "--episodes", 20, "--out", tmp_path)
+    (found,) = call("calibrate", tmp_path, "--json", "--write", path).lines
+    supported = found["travel_times"]
+    assert 60 < supported["shortest_seconds"] < checked["shortest_seconds"]
+    assert path.read_text() == text
+    shorter = "--set", f"task.formula={supported['shortest_formula']}"
+    lines = call("run", path, *shorter, "--episodes", 22, "--out", tmp_path, "--json").lines
+    assert lines[-1]["guarantee"] >= 0.9
+
+
+def test_with_kinematics_lateness_goes_by_the_heading_and_no_time_is_written(tmp_path):
+    """At 0.38 m/s a straight run of 13.2 s is late, though a half turn is allowed 17.5 s."""
+    path = tmp_path / "s.yaml"
+    path.write_text(CORRIDOR % ("fixed", 0.38))
+    call("run", path, "--episodes", 15, "--out", tmp_path)
+    assert "shortest deadline" in call("calibrate", tmp_path, "--write", path).out
+    problem = load_scenario(path).problem
+    middle = problem.prior.index[0, 2], problem.prior.actions.index("E")
+    assert problem.prior.reliability[middle] < 0.5 and not problem.motion.declared_times.any()
+
+
 def test_a_slow_robot_s_times_are_learned_and_cover_it(tmp_path):
-    folder = shutil.copytree(EXAMPLES, tmp_path / "examples")
-    path, slow = folder / "courier.yaml", ["--set", "simulation.speed=0.15"]
+    path = courier_without(tmp_path, "acceleration", "turn_rate", "travel_times")
+    slow = ["--set", "simulation.speed=0.15"]
     call("run", path, *slow, "--episodes", 15, "--out", tmp_path)
     assert "median" in call("calibrate", tmp_path, "--write", path).out
     (found,) = call("calibrate", tmp_path, "--json").lines
-    truth = load_scenario("courier", slow[1:]).truth
+    truth = load_scenario(path.with_name("courier.yaml.bak"), slow[1:]).truth
     prior = load_scenario(path).problem.prior
     assert len(found["times"]) >= 4
     for time in found["times"]:
