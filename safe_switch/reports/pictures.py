@@ -190,7 +190,8 @@ class WorldPicture:
             cabins = self._centres[drawn.lifts, None] + square
             axes.add_collection(PolyCollection(cabins, label="lift", zorder=3.2, **style))
         for floor, (_, low, high) in drawn.panels.items():
-            axes.add_patch(Rectangle(tuple(low), *(high - low), fill=False, color="0.6", zorder=1))
+            frame = Rectangle(tuple(low), *(high - low), fill=False, color="0.6", clip_on=False)
+            axes.add_patch(frame)
             at = (low[0] + high[0]) / 2, high[1]
             self.labels.add(f"Floor {floor}", at, True, va="bottom", fontsize=10, weight="bold")
 
@@ -252,5 +253,5 @@ def paths_figure(scenario: Scenario, walks: Sequence[Walk]) -> Figure:
         "slip": Line2D([], [], color=layout.SLIP_COLOUR, marker="x", linestyle=""),
     }
     figure.legend(keys.values(), keys.keys(), loc="lower center", ncol=4, frameon=False)
-    figure.tight_layout(rect=(0, 0.28 / figure.get_figheight(), 1, 1))
+    figure.tight_layout(rect=(0, 0.28 / figure.get_figheight(), 1, 0.97 if drawn.panels else 1))
     return figure
