@@ -1,6 +1,6 @@
-# A hospital with two floors, a lift and five doors. Take medicine from the pharmacy to a ward
-# upstairs, through corridors that people block now and then. In spare time, look in at the
-# entrance and the day room.
+# A hospital with two floors, a lift and five doors. The robot takes orders, and promises each a
+# deadline, though people block its corridors now and then. While no order is open, it looks in at
+# the entrance and the day room.
 version: 1
 
 world:
@@ -30,19 +30,26 @@ jobs:
     epsilon: 0.01
   Unloaded: {at: *rooms, service: unload, takes: 10s, epsilon: 0.01}
 
+orders:
+  idle: reward  # or wait, or dock
+  capacity: 2   # the loads that the robot can hold
+
 task:
-  formula: "[Loaded & Pharmacy]^[0,8min] * [Unloaded & WardB]^[0,8min]"
-  attempt: always
-  pr_des: 0.95
+  pr_des: 0.95  # for an order that names none
   epsilon: 0.05
 
 learning:
   method: certified
-  travel_times: learned
-  episodes: 30
+  episodes: 30  # here, also how many orders `run` simulates
 
 # The truth. Only the simulated robot reads it.
 simulation:
+  orders:
+    every: 6min  # on average
+    from: [Pharmacy, Lab, Stores, Kitchen]
+    to: [Emergency, Clinic, WardA, WardB, WardC, Maternity, Theatre]
+    jobs: [Loaded, Unloaded]
+    within: 12min
   crowds: {share: 0.03, mean: 15s}
   delays: {share: 0.1, up_to: 3s}
   jobs: {Loaded: 0.005, Unloaded: 0.005}
