@@ -318,12 +318,12 @@ def test_a_robot_that_refuses_for_lack_of_evidence_gathers_it(tmp_path):
     dispatcher.submit(errand("absurd", "C", within="1s"))
     shift.step()
     assert dispatcher.activity == "waiting"
-    assert dispatcher.submit(errand("a", "C", within="1min", pr_des=0.7)).state == "refused"
+    assert dispatcher.submit(errand("a", "C", within="1min", pr_des=0.4)).state == "refused"
     shift.step()
     shift.until(lambda: dispatcher.activity == "waiting")
     dispatcher.submit(errand("home", "Dock"))
     shift.finish()
-    quote = dispatcher.quote(errand("b", "C", within="1min", pr_des=0.7))
+    quote = dispatcher.quote(errand("b", "C", within="1min", pr_des=0.4))
     assert (quote.state, quote.basis) == ("quoted", "confidence")
 
 

@@ -31,7 +31,7 @@ def no_learning(monkeypatch):
 
 
 class Game:
-    """The least chance that the order `watched` is on time. Positions are the dispatcher's memos."""
+    """The least chance that the order `watched` is on time. Positions are memos."""
 
     def __init__(self, scenario, later_orders):
         self.dispatcher, self.later_orders = Dispatcher(scenario), later_orders
