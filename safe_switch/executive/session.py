@@ -85,7 +85,9 @@ class Session:
         if out and frozen:
             with closing(StoredRun(out)) as stored:
                 self._resume(stored)
+            record = self.planner.beliefs.record
             self.planner.episodes = self.planner.satisfied = 0
+            record.promised = record.kept = record.unpromised = 0
         elif out:
             self._writer = RunWriter(out)
             try:
