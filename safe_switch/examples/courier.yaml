@@ -7,6 +7,8 @@ world:
   map: office_map.yaml           # each edge is checked against it
   robot_radius: 0.24             # metres, with a margin
   speed: 0.2                     # the robot's top speed, in m/s
+  acceleration: 0.5              # in m/s²
+  turn_rate: 1.0                 # in rad/s
   tick: 5s                       # the planner's unit of time; a shorter one is slower to plan
 
 # A place is a node's id, or a point, box or polygon in metres.
@@ -29,6 +31,7 @@ task:
 
 learning:
   method: certified
+  travel_times: learned  # measure how long moves take, and how long people stand in the way
   episodes: 50
 
 # The truth. Only the simulated robot reads it.

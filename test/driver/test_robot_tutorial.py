@@ -38,7 +38,7 @@ def test_the_round_with_its_job_is_driven_at_the_default_settings(folder):
     (folder / "round.yaml").write_text(yaml.safe_dump(ROUND | JOB | {"task": task}))
     scenario = load_scenario("round.yaml")
     planner, bench = Planner(scenario.problem, scenario.settings), Bench(scenario, control_rate=10)
-    require_speed(scenario.speed, scenario.allowance, bench.settings)
+    require_speed(scenario.speed, scenario.allowance, bench.settings, scenario.problem.motion)
     assert clearance_warning(scenario.geometry, scenario.robot_radius, bench.settings) is None
     planner.observe(bench.observe())
     while planner.episode is None or not scenario.problem.product.done(planner.episode.position):

@@ -204,6 +204,9 @@ def test_what_is_no_map_is_refused_for_what_it_is(tmp_path, name, text, words):
 
 def test_only_another_speed_puts_a_simulation_off_its_times():
     long = "task.formula=[Desk]^[0,8h]"
-    scenario = load_scenario("courier", [long])
+    plain = [long, "world.acceleration=null", "world.turn_rate=null"]
+    scenario = load_scenario("courier", plain)
     assert scenario.truth.within_prior and not any("speed" in note for note in scenario.notes)
-    assert "simulation.speed" in load_scenario("courier", [long, "simulation.speed=0.1"]).notes[-1]
+    assert (
+        "simulation.speed" in load_scenario("courier", [*plain, "simulation.speed=0.1"]).notes[-1]
+    )
