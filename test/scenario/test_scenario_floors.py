@@ -207,3 +207,20 @@ def test_the_buildings_of_open_rmf(tmp_path, name):
 def test_the_hospital_fits_its_maps():
     scenario = load_scenario("hospital")
     assert scenario.notes == () and scenario.geometry.floor_names == ("L1", "L2")
+
+
+def test_docks_mock_lifts_and_vertices_without_names(tmp_path):
+    document = building()
+    del document["lifts"]  # as older generators write it
+    level = document["levels"]["L1"]
+    level["vertices"][1][2] = {}
+    level["vertices"].append([4.02, 0, {"name": "1", "lift": "main"}])
+    level["lanes"][0][2] = {"door_name": "front door", "dock_name": "charger"}
+    level["lanes"][1][2] = {"demo_mock_lift_name": "mock", "demo_mock_floor_name": "B1"}
+    write(tmp_path / "0.yaml", json.dumps(document))
+    scenario = load(tmp_path, BUILDING)
+    found = operations(scenario)
+    assert found["dock", "1'"] == "doors/front_door/open"
+    assert found["1'", "dock"] == "lifts/mock/call_to_B1"
+    assert found["1", "4"] == found["2", "4"] == "lifts/main/ride_to_L2" and ("1", "2") not in found
+    assert ["ends in a dock" in note for note in scenario.notes] == [True]

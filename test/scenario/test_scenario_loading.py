@@ -28,7 +28,11 @@ def test_a_file_wins_over_an_example_of_its_name(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("ofice", "examples: .*errands, office, "), (".", "cannot be read"), ("a\0", "no such")],
+    [
+        ("ofice", "examples: .*errands, hospital, office, "),
+        (".", "cannot be read"),
+        ("a\0", "no such"),
+    ],
 )
 def test_a_path_that_is_no_file(name, words):
     with pytest.raises(InputError, match=words):
