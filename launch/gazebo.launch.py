@@ -57,7 +57,7 @@ def start(launcher: Launcher) -> list[Any]:
         *launcher.viewers(on_robot=True),
         launcher.watchdog(),
         launcher.robot("base_driver", {**WIRING, **speed}, [file]),
-        launcher.planner(values["out"], {"map_frame": "map"}),
+        launcher.planner(values["out"], {"map_frame": "map", "order_stream": True}),
     ]
 
 

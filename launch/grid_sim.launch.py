@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from safe_switch.ros.launching.launch_arguments import GRID_SIM, NO_FOLDER
+from safe_switch.executive.executive import Throttle
+from safe_switch.ros.launching.launch_arguments import AUTO_PACE, GRID_SIM, NO_FOLDER
 from safe_switch.ros.launching.launcher import Launcher, describe
 
 
@@ -11,12 +12,15 @@ def start(launcher: Launcher) -> list[Any]:
     launcher.scenario.require_truth()
     # A frozen run begins at the scenario's start, as `safe-switch replay` does.
     resumed = "" if out == NO_FOLDER or values["frozen"] else out
+    pace = values["step_rate"]
+    if launcher.scenario.orders is not None and pace == AUTO_PACE:
+        pace = Throttle(speed_up=values["speed_up"])
     return [
         *launcher.viewers(),
         launcher.robot(
             "grid_robot", {"seed": values["seed"], "out": resumed, "exit_when_done": False}
         ),
-        launcher.planner(out, {**values["step_rate"]._asdict(), "simulated": True}),
+        launcher.planner(out, {**pace._asdict(), "simulated": True}),
     ]
 
 

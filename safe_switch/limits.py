@@ -33,4 +33,5 @@ ORDER_ID = 128  # characters
 ORDER_TEXT = 2_000  # characters in any one of its values
 ORDER_SECONDS = 7 * 24 * 3600  # in any one of its times
 MESSAGE_BYTES = 65_536
+WAITING_REQUESTS = 64  # about orders, that have yet to be answered
 REWARD = 1e30  # in size: sums and squares of rewards must stay finite

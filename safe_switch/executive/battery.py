@@ -31,6 +31,8 @@ class BatterySettings:
     charged: float = 0.9  # at which work goes on
     first_guess: float = 0.2  # what an episode costs, until one has been measured
     timeout: float = 60.0  # seconds for which a reading counts
+    runtime: float = 7200.0  # for orders: the least seconds of work that a full battery lasts
+    charge_time: float = 10800.0  # and the most seconds from empty to full
 
     def __post_init__(self) -> None:
         if not (0 <= self.reserve < self.charged <= 1 and 0 <= self.first_guess <= 1):

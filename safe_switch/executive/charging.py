@@ -23,7 +23,7 @@ from safe_switch.mdp.states import Observation, State
 _STALL = 900.0  # seconds on the dock in which the charge must rise
 _SAG = 0.1  # of the battery: a robot that loses more on the dock has lost contact
 _UNDOCKING = 0.05  # of the battery, that may go between charging and the next episode
-_FULL, _WORN = 0.99, 0.75  # levels that count as full: always, and if the charger has finished
+FULL, WORN = 0.99, 0.75  # levels that count as full: always, and if the charger has finished
 _FIRST_STAY, _LONGEST_STAY = 60.0, 400.0  # seconds on a dock whose readings have misled
 _STUCK = 1800.0  # seconds of work in which the charge must change
 _NEAR = 1.2  # metres from the dock's place within which a robot may be on the dock
@@ -60,11 +60,13 @@ class ChargingPolicy:
         battery: Battery | None = None,
         sensor: DockSensor | None = None,
         approach: Sequence[State] = (),
+        docking_time: float = 0.0,
     ) -> None:
         self._session, self._hours = session, hours or WorkingHours()
         self.dock = tuple(dock)
         self.docking = DockingStateMachine(backend, sensor)
         self.battery = battery
+        self._docking_time = docking_time  # the most seconds to get on the dock and off it
         self._approach, self._approached = tuple(approach), False
         self.finishing = False  # set it, and the run ends before the next episode
         self.doing = ""  # in an operator's words; empty at work
@@ -340,9 +342,9 @@ class ChargingPolicy:
         docked = self.docking.state is not DockState.AWAY
         if self._needs_charge and docked and abs(now - self._charging_since) < self._least_stay:
             return False
-        if docked and battery.stays_full(now) and battery.level >= min(need, _WORN):
+        if docked and battery.stays_full(now) and battery.level >= min(need, WORN):
             return True
-        return battery.level >= min(max(battery.settings.charged, need), _FULL)
+        return battery.level >= min(max(battery.settings.charged, need), FULL)
 
     def _stalled(self, now: float) -> bool:
         """Whether the robot stands on the dock, but is not being charged."""

@@ -3,6 +3,8 @@
 It decides when to act, when to abort an episode, and what comes between episodes. Its public
 methods are the events, and it answers them with commands to a `Host`, such as the planner's node.
 An observation comes in at `on_reply`, and the next action goes out in `_advance`.
+
+With orders, the session's dispatcher chooses every action, and one clock runs throughout.
 """
 
 from __future__ import annotations
@@ -13,6 +15,14 @@ from datetime import datetime
 from typing import NamedTuple, Protocol, TypeAlias
 
 from safe_switch.executive.charging import ChargingPolicy, Decision, DriveToDock
+from safe_switch.executive.docking import DockState
+from safe_switch.executive.orders.charging import OrderCharging
+from safe_switch.executive.orders.dispatcher import Dispatcher
+from safe_switch.executive.orders.feed import OrderFeed
+from safe_switch.executive.orders.live import LiveOrders
+from safe_switch.executive.orders.overview import RobotCondition
+from safe_switch.executive.orders.requests import RequestHandler
+from safe_switch.executive.orders.status import JobCall, OrderEvent
 from safe_switch.executive.planner import Planner
 from safe_switch.executive.session import Session
 from safe_switch.mdp.states import Area, Observation, State, show_state
@@ -20,6 +30,8 @@ from safe_switch.methods.outcome import Outcome
 from safe_switch.store.run_file import StoreError
 
 _LOOK_AGAIN = 0.5  # seconds between questions to a robot that has to be moved by other means
+_PATIENCE = 2.0  # seconds by which a report may be overdue, before the robot counts as held
+_CATCH_UP = 0.1  # seconds that a paced simulation may make up for
 
 
 @dataclass(frozen=True)
@@ -81,6 +93,20 @@ class AnnounceOutcome:
 
 
 @dataclass(frozen=True)
+class AnnounceOrder:
+    """Something has happened to an order, and has been stored."""
+
+    event: OrderEvent
+
+
+@dataclass(frozen=True)
+class AnnounceJob:
+    """The request that follows is for this job of an order; with None, that job is over."""
+
+    call: JobCall | None
+
+
+@dataclass(frozen=True)
 class EndRun:
     """The run is over, and the robot is parked if it could be."""
 
@@ -95,6 +121,8 @@ Command: TypeAlias = (
     | AnnounceNews
     | AnnounceAbort
     | AnnounceOutcome
+    | AnnounceOrder
+    | AnnounceJob
     | EndRun
 )
 
@@ -122,10 +150,12 @@ class Throttle(NamedTuple):
     """At most `step_rate` steps a second in `watched` episodes, and flat out in the others.
 
     Those are spread evenly from the run's first episode to its last. With 0, every one is watched.
+    With orders, a simulator's clock also runs at most `speed_up` times as fast as the host's.
     """
 
     step_rate: float = 0.0
     watched: int = 0
+    speed_up: float = 0.0
 
     def slows(self, episode: int, total: int) -> bool:
         if self.step_rate == 0 or self.watched == 0:
@@ -140,6 +170,7 @@ class _RequestedStep:
 
     origin: State
     action: str
+    to_dock: bool = False  # the charging policy chose it
     withdrawn: bool = False
 
 
@@ -152,7 +183,10 @@ class _Arrival(NamedTuple):
 
 
 class Executive:
-    """Runs until the session has `episodes` in all, or until it is told to finish."""
+    """Runs until the session has `episodes` in all, or until it is told to finish.
+
+    With orders, `episodes` does not count. A `feed` places simulated ones, and may end the run.
+    """
 
     def __init__(
         self,
@@ -161,12 +195,21 @@ class Executive:
         episodes: int,
         throttle: Throttle | None = None,
         charging: ChargingPolicy | None = None,
+        feed: OrderFeed | None = None,
     ) -> None:
         self._host = host
         self.session = session
         self._episodes = episodes
         self._throttle = throttle or Throttle()
-        self.charging = charging or ChargingPolicy(session)
+        self._orders: LiveOrders | None = None
+        self.requests: RequestHandler | None = None  # about orders
+        if session.dispatcher is not None:
+            orders = self._orders = LiveOrders(session, host.now(), feed)
+            self.requests = RequestHandler(
+                session, lambda: orders.clock(host.now()), self._condition
+            )
+            self._throttle = self._throttle._replace(watched=0)
+        self.charging = charging or (OrderCharging if self._orders else ChargingPolicy)(session)
         self.paused = False
         self.waiting = ""  # why no episode begins, if the charging policy does not know
         self.store_failure: StoreError | None = None
@@ -177,6 +220,11 @@ class Executive:
         self._look_due = -math.inf
         self._observed_at = 0.0  # an episode's clock runs on through holds, pauses and planning
         self._early_arrival: _Arrival | None = None
+        self._stood = True  # whether time has passed since the last step, with none under way
+        self._next_due = -math.inf  # for a simulator that is paced
+        self._answer_due = -math.inf  # for the open request; in the past until the robot is found
+        self._lost: str | None = None
+        self._job: JobCall | None = None  # as announced
 
     def start(self) -> None:
         if self.session.written_off is not None:
@@ -191,6 +239,8 @@ class Executive:
         if self._request_open:
             self._host.carry_out(RepeatRequest(even_with_action=not self.paused))
         self._advance()
+        if self._orders is not None and self.store_failure is None:
+            self._serve_orders(self._orders)
 
     def on_throttle_tick(self) -> None:
         """Call at the throttle's `step_rate`. Each call lets one step of a slowed episode go."""
@@ -198,9 +248,9 @@ class Executive:
 
     def on_reply(self, observation: Observation, refused: bool = False, lost: bool = False) -> None:
         """The robot has answered the open request."""
-        self._request_open = False
+        self._request_open, self._answer_due = False, math.inf
         step = self._step
-        if step is None or self._planner.episode is None:
+        if step is None or step.to_dock:
             if step is not None:
                 self.charging.moved(step.origin, step.action, observation)
             self._end_step(observation)
@@ -208,12 +258,16 @@ class Executive:
         if lost:
             self._withdraw_promise()
         if step.withdrawn and observation.state == step.origin:
+            if self.session.dispatcher is not None:
+                self.session.dispatcher.withdraw()
+            self._stood = True
             self._end_step(observation)  # the action was not carried out, so it was no step
         elif not self._planner.problem.prior.timing.in_seconds or observation.took is not None:
+            self._pace(observation.took)
             self._observe(observation, refused)  # steps are counted, or a simulator keeps time
         else:
             elapsed = max(self._host.now() - self._observed_at, 0.0)
-            least = self._planner.least_seconds_to(observation.state, elapsed)
+            least = self._decider.least_seconds_to(observation.state, elapsed)
             self._observe_when_due(_Arrival(observation, refused, least))
 
     def on_timer(self) -> None:
@@ -224,20 +278,24 @@ class Executive:
     def on_robot_restart(self) -> None:
         """Another robot process has taken over, and the open request is void."""
         self._request_open = False
-        self._end_episode(self._planner.interrupt())
+        self._end_episode(self.session.interrupt())
         self.charging.may_have_been_moved()
+        self._stood = True
         self._end_step(None)
 
-    def on_robot_lost(self) -> None:
+    def on_robot_lost(self, reason: str = "") -> None:
         """The robot has given notice that it does not know where it is."""
-        if self._planner.episode is None:
+        self._lost = reason
+        if self._may_be_carried:
             self._here = None
         self._withdraw_promise()
 
     def on_store_failure(self, error: StoreError) -> None:
         """A run that cannot be stored ends, but parks its robot first."""
         self.session.close()
-        self._planner.interrupt()
+        self._decider.interrupt()
+        if self.requests is not None:
+            self.requests.close(f"the run cannot be stored: {error}")
         if self._request_open:
             self._host.carry_out(WithdrawRequest())
         self.store_failure = error
@@ -258,22 +316,28 @@ class Executive:
         message = "paused; a move under way is not stopped"
         if self.charging.docking.under_way:
             message += f", and neither is {self.charging.docking.state.value}"
+        elif self._orders is not None:
+            message += ", and neither are the orders' clocks"
         elif self._planner.episode is not None and self._planner.problem.formula.timed:
             message += ", and neither is the episode's clock"
         return message
 
     def resume(self) -> str:
-        if self.paused and self._planner.episode is None:
-            self._here = None  # between episodes the robot may be carried anywhere
+        if self.paused and self._may_be_carried:
+            self._here = None
             self.charging.may_have_been_moved()
         self.paused = False
         return "resumed"
 
     def finish(self) -> str:
-        self.charging.finishing = True
         message = "the run ends"
-        if self._planner.episode is not None:
-            message += " after this episode"
+        if self._orders is not None:
+            self._orders.finish()
+            message += " after the open orders"
+        else:
+            self.charging.finishing = True
+            if self._planner.episode is not None:
+                message += " after this episode"
         if self.charging.dock:
             message += ", at the dock"
         if self.paused:
@@ -283,12 +347,25 @@ class Executive:
     def shut_down(self, after_exception: bool) -> None:
         """After an exception the planner may be half-way through a step, so nothing is stored."""
         self.charging.docking.halt()
+        if self.requests is not None:
+            self.requests.close()
         if not after_exception and not self.session.setup.simulated:
-            self._end_episode(self._planner.interrupt())
+            self._end_episode(self.session.interrupt())
+        if not after_exception:
+            self.session.checkpoint()
 
     @property
     def _planner(self) -> Planner:
         return self.session.planner
+
+    @property
+    def _decider(self) -> Planner | Dispatcher:
+        return self.session.dispatcher or self.session.planner
+
+    @property
+    def _may_be_carried(self) -> bool:
+        """Whether the robot may be anywhere when it goes on."""
+        return self._step is None if self._orders else self._planner.episode is None
 
     def _may_move(self) -> bool | None:
         return False if self._host.awaits_mask() else self._host.robot_may_move()
@@ -300,17 +377,24 @@ class Executive:
         self.session.take_up_closed_area()
         if self.paused or self._ended:
             return
-        self._abort_if_necessary()
-        decision = self._between_episodes() if self._planner.episode is None else Decision.WORK
+        if self._orders is None:
+            self._abort_if_necessary()
+        in_episode = self._orders is None and self._planner.episode is not None
+        decision = Decision.WORK if in_episode else self._between_episodes()
         if decision is Decision.WAIT or self._host.awaits_mask():
             return
         if not throttle_open and self._throttle.slows(self._planner.episodes, self._episodes):
             return
+        if self._host.now() < self._next_due:
+            return
         assert self._here is not None
         origin = self._here.state
         if isinstance(decision, DriveToDock):
-            self._step = _RequestedStep(origin, decision.action)
+            self._step = _RequestedStep(origin, decision.action, to_dock=True)
             self._request(origin, decision.action, None)
+            return
+        if self._orders is not None:
+            self._act_for_orders(self._orders, origin)
             return
         begins = self._planner.episode is None
         action = self.session.act()
@@ -320,9 +404,97 @@ class Executive:
             self._observed_at = self._host.now()
         self._request(origin, action, self._planner.episodes)
 
+    def _act_for_orders(self, orders: LiveOrders, origin: State) -> None:
+        if self._stood:  # that time is no part of the step, and must not be learned as a delay
+            self._observed_at, self._stood = self._host.now(), False
+            if not orders.simulated:
+                orders.pass_time(self._observed_at, self._setback(), at_once=True)
+        orders.submit_due()
+        action = self.session.act()
+        if isinstance(self.charging, OrderCharging) and self.charging.takes_over():
+            return
+        self._step = _RequestedStep(origin, action)
+        self._announce_orders()
+        self._request(origin, action, None)
+
+    def _serve_orders(self, orders: LiveOrders) -> None:
+        """Keep their clock running, and answer the requests about them."""
+        assert self.requests is not None and isinstance(self.charging, OrderCharging)
+        now, dispatcher = self._host.now(), self.session.require_dispatcher()
+        if self._may_move() is not False:
+            self._lost = None
+        dispatcher.hindrance = self._hindrance()
+        self.charging.inform(now)
+        idle = self._step is None or self._step.to_dock
+        self._stood |= idle
+        if orders.simulated and not (idle and (self.paused or self.charging.doing)):
+            orders.synchronise(now)
+        elif idle or self._held() or orders.a_deadline_has_passed(now):
+            orders.pass_time(now, self._setback())
+        if idle and (self.paused or self.charging.doing):
+            orders.submit_due()
+        self.requests.refusal = "the run is ending, and takes no orders" if orders.finishing else ""
+        self.requests.serve()
+        self._announce_orders()
+
+    def _announce_orders(self) -> None:
+        for event in self.session.take_events():
+            self._host.carry_out(AnnounceOrder(event))
+        if (call := self.session.require_dispatcher().job) != self._job:
+            self._job = call
+            self._host.carry_out(AnnounceJob(call))
+
+    def _held(self) -> bool:
+        """Whether the robot may not move, or owes a report. One on its dock may give none."""
+        silent = self._host.now() > self._answer_due
+        away = self.charging.docking.state is DockState.AWAY
+        return self._may_move() is False or (silent and away)
+
+    def _setback(self) -> str:
+        """Why time passes with no report, as a cause of the dispatcher's."""
+        if self.paused:
+            return "pause"
+        if self._held():
+            return "held"
+        return "dock" if self.charging.doing else "delay"
+
+    def _hindrance(self) -> str:
+        """Why nobody can say when the robot goes on, so that nothing is promised."""
+        if self.paused:
+            return "The robot is paused"
+        if self._held():
+            return "The robot is held or does not answer"
+        if self.waiting or self.charging.trouble:
+            return "The robot needs attention"
+        return ""
+
+    def _condition(self) -> RobotCondition:
+        charging, doing = self.charging, self.charging.doing or self.waiting
+        if self._host.awaits_mask():
+            doing = "Waiting for a keep-out mask"
+        level = math.nan if charging.battery is None else charging.battery.level
+        return RobotCondition(
+            self.paused,
+            self._held() and not self._host.awaits_mask(),
+            self._lost,
+            doing,
+            charging.trouble,
+            None if math.isnan(level) else level,
+            docking=charging.docking.manoeuvring or bool(self._step and self._step.to_dock),
+        )
+
     def _request(self, origin: State | None, action: str | None, episode: int | None) -> None:
         self._request_open = True
+        if self._orders is not None and self._answer_due == math.inf:
+            self._answer_due = self._host.now() + self._longest(origin, action) + _PATIENCE
         self._host.carry_out(SendRequest(origin, action, episode))
+
+    def _longest(self, origin: State | None, action: str | None) -> float:
+        """The seconds that the model gives an action."""
+        if origin is None or action is None:
+            return 0.0
+        prior = self._planner.problem.prior
+        return float(prior.timing.longest[prior.index[origin], prior.actions.index(action)].max())
 
     def _abort_if_necessary(self) -> None:
         episode = self._planner.episode
@@ -344,7 +516,7 @@ class Executive:
         if self.session.take_up_task():
             self._planner.prepare()
             self._host.carry_out(AnnounceTask())
-        if self._planner.episodes >= self._episodes:
+        if self._orders.finished if self._orders else self._planner.episodes >= self._episodes:
             self.charging.finishing = True
         here, host = self._here, self._host
         state = None if here is None else here.state
@@ -353,14 +525,14 @@ class Executive:
             return decision
         if decision is Decision.WORK:
             assert here is not None
-            self._planner.observe(here)
+            self.session.observe(here)
             self.waiting = self._reason_to_wait(here.state)
             if not self.waiting:
                 return Decision.WORK
             self._look_due = host.now() + _LOOK_AGAIN
         elif decision is Decision.LOCATE:
             if not self._request_open and host.now() >= self._look_due:
-                self._request(None, None, self._planner.episodes)
+                self._request(None, None, None if self._orders else self._planner.episodes)
         elif decision is Decision.END:
             self._ended = True
             host.carry_out(EndRun())
@@ -372,9 +544,17 @@ class Executive:
         problem = self._planner.problem
         if problem.resets and problem.prior.index[state] not in problem.first_starts:
             return f"Waiting to be put back at {show_state(problem.start)}"
-        if not self._planner.can_act:
+        if not self._decider.can_act:
             return "Standing still, since every move could enter the closed area"
         return ""
+
+    def _pace(self, simulated_seconds: float | None) -> None:
+        if self._orders is None or simulated_seconds is None:
+            return
+        self._orders.simulated, self._observed_at = True, self._host.now()
+        if speed_up := self._throttle.speed_up:
+            self._next_due = max(self._next_due, self._observed_at - _CATCH_UP)
+            self._next_due += simulated_seconds / speed_up
 
     def _observe_when_due(self, arrival: _Arrival) -> None:
         """Measure the step's duration. A robot that is quicker than the model allows waits."""
@@ -390,6 +570,8 @@ class Executive:
         self._observe(timed, arrival.refused)
 
     def _observe(self, observation: Observation, refused: bool) -> None:
+        if self._orders is not None:
+            self._orders.synchronise(self._observed_at)
         outcome = self.session.observe(observation, moved=refused)
         if outcome is not None:
             self._end_episode(outcome)
@@ -416,4 +598,4 @@ class Executive:
 
     def _announce(self, outcome: Outcome) -> None:
         last = self.charging.finishing or self._planner.episodes >= self._episodes
-        self._host.carry_out(AnnounceOutcome(outcome, last))
+        self._host.carry_out(AnnounceOutcome(outcome, last and self._orders is None))

@@ -189,8 +189,8 @@ class Session:
         self._orders.save()
         return status
 
-    def pass_time(self, seconds: float) -> None:
-        self.require_dispatcher().pass_time(seconds)
+    def pass_time(self, seconds: float, cause: str = "pause") -> None:
+        self.require_dispatcher().pass_time(seconds, cause)
         self._orders.count_time()
         self._orders.save()
 

@@ -37,6 +37,7 @@ except ImportError:  # Humble
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 # Reliable and volatile: an old command must not move a robot that has just started.
 EXCHANGE_QOS = QoSProfile(depth=32)
+ORDERS_QOS = QoSProfile(depth=128)
 LATCHED_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 OUTCOME_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LOG_PERIOD = 5.0  # seconds between repeats of one complaint

@@ -584,12 +584,12 @@ class Dispatcher:
 
     def _locate(self, state: int) -> None:
         call = self.job_in_doubt
-        if call is None:
-            self._reported = state
-        elif state != self._reported:  # or it may tell of the same job for the order before
+        if call is not None and state != self._reported:  # or it tells of the order before
             done = self.reader.jobs[call.job].done_state(self.state)
             if self._prior.states[state] == done:
                 self.resolve_job(done=True)
+        if self.job_in_doubt is None:
+            self._reported = state
         if self._prior.sites[state] != self._travel.place:
             self._break_off()
             self._travel.put(state)

@@ -22,7 +22,8 @@ _REASONS = {
     "changed": "The site has changed since it was promised.",
     "delay": "The robot has been slower than was allowed for.",
 }
-_LASTING = ("job", "battery", "blocked", "pause", "changed", "delay")  # the time stays lost
+# The time that these cost stays lost.
+_LASTING = ("job", "battery", "blocked", "pause", "held", "dock", "changed", "delay")
 
 
 def review(queue: OrderQueue, situation: Situation, travel: TravelModel, setback: str) -> None:

@@ -25,13 +25,13 @@ from safe_switch.ros.display.run_state import Curves, Item, Mark, RunState, prom
 from safe_switch.ros.display.scene import PANEL_HEIGHT, PANEL_WIDTH
 
 # In letters, from the panel's upper left corner.
-_LEFT, _RIGHT, _LINE = 1.0, PANEL_WIDTH - 1, 1.15
+_LEFT, _RIGHT, LINE = 1.0, PANEL_WIDTH - 1, 1.15
 _CLOCK_TOP, _STAGES_TOP = 5.9, 8.2
-_HEADLINE, _NOTICE = 1.3, 0.9  # sizes of text
-_CHARACTERS = 2.35 * (_RIGHT - _LEFT)  # of size 1 that fit a line
+HEADLINE, NOTICE = 1.3, 0.9  # sizes of text
+CHARACTERS = 2.35 * (_RIGHT - _LEFT)  # of size 1 that fit a line
 _MOST_STAGES, _MOST_NOTICE_LINES = 4, 13
 _INDENT, _STAGE_LINES = 1.3, 2  # of a stage's words
-_FAINT = paler(INK, 0.55)
+FAINT = paler(INK, 0.55)
 _TICK_MARK = joined(np.array([(-0.3, 0.0), (-0.05, -0.25), (0.4, 0.4)]))
 
 # In letters, on the panel.
@@ -53,9 +53,9 @@ def panel_markers(pen: Pen, run: RunState) -> list[Marker]:
         promise = promise_text(run.episode, run.trail)
     stages, below = _stages(pen, _shown_items(run.items))
     return [
-        _line(pen, "status", 0, 1.4, run.activity, _HEADLINE),
-        _line(pen, "status", 1, 3.0, promise),
-        _line(pen, "status", 2, 3.0 + _LINE, run.score),
+        panel_line(pen, "status", 0, 1.4, run.activity, HEADLINE),
+        panel_line(pen, "status", 1, 3.0, promise),
+        panel_line(pen, "status", 2, 3.0 + LINE, run.score),
         *_clock(pen, run),
         *stages,
         *_notices(pen, run, below + 0.4),
@@ -75,7 +75,7 @@ def _clock(pen: Pen, run: RunState) -> list[Marker]:
         return pen.scene.on_panel(right, _CLOCK_TOP + np.array([0.8, 1.2]))
 
     return [
-        _line(pen, "time left", 0, _CLOCK_TOP, text),
+        panel_line(pen, "time left", 0, _CLOCK_TOP, text),
         pen.box("time left", Layer.CELLS, bar(1), paler(INK, 0.12), 1),
         pen.box("time left", Layer.PATH, bar((left or 0) / horizon), layout.TASK_COLOUR, 2),
     ]
@@ -95,18 +95,18 @@ def _stages(pen: Pen, items: list[Item]) -> tuple[list[Marker], float]:
     markers: list[Marker] = []
     for item in items:
         tops.append(down)
-        colour = paler(layout.TASK_COLOUR, 1) if item.mark is Mark.NOW else _FAINT
-        for line in textwrap.wrap(item.words, int(_CHARACTERS - 3), max_lines=_STAGE_LINES):
-            markers.append(_line(pen, "stages", len(markers), down, line, 1, colour, _INDENT))
-            down += _LINE
+        colour = paler(layout.TASK_COLOUR, 1) if item.mark is Mark.NOW else FAINT
+        for line in textwrap.wrap(item.words, int(CHARACTERS - 3), max_lines=_STAGE_LINES):
+            markers.append(panel_line(pen, "stages", len(markers), down, line, 1, colour, _INDENT))
+            down += LINE
     unused = range(len(markers), _MOST_STAGES * _STAGE_LINES)
-    markers += [_line(pen, "stages", number, down, "") for number in unused]
+    markers += [panel_line(pen, "stages", number, down, "") for number in unused]
     boxes = scene.on_panel(_LEFT + 0.4, np.array(tops))
     done = boxes[[item.mark is Mark.DONE for item in items]]
     ticks = (done[:, None, None] + _TICK_MARK * scene.letter).reshape(-1, 2, 2)
     width = 0.07 * scene.letter
     markers += [
-        pen.lines("stage marks", Layer.CELLS, squares(boxes, 0.7 * scene.letter), width, _FAINT),
+        pen.lines("stage marks", Layer.CELLS, squares(boxes, 0.7 * scene.letter), width, FAINT),
         pen.lines("stage marks", Layer.PATH, ticks, 2 * width, layout.TASK_COLOUR, 1),
     ]
     return markers, down
@@ -120,19 +120,19 @@ def _notices(pen: Pen, run: RunState, top: float) -> list[Marker]:
     lines = [
         (line, colour)
         for text, colour in notices
-        for line in textwrap.wrap(text, int(_CHARACTERS / _NOTICE), max_lines=4)
+        for line in textwrap.wrap(text, int(CHARACTERS / NOTICE), max_lines=4)
     ]
-    room = min(int((_CHARTS_TOP - top) / (_NOTICE * _LINE)), _MOST_NOTICE_LINES)
+    room = min(int((_CHARTS_TOP - top) / (NOTICE * LINE)), _MOST_NOTICE_LINES)
     if len(lines) > room:
-        lines[room - 1 :] = [("There is more in the planner's log.", _FAINT)]
+        lines[room - 1 :] = [("There is more in the planner's log.", FAINT)]
     lines += [("", INK)] * (_MOST_NOTICE_LINES - len(lines))
     return [
-        _line(pen, "notices", number, top + number * _NOTICE * _LINE, line, _NOTICE, colour)
+        panel_line(pen, "notices", number, top + number * NOTICE * LINE, line, NOTICE, colour)
         for number, (line, colour) in enumerate(lines)
     ]
 
 
-def _line(
+def panel_line(
     pen: Pen,
     name: str,
     number: int,
@@ -143,7 +143,7 @@ def _line(
     indent: float = 0,
 ) -> Marker:
     """Text that is too long is made smaller, and past that cut short."""
-    room = _CHARACTERS * (1 - indent / (_RIGHT - _LEFT))
+    room = CHARACTERS * (1 - indent / (_RIGHT - _LEFT))
     longest = int(room / 0.75)
     text = text if len(text) <= longest else text[: longest - 3] + "..."
     size = min(size, room / max(len(text), 1))

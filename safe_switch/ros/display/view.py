@@ -173,7 +173,7 @@ class OutcomeView:
 def read_view(text: str, prior: Prior) -> PlannerView:
     """Raises `ProtocolError` unless the view is whole, and fits the prior."""
     body, size = decode(text, REPORT_BYTES), len(prior.states)
-    with _reading():
+    with reading():
         if len(body["rewards"]) != size:
             raise ValueError(f"it is of {len(body['rewards']):,} states, not {size:,}")
         return PlannerView(
@@ -199,8 +199,8 @@ def read_view(text: str, prior: Prior) -> PlannerView:
 def read_outcome(text: str, prior: Prior) -> OutcomeView:
     """Raises `ProtocolError` unless the outcome is whole, and fits the prior."""
     body = decode(text, REPORT_BYTES)
-    with _reading():
-        states = _named(body["states"], prior)
+    with reading():
+        states = named_states(body["states"], prior)
         actions = [prior.actions.index(action) for action in body["actions"]]
         return OutcomeView(
             episode=_count(body["episode"]),
@@ -214,7 +214,7 @@ def read_outcome(text: str, prior: Prior) -> OutcomeView:
 
 
 @contextmanager
-def _reading() -> Iterator[None]:
+def reading() -> Iterator[None]:
     try:
         yield
     except KeyError as error:
@@ -230,8 +230,8 @@ def read_task(body: dict[str, Any]) -> TaskView:
 
 
 def _doubt(facts: dict[str, Any], prior: Prior) -> PassageView:
-    states = _named(facts["states"], prior)
-    ways = [_named((one, other), prior) for one, other in facts.get("ways", ())]
+    states = named_states(facts["states"], prior)
+    ways = [named_states((one, other), prior) for one, other in facts.get("ways", ())]
     return PassageView(words.doubt(facts), states, facts["cause"] == words.OPERATOR, ways)
 
 
@@ -259,7 +259,7 @@ def _trail(body: dict[str, Any], states: list[int], slipped: list[bool]) -> Trai
     return Trail(mode, guarantee, states, step_modes, slipped, _texts(body["violations"]))
 
 
-def _named(states: Any, prior: Prior) -> list[int]:
+def named_states(states: Any, prior: Prior) -> list[int]:
     return [prior.index[state_from_json(state)] for state in states]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,15 +16,16 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from safe_switch.errors import InputError
 from safe_switch.mdp.states import show_state
-from safe_switch.reports.layout import Layout
+from safe_switch.reports.layout import DOUBT_COLOUR, SLIP_COLOUR, Layout
 from safe_switch.ros.display import map_markers
 from safe_switch.ros.display.map_markers import floor, legend_markers, world_markers
 from safe_switch.ros.display.markers import Pen
+from safe_switch.ros.display.order_panel import PanelLine, QueueView, order_markers, read_overview
 from safe_switch.ros.display.panel import curve_markers, panel_markers, panel_sheet
 from safe_switch.ros.display.run_state import RunState, RunTracker
 from safe_switch.ros.display.scene import Scene
 from safe_switch.ros.display.view import VIEW_TOPIC, read_outcome, read_view
-from safe_switch.ros.link.protocol import OUTCOME_TOPIC, ProtocolError
+from safe_switch.ros.link.protocol import OUTCOME_TOPIC, OVERVIEW_TOPIC, ProtocolError
 from safe_switch.ros.nodes import LATCHED_QOS, LOG_PERIOD, OK, OUTCOME_QOS, BaseNode
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.sim.truth import Event
@@ -122,10 +124,19 @@ class VisualiserNode(BaseNode):
         self._rewards = _MarkerTopic(self, "~/rewards", pen, map_markers.reward_markers)
         self._policy = _MarkerTopic(self, "~/policy", pen, map_markers.policy_markers)
         self._passages = _MarkerTopic(self, "~/passages", pen, map_markers.passage_markers)
-        self._episode = _MarkerTopic(
-            self, "~/episode", pen, map_markers.episode_markers, panel_markers
-        )
-        self._curves = _MarkerTopic(self, "~/curves", pen, curve_markers)
+        self._queue = None if scene.scenario.orders is None else QueueView()
+        self._queue_heard = math.inf
+        if self._queue is None:
+            self._episode = _MarkerTopic(
+                self, "~/episode", pen, map_markers.episode_markers, panel_markers
+            )
+            self._curves = _MarkerTopic(self, "~/curves", pen, curve_markers)
+            self._latch("~/orders", MarkerArray())
+        else:
+            self._episode = _MarkerTopic(self, "~/episode", pen, map_markers.episode_markers)
+            self._orders = _MarkerTopic(self, "~/orders", pen, order_markers)
+            self._latch("~/curves", MarkerArray())
+            self.create_subscription(String, OVERVIEW_TOPIC, self._take_overview, LATCHED_QOS)
         self._rewards.show(np.zeros((2, len(scene.centres))))
         self._policy.show(np.full(len(scene.centres), -1))
         self.create_wall_timer(_TICK, self._tick)
@@ -158,6 +169,11 @@ class VisualiserNode(BaseNode):
         with self._reading(OUTCOME_TOPIC):
             self._tracker.take_outcome(read_outcome(message.data, self._prior))
 
+    def _take_overview(self, message: String) -> None:
+        with self._reading(OVERVIEW_TOPIC):
+            self._queue = read_overview(message.data, self._prior)
+            self._queue_heard = time.monotonic()
+
     @contextmanager
     def _reading(self, topic: str) -> Iterator[None]:
         """A message that cannot be read leaves the picture as it is, with a line that says so."""
@@ -172,14 +188,31 @@ class VisualiserNode(BaseNode):
 
     def _tick(self) -> None:
         run, view = self._tracker.state(), self._tracker.view
-        warnings = filter(None, [self._notices.hindrance(), *run.warnings])
-        news = filter(None, [self._notices.click(), *run.news])
-        self._episode.show(run._replace(warnings=[*warnings, *self._faults.values()], news=[*news]))
+        if self._queue is None:
+            self._show_episode(run)
+        else:
+            self._show_queue(run, self._queue)
         self._passages.show((run.doubts, self._events(run)))
-        self._curves.show(self._tracker.curves())
         if view is not None:
             self._rewards.show(np.stack([view.rewards, view.unknown]))
             self._policy.show(view.policy)
+
+    def _show_episode(self, run: RunState) -> None:
+        warnings = filter(None, [self._notices.hindrance(), *run.warnings])
+        news = filter(None, [self._notices.click(), *run.news])
+        self._episode.show(run._replace(warnings=[*warnings, *self._faults.values()], news=[*news]))
+        self._curves.show(self._tracker.curves())
+
+    def _show_queue(self, run: RunState, queue: QueueView) -> None:
+        warnings = [self._notices.hindrance(), *self._faults.values()]
+        if time.monotonic() - self._queue_heard > _SILENCE:
+            warnings.append("The planner has fallen silent, so this may be out of date")
+        notices = [PanelLine(text, SLIP_COLOUR) for text in warnings]
+        notices += [PanelLine(doubt.words, DOUBT_COLOUR) for doubt in run.doubts]
+        notices.append(PanelLine(self._notices.click()))
+        self._orders.show(queue._replace(notices=notices))
+        robot = run.robot if queue.robot is None else queue.robot
+        self._episode.show(RunState(run.task, robot, "", [], route=queue.route))
 
     def _events(self, run: RunState) -> list[Event]:
         """Those of a simulation that are in force, of which the planner is not told."""

@@ -17,7 +17,7 @@ from safe_switch.ros.spelling import misspelling_of
 from safe_switch.scenario.entry import suggest
 
 NO_FOLDER = "none"  # `ros2 launch` does not take an empty value
-_AUTO_PACE = Throttle(step_rate=15.0, watched=5)  # the paper's episodes then take 4 s each
+AUTO_PACE = Throttle(step_rate=15.0, watched=5)  # the paper's episodes then take 4 s each
 _READ_BY_LAUNCH = (
     *("launch-prefix", "launch-prefix-filter", "emulate_tty", "ros_namespace"),
     *("sigterm_timeout", "sigkill_timeout"),
@@ -48,7 +48,7 @@ def _count(text: str) -> int:
 
 def _pace(text: str) -> Throttle:
     if text.lower() == "auto":
-        return _AUTO_PACE
+        return AUTO_PACE
     try:
         rate = float(text)
     except ValueError:
@@ -131,6 +131,7 @@ GRID_SIM = {
     "step_rate": Argument(
         "auto", _pace, "Steps per second; 0 is flat out; auto slows a few episodes."
     ),
+    "speed_up": Argument("10", _speed_up, "With orders and step_rate:=auto, times real time."),
     "out": Argument(NO_FOLDER, _folder, "The folder to store the run in, or to resume."),
     **_SHARED,
 }

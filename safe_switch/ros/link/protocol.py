@@ -16,6 +16,8 @@ from safe_switch.mdp.states import Observation, State
 VERSION = 1
 ACTION_TOPIC, LABELS_TOPIC, OUTCOME_TOPIC = "action", "labels", "episode_outcome"
 NOTICE_TOPIC = "robot_notice"
+ORDER_REQUEST_TOPIC, ORDER_REPLY_TOPIC = "order_requests", "order_replies"
+ORDER_EVENT_TOPIC, OVERVIEW_TOPIC, JOB_TOPIC = "order_events", "order_overview", "current_job"
 REPORT_BYTES = 2**26  # for outcomes and views, which grow with the horizon and the map
 _TEXT_LENGTH = 1024
 _LONGEST_STEP = 1e9  # seconds

@@ -30,6 +30,7 @@ _KINDS = ("none", "service", "nav2", "create3")
 # A TurtleBot 4 powers off a minute after 12%, and an episode may use up half of the reserve.
 _CREATE3_RESERVE = 0.3
 
+_DOCKING_TIME = 90.0  # seconds
 _DISCOVERY = 10.0  # seconds to look for a server
 
 
@@ -41,6 +42,7 @@ class Dock(NamedTuple):
     battery: Battery | None
     sensor: DockSensor | None
     approach: Sequence[State]
+    docking_time: float
 
 
 def connect_dock(node: BaseNode, scenario: Scenario) -> Dock:
@@ -51,7 +53,14 @@ def connect_dock(node: BaseNode, scenario: Scenario) -> Dock:
     kind = node.parameter("docking", "none", f"What docks the robot: {', '.join(_KINDS)}.")
     docking, sensor = _connect_docking(node, kind, bool(places))
     usual = BatterySettings(_CREATE3_RESERVE) if kind == "create3" else BatterySettings()
-    return Dock(places, docking, _connect_battery(node, usual, bool(places)), sensor, approach)
+    battery = _connect_battery(node, usual, bool(places))
+    seconds = node.parameter(
+        "docking_time",
+        0.0 if docking is None else _DOCKING_TIME,
+        "For orders: the most seconds to get on the dock and off it.",
+        0,
+    )
+    return Dock(places, docking, battery, sensor, approach, seconds)
 
 
 def _places(node: BaseNode, scenario: Scenario, parameter: str, meaning: str) -> Sequence[State]:
@@ -75,6 +84,12 @@ def _connect_battery(node: BaseNode, usual: BatterySettings, has_dock: bool) -> 
             "battery_first_guess", usual.first_guess, "An episode's share, until it is measured."
         ),
         node.parameter("battery_timeout", usual.timeout, "Seconds that a reading counts.", 0.1),
+        node.parameter(
+            "battery_runtime", usual.runtime, "For orders: the least seconds of work when full.", 1
+        ),
+        node.parameter(
+            "battery_charge_time", usual.charge_time, "For orders: the most seconds to charge.", 1
+        ),
     )
     if not (topic and has_dock):
         return None

@@ -12,7 +12,9 @@ from safe_switch.errors import SafeSwitchError
 from safe_switch.executive.charging import ChargingPolicy
 from safe_switch.executive.executive import (
     AnnounceAbort,
+    AnnounceJob,
     AnnounceNews,
+    AnnounceOrder,
     AnnounceOutcome,
     AnnounceStart,
     AnnounceTask,
@@ -25,12 +27,14 @@ from safe_switch.executive.executive import (
     Throttle,
     WithdrawRequest,
 )
+from safe_switch.executive.orders.feed import OrderFeed
 from safe_switch.executive.session import Session
 from safe_switch.methods.outcome import Outcome
 from safe_switch.ros.keep_out import KeepOutMask
 from safe_switch.ros.link.planner_link import PlannerLink
 from safe_switch.ros.link.protocol import Reply
 from safe_switch.ros.nodes import BaseNode
+from safe_switch.ros.planner.order_topics import OrderTopics
 from safe_switch.ros.planner.status_publisher import StatusPublisher
 from safe_switch.store.run_file import StoreError
 
@@ -48,12 +52,15 @@ class SessionNode(BaseNode):
         throttle: Throttle | None = None,
         charging: ChargingPolicy | None = None,
         mask: KeepOutMask | None = None,
+        feed: OrderFeed | None = None,
     ) -> None:
         self.session = session
         self._on_outcome = on_outcome
         self._mask = mask
         self._timer: Any = None
-        self.executive = Executive(self, session, episodes, throttle, charging)
+        self.executive = Executive(self, session, episodes, throttle, charging, feed)
+        requests = self.executive.requests
+        self._orders = None if requests is None else OrderTopics(self, requests)
         prior = session.planner.problem.prior
         self._link = PlannerLink(self, prior, self._on_reply, self._on_restart, self._on_lost)
         self._status = StatusPublisher(self, self.executive, self._link, mask)
@@ -88,6 +95,10 @@ class SessionNode(BaseNode):
             case AnnounceOutcome(outcome, last):
                 self._status.announce(outcome, last)
                 self._on_outcome(outcome)
+            case AnnounceOrder(event) if self._orders is not None:
+                self._orders.announce(event)
+            case AnnounceJob(call) if self._orders is not None:
+                self._orders.announce_job(call)
             case EndRun():
                 self.done = True
 
@@ -106,6 +117,8 @@ class SessionNode(BaseNode):
     def tick(self) -> None:
         self.executive.on_tick()
         self._status.publish_due()
+        if self._orders is not None:
+            self._orders.publish_due()
 
     def task_changed(self) -> None:
         """Called between the last episode of one task and the first of the next."""
@@ -121,6 +134,8 @@ class SessionNode(BaseNode):
 
     def close(self) -> None:
         self.executive.shut_down(after_exception=self.failed)
+        if self._orders is not None and not self.failed:
+            self._orders.publish_overview()
         self._status.close(show=not self.failed)
         if self.executive.store_failure is not None:
             raise self.executive.store_failure
@@ -142,7 +157,7 @@ class SessionNode(BaseNode):
 
     def _on_lost(self, reason: str) -> None:
         self.get_logger().error(f"the robot says: {reason}")
-        self.executive.on_robot_lost()
+        self.executive.on_robot_lost(reason)
 
     def _on_timer(self) -> None:
         self.destroy_timer(self._timer)

@@ -10,9 +10,11 @@ from std_msgs.msg import Float64, String
 
 from safe_switch.belief.keep_out import in_words
 from safe_switch.executive.executive import Executive
+from safe_switch.executive.orders.dispatcher import Dispatcher
 from safe_switch.executive.session import Task
 from safe_switch.methods.outcome import VIOLATIONS, Outcome
 from safe_switch.reports import words
+from safe_switch.reports.order_words import question_text
 from safe_switch.ros.display.view import VIEW_TOPIC, planner_view
 from safe_switch.ros.keep_out import KeepOutMask
 from safe_switch.ros.link import protocol
@@ -142,6 +144,9 @@ class StatusPublisher:
             "link": self._link.status(),
             "passages": self._passages(),
         }
+        if self._session.dispatcher is not None:
+            del statuses["guarantee"]  # which is an episode's
+            statuses["orders"] = self._orders(self._session.dispatcher)
         if self._charging.dock:
             statuses["dock"] = self._dock()
         self._node.diagnose(statuses)
@@ -160,10 +165,20 @@ class StatusPublisher:
         level = WARN if record.may_promise else ERROR
         return level, f"{tally}; the debt is {words.debt(record)}", values
 
+    def _orders(self, dispatcher: Dispatcher) -> Status:
+        queue = dispatcher.queue()
+        troubled = [f"order {each.id}: {each.reason}" for each in queue if each.risk]
+        values = {"open": len(queue), "at risk or late": len(troubled)}
+        if (call := dispatcher.job_in_doubt) is not None:
+            return ERROR, question_text(call), values
+        return (WARN, troubled[0], values) if troubled else (OK, f"{len(queue)} open", values)
+
     def _run(self) -> Status:
         planner = self._session.planner
-        values = {"episodes": planner.episodes, "satisfied": planner.satisfied}
-        values |= Task.of(self._session.setup)._asdict()
+        values: dict[str, Any] = {}
+        if self._session.dispatcher is None:
+            values = {"episodes": planner.episodes, "satisfied": planner.satisfied}
+            values |= Task.of(self._session.setup)._asdict()
         if self._executive.store_failure is not None:
             return ERROR, str(self._executive.store_failure), values
         if self._executive.paused:
