@@ -87,10 +87,10 @@ def test_no_class_name_is_defined_twice():
 
 
 def test_the_planner_cannot_see_the_truth():
-    """No layer below `sim` can import it, and of the executive only two modules may."""
+    """No layer below `sim` can import it, and of the executive only what feeds the planner."""
     assert min(DEPTH[home] for home in ("methods", "belief", "synthesis")) > DEPTH["sim"]
     for path in files_of("executive"):
-        if path.stem not in ("loop", "session"):
+        if path.stem not in ("loop", "session", "feed", "order_file"):
             names = imports(ast.walk(tree_of(path)))
             assert not any(name.startswith("safe_switch.sim.") for name in names), path
 
