@@ -39,7 +39,7 @@ MOST_OPEN = 4  # the customer places more while fewer than this are to be delive
 REFUSABLE = 0.1  # the share of orders with an impossible deadline
 FORGETS = 0.5  # how often the robot's first report after a kill does not tell of a finished job
 LONGEST_LIFE = 30  # messages from the planner, after which the kill comes within a moment
-MOMENT = 0.004  # seconds
+MOMENT, START_UP = 0.01, 0.3  # seconds: at work, and while it opens the run
 PATIENCE = 60.0  # seconds for which the planner may be silent
 
 
@@ -125,11 +125,12 @@ def serve(site: Site, scenario: Scenario, folder: Path, luck: Random | None) -> 
     )
     process.start()
     theirs.close()
-    left = -1 if luck is None else luck.randrange(LONGEST_LIFE)
+    left = -1 if luck is None else max(luck.randrange(-2, LONGEST_LIFE), 0)
+    moment = MOMENT if left else START_UP
     with closing(ours), suppress(EOFError, ConnectionError):
         while True:  # what was sent before the kill is still carried out
             if left == 0 and luck is not None and process.pid is not None:
-                time.sleep(luck.uniform(0, MOMENT) * luck.random())
+                time.sleep(luck.uniform(0, moment) * luck.random())
                 os.kill(process.pid, signal.SIGKILL)
             left -= 1
             if not ours.poll(PATIENCE):

@@ -49,7 +49,8 @@ def scenario_for_orders(arguments: Namespace) -> Scenario:
 
 def run_orders(arguments: Namespace, scenario: Scenario) -> None:
     _refuse_what_does_not_apply(arguments, scenario)
-    incoming = arguments.orders and read_order_file(arguments.orders, OrderReader(scenario))
+    file = arguments.orders
+    incoming = read_order_file(file, OrderReader(scenario), options.note) if file else []
     total = len(incoming) if incoming else arguments.episodes or scenario.settings.episodes
     with closing(Session(Setup(scenario, arguments.seed, True), arguments.out)) as session:
         if incoming:

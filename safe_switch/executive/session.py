@@ -171,6 +171,8 @@ class Session:
 
     def submit(self, order: Mapping[str, Any], at: float | None = None) -> OrderStatus:
         """The dispatcher's answer, once it is on disk."""
+        if self._out and self._writer is None:
+            raise StoreError(f"the run in {self._out} is closed, and takes no orders. Resume it")
         status = self.require_dispatcher().submit(order, at)
         self._orders.save()
         return status
@@ -358,6 +360,9 @@ class Session:
         """Tell whether the task, the model or the robot has changed."""
         before, learned, scenario = stored.setup(), stored.learned(), self.setup.scenario
         old, causes = before.scenario, []
+        if before.simulated != self.setup.simulated and stored.latest_orders(1):
+            whose = "a simulation" if before.simulated else "a real robot"
+            raise StoreError(f"{stored.path} holds the orders of {whose}. Choose another folder")
         if learned is not None and (carried := regrid.regridded(old, scenario, learned)):
             (old, learned), causes = carried, [regrid.CAUSE]
         if refused := changes.incompatibilities(old, scenario):

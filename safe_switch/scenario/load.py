@@ -71,6 +71,8 @@ def load_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
     notes += _slip_notes(model.prior, read_slip(keys.get("simulation")))
     notes += hold_notes(formula, model.jobs)
     notes += truth_notes(truth) if truth else []
+    if orders and truth and any(event.since is None for event in truth.events):
+        notes.append("With orders, an event with 'episodes' never happens. Use 'from' and 'until'.")
     return Scenario(
         str(file),
         problem,

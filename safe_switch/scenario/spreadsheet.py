@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import csv
+import difflib
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import zip_longest
 from typing import NamedTuple
 
-from safe_switch.scenario.entry import Entry, Source, clean_name, shorten, suggest
+from safe_switch.scenario.entry import Entry, Source, clean_name, shorten
 
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
-_REMARKS = ("note", "notes", "comment", "comments")
 _LINES_ABOVE_HEADER = 50
-_DECIMAL_COMMA = re.compile(r"(\d+),(\d+(?:[eE][-+]?\d+)?\s*(?:%|[a-z]*))")
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}\s*[a-z]*")
+_MISSPELT_FROM = 0.7  # the likeness to a known column's name
+_DECIMAL_COMMA = re.compile(r"\d+,\d+(?:[eE][-+]?\d+)?\s*(?:%|[a-z]*)")
+_DOUBTFUL = re.compile(r"[1-9]\d{0,2}([.,])\d{3}\s*[a-z]*")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,'’\s])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_DECIMAL_MARK = re.compile(r"(?:\d+|\d+(\D)\d{3}(?:\1\d{3})*(?!\1))([.,])\d+")
 
 
 class SheetRow(NamedTuple):
@@ -25,22 +28,19 @@ class SheetRow(NamedTuple):
     cells: dict[str, str]
 
 
-def read_rows(
-    source: Source, columns: Collection[str], telling: Collection[str], numeric: Collection[str]
-) -> list[SheetRow]:
-    """The rows under the header, which is the first line to name one of the `telling` columns.
+class Columns(NamedTuple):
+    known: Collection[str]
+    telling: Collection[str]  # the header is the first line to name one of these
+    numeric: Collection[str]  # these get a decimal point
+    mistaken: Mapping[str, str]  # names that must not be passed over, each with its remedy
 
-    The `numeric` columns get a decimal point. Remarks, and a column of row numbers, are left out.
-    """
-    first, separator = _find_header(source, telling)
+
+def read_rows(source: Source, columns: Columns, note: Callable[[str], None]) -> list[SheetRow]:
+    """The rows under the header. An unknown column gets a `note`, unless it looks like a slip."""
+    first, separator = _find_header(source, columns.telling)
     (line, header), *records = _records(source, first, separator)
     names = list(map(_column_name, header))
-    for name, written in zip(names, header, strict=True):
-        if name and name not in (*columns, *_REMARKS):
-            remedy = suggest(name, [*columns, _REMARKS[0]])
-            raise Entry("", source, line).error(f"unknown column {shorten(written)!r}. {remedy}")
-        if name in columns and names.count(name) > 1:
-            raise Entry("", source, line).error(f"there are two columns {name!r}. Remove one")
+    _check_header(names, columns, Entry("", source, line), note)
     rows = []
     for line, cells in records:
         if cells == header or (cells[0].startswith("#") and not any(cells[1:])):
@@ -51,10 +51,26 @@ def read_rows(
                 f"{shorten(stray[0])!r} stands in a column with no name. Remove it, or put "
                 f"quotes round a value that holds {separator!r}"
             )
-        if given := {name: cell for name, cell in paired if cell and name in columns}:
+        if given := {name: cell for name, cell in paired if cell and name in columns.known}:
             rows.append(SheetRow(line, given))
-    _use_decimal_points(source, rows, numeric, separator)
+    _use_decimal_points(source, rows, columns.numeric, separator)
     return rows
+
+
+def _check_header(
+    names: list[str], columns: Columns, header: Entry, note: Callable[[str], None]
+) -> None:
+    absent = [name for name in columns.known if name not in names]
+    for name in filter(None, names):
+        if name in columns.known:
+            if names.count(name) > 1:
+                raise header.error(f"there are two columns {name!r}. Remove one")
+            continue
+        near = difflib.get_close_matches(shorten(name), absent, 1, _MISSPELT_FROM)
+        remedy = f"Did you mean '{near[0]}'?" if near else columns.mistaken.get(name)
+        if remedy:
+            raise header.error(f"unknown column {shorten(name)!r}. {remedy}")
+        note(f"{header.place}: the column {shorten(name)!r} is not read")
 
 
 def _find_header(source: Source, telling: Collection[str]) -> tuple[int, str]:
@@ -98,18 +114,24 @@ def _records(source: Source, first: int, separator: str) -> Iterator[tuple[int, 
 def _use_decimal_points(
     source: Source, rows: list[SheetRow], numeric: Collection[str], separator: str
 ) -> None:
-    """1,234 and 1.234 are refused where the rest of the file leaves their meaning open."""
-    numbers = [(row, name) for row in rows for name in numeric if name in row.cells]
-    plain = [row.cells[name] for row, name in numbers if not _THOUSANDS.fullmatch(row.cells[name])]
-    commas = any(map(_DECIMAL_COMMA.fullmatch, plain))
-    points = any("." in text for text in plain)
-    decimal_marks = {",": not points and (commas or separator == ";"), ".": not commas}
-    for row, name in numbers:
+    """The file's other numbers tell what the mark in 1,200 means. If they cannot, it is refused."""
+    cells = [(row, name) for row in rows for name in numeric if name in row.cells]
+    marks = {
+        found[2]
+        for row, name in cells
+        if (found := _DECIMAL_MARK.fullmatch(row.cells[name])) and not _DOUBTFUL.fullmatch(found[0])
+    }
+    if len(marks) > 1:  # written by several hands
+        marks = set()
+    decimal = "".join(marks) or ("," if separator == ";" else ".")
+    for row, name in cells:
         text = row.cells[name]
-        if (doubtful := _THOUSANDS.fullmatch(text)) and not decimal_marks[doubtful[1]]:
+        doubtful = _DOUBTFUL.fullmatch(text)
+        if doubtful and doubtful[1] not in decimal and (not marks or text[-1].isalpha()):
             raise Entry(text, source, row.line, name).error(
                 f"in {text}, the {doubtful[1]!r} may mark thousands or decimals. Write the number "
                 "with no mark for thousands, or with another count of decimals"
             )
-        if comma := _DECIMAL_COMMA.fullmatch(text):
-            row.cells[name] = f"{comma[1]}.{comma[2]}"
+        if (grouped := _GROUPED.fullmatch(text)) and not (doubtful and doubtful[1] in decimal):
+            text = text.replace(grouped[1], "")
+        row.cells[name] = text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text

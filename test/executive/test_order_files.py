@@ -30,6 +30,10 @@ SAVED = {
     "Excel's UTF-8": CSV.replace("\n", "\r\n").encode("utf-8-sig"),
     "Excel's Unicode text": CSV.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "semicolons and decimal commas": SEMICOLONS.encode(),
+    "thousands commas": CSV.replace("20min", '"1,200"').encode(),
+    "thousands points": SEMICOLONS.replace("20min", "1.200").encode(),
+    "thousands spaces": SEMICOLONS.replace("20min", "1\xa0200,00").encode(),
+    "another column": CSV.replace("\n", ",Customer\n").encode(),
     "sep=": f"sep=;\n{SEMICOLONS}".encode(),
     "quoted decimal comma": CSV.replace("12.5", '"12,5"').replace("0.95", "95%").encode(),
     "blank rows, empty columns": CSV.replace("\n", ",,\n,,,,\n\n").encode(),
@@ -50,9 +54,10 @@ BAD = [
     (HEAD + '2,"1,200",B,5min', "3: arrives: .*thousands"),
     (HEAD + "2,1,5,B,5min", "3: '5min' stands in a column with no name"),
     (HEAD + '2,1,"B,5min', "3: .*quotes come in pairs"),
-    ("to;arrives\nA;0,5\nB;1.200", "3: arrives: .*thousands"),
+    ("to;arrives\nA;5\nB;1.200", "3: arrives: .*thousands"),
+    ("to,Deadline\nA,300", "1: unknown column 'deadline'. Name it 'within'"),
     ("to,withn\nA,5min", "1: unknown column 'withn'. Did you mean 'within'"),
-    ("from,to,jobs\nA,B,Loaded", "2: 'jobs' has 1 where there are 2 stops"),
+    ("from,to,jobs\nA,B,Loaded", "2: 'jobs' has 1 and the stops are 2"),
     ("from,to\nA,", "2: has 'from', but no 'to'"),
     ("to\nCafé".encode("cp1252"), "2: .*Save the file as UTF-8"),
     ("A,B\n", "1: there is no header row"),
@@ -72,19 +77,19 @@ def reader(tmp_path_factory):
 @pytest.mark.parametrize("form", SAVED)
 def test_every_way_to_save_gives_the_same_orders(form, reader, tmp_path):
     (tmp_path / "orders").write_bytes(SAVED[form])
-    assert [each[:2] for each in read_order_file(tmp_path / "orders", reader)] == EXPECTED
+    assert [each[:2] for each in read_order_file(tmp_path / "orders", reader, print)] == EXPECTED
 
 
 @pytest.mark.parametrize(("content", "message"), BAD, ids=range(len(BAD)))
 def test_a_bad_file_is_refused_with_its_line(content, message, reader, tmp_path):
     (tmp_path / "day").write_bytes(content if isinstance(content, bytes) else content.encode())
     with pytest.raises(InputError, match=f"day:{message}"):
-        read_order_file(tmp_path / "day", reader)
+        read_order_file(tmp_path / "day", reader, print)
 
 
 def test_orders_with_no_id_or_time_are_numbered_and_come_at_once(reader, tmp_path):
     (tmp_path / "day").write_text("id,to\n,A\n,A\n2,B\n")
-    incoming = read_order_file(tmp_path / "day", reader)
+    incoming = read_order_file(tmp_path / "day", reader, print)
     assert [(each.arrives, each.request["id"]) for each in incoming] == [
         (0, "1"),
         (0, "line-3"),

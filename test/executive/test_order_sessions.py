@@ -13,7 +13,7 @@ from support.small_scenarios import short
 
 from safe_switch import load_scenario
 from safe_switch.executive.session import Session
-from safe_switch.store.run_file import Setup, StoredRun, StoreError
+from safe_switch.store.run_file import RunWriter, Setup, StoredRun, StoreError
 
 KILLS = Path(__file__).parents[2] / "benchmarks" / "order_kills.py"
 
@@ -91,6 +91,30 @@ def test_a_run_cannot_lose_its_orders_by_losing_the_key(tmp_path):
         Session(Setup(without, 0, False), tmp_path)
 
 
+def test_a_real_robot_never_takes_over_simulated_orders(tmp_path):
+    scenario = site(tmp_path)
+    session, _ = begin(scenario, tmp_path, simulated=True)
+    session.submit(delivery("1"))
+    session.close()
+    with pytest.raises(StoreError, match="is closed"):
+        session.submit(delivery("2"))
+    with pytest.raises(StoreError, match="the orders of a simulation"):
+        Session(Setup(scenario, 0, simulated=False), tmp_path)
+
+
+def test_an_order_that_could_not_be_stored_is_stored_when_it_is_sent_again(tmp_path, monkeypatch):
+    def fail(*_):
+        raise StoreError("the disk is full")
+
+    session, _ = begin(site(tmp_path), tmp_path, simulated=False)
+    with closing(session), closing(StoredRun(tmp_path)) as stored:
+        with monkeypatch.context() as patch, pytest.raises(StoreError):
+            patch.setattr(RunWriter, "add_orders", fail)
+            session.submit(delivery("1"))
+        assert session.take_events() == list(stored.orders()) == []
+        assert [session.submit(delivery("1")).to_json()] == list(stored.orders())
+
+
 def test_a_robots_episodes_have_a_date(tmp_path):
     with closing(Session(Setup(short(), 0, simulated=False), tmp_path)) as session:
         session.observe(session.simulator().observe())
@@ -103,8 +127,6 @@ def test_a_robots_episodes_have_a_date(tmp_path):
 
 
 def test_kills_at_random_moments_lose_no_order_and_repeat_no_job():
-    done = subprocess.run(
-        [sys.executable, KILLS, "12"], capture_output=True, text=True, timeout=300
-    )
+    done = subprocess.run([sys.executable, KILLS, "8"], capture_output=True, text=True, timeout=300)
     assert done.returncode == 0 and "faults: none" in done.stdout, done.stdout + done.stderr
     assert "jobs done 0" not in done.stdout

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,29 +13,37 @@ from safe_switch.errors import ConflictError, InputError
 from safe_switch.executive.orders.order import Order
 from safe_switch.executive.orders.reading import OrderReader
 from safe_switch.scenario.entry import Entry, Source, shorten
-from safe_switch.scenario.spreadsheet import read_rows
+from safe_switch.scenario.spreadsheet import Columns, read_rows
 from safe_switch.scenario.text import read_text, require_decoded
 from safe_switch.sim.order_stream import IncomingOrder
 
-COLUMNS = ("id", "arrives", "from", "to", "stops", "jobs", "formula", "within", "pr_des", "every")
-_TELLING = ("to", "stops", "formula")
-_NUMERIC = ("arrives", "within", "pr_des", "every")
+_COLUMNS = Columns(
+    known=("id", "arrives", "from", "to", "stops", "jobs", "formula", "within", "pr_des", "every"),
+    telling=("to", "stops", "formula"),
+    numeric=("arrives", "within", "pr_des", "every"),
+    mistaken={
+        **dict.fromkeys(("deadline", "due"), "Name it 'within', with times such as 8min"),
+        **dict.fromkeys(("hold", "not_before"), "Give it for a stop, with 'stops' in JSON"),
+    },
+)
 _NEXT_STOP = re.compile(r"\s*(?:->|[>→;])\s*")
-_NO_JOB = ("", "-")
+_NO_JOB = ("", "-", "–", "—")
 _BETWEEN_OBJECTS = re.compile(r"(?:[\s,\[\]\ufeff]|(?:#|//)[^\n]*)*")
 _WORKBOOKS = ("PK\x03\x04", "\ufffd\ufffd\x11")  # .xlsx and .ods; .xls
 
 _Written = tuple[int, dict[str, Any]]  # an order, after the number of its line
 
 
-def read_order_file(path: Path, reader: OrderReader) -> list[IncomingOrder]:
+def read_order_file(
+    path: Path, reader: OrderReader, note: Callable[[str], None]
+) -> list[IncomingOrder]:
     """All of its orders, checked, and sorted by arrival. One with no id gets its number."""
     text = read_text(path, limits.ORDER_FILE_BYTES)
     if text.startswith(_WORKBOOKS):
         raise InputError(f"{path}: this is a spreadsheet's own format. Save the sheet as CSV")
     source = Source(str(path), path.parent, tuple(text.split("\n")))
     start = text[_skip(text, 0) :][:1]
-    written = list(_from_json(source, text) if start in ("{", "") else _from_csv(source))
+    written = list(_from_json(source, text) if start in ("{", "") else _from_csv(source, note))
     if not written:
         raise InputError(f"{path}: the file holds no orders. Add one, or name another file")
     timed = any(request.get("arrives") is not None for _, request in written)
@@ -97,8 +105,8 @@ def _from_json(source: Source, text: str) -> Iterator[_Written]:
         position = _skip(text, end)
 
 
-def _from_csv(source: Source) -> Iterator[_Written]:
-    for line, cells in read_rows(source, COLUMNS, _TELLING, _NUMERIC):
+def _from_csv(source: Source, note: Callable[[str], None]) -> Iterator[_Written]:
+    for line, cells in read_rows(source, _COLUMNS, note):
         request: dict[str, Any] = dict(cells)
         ends = [request.pop(name) for name in ("from", "to") if name in request]
         jobs = _NEXT_STOP.split(request.pop("jobs")) if "jobs" in request else []
@@ -120,7 +128,7 @@ def _from_csv(source: Source) -> Iterator[_Written]:
 def _stops(places: list[str], jobs: list[str], entry: Entry) -> list[dict[str, str]]:
     if jobs and len(jobs) != len(places):
         raise entry.error(
-            f"'jobs' has {len(jobs)} where there are {len(places)} stops. Give one for each stop, "
+            f"'jobs' has {len(jobs)} and the stops are {len(places)}. Give a job for each stop, "
             "and - for none, as in Loaded > - > Unloaded"
         )
     stops = [{"at": place} for place in places]

@@ -33,6 +33,8 @@ class OrderLog:
         self._dispatcher = dispatcher
         self.writer: RunWriter | None = None
         self.events: deque[OrderEvent] = deque(maxlen=limits.REMEMBERED_ORDERS)
+        self._unsaved: list[OrderEvent] = []  # after a write that failed, the next tries again
+        self._unsaved_outcomes: list[Outcome] = []
         self._steps = self._episodes = 0
         self._clock_read_at = time.time()  # when the dispatcher's clock was last right
         self._snapshot_due = time.monotonic() + _SNAPSHOT_EVERY
@@ -48,7 +50,8 @@ class OrderLog:
         dispatcher.recall(part["memo"], ended=ended)
         dispatcher.interrupt()
         self._steps = part["steps"]
-        down = 0.0 if simulated else time.time() - part["clock_read_at"]
+        self.count_time()
+        down = 0.0 if simulated else self._clock_read_at - part["clock_read_at"]
         # An order that came during a move was received after the stored clock.
         receipts = [status.received - dispatcher.clock for status in dispatcher.queue()]
         if (passed := max(down, 0.0, *receipts)) > 0:
@@ -66,21 +69,18 @@ class OrderLog:
 
         An idle episode is given back as it is stored: with its date, and numbered with no gaps.
         """
-        dispatcher, events = self._dispatcher, self._dispatcher.take_events()
+        dispatcher = self._dispatcher
+        # The same instant, so that dates stay in local time when summer time begins or ends.
+        dispatcher.started = dispatcher.started.astimezone(dispatcher.now.astimezone().tzinfo)
+        self._unsaved += dispatcher.take_events()
         if outcome is not None:
             outcome = replace(outcome, episode=self._episodes, ended_at=timestamp(dispatcher.now))
             self._episodes += 1
-        outcomes = [] if outcome is None else [outcome]
+            self._unsaved_outcomes.append(outcome)
         if self.writer is not None:
-            everything = everything or bool(outcomes) or time.monotonic() >= self._snapshot_due
-            if events or everything:
-                changed = {event.status.id: event.status for event in events}
-                lines = [self._present(each).to_json() for each in changed.values()]
-                learned = dispatcher.planner.learned() if everything else None
-                self.writer.add_orders(lines, self._dispatch(), outcomes, learned)
-            if everything:
-                self._snapshot_due = time.monotonic() + _SNAPSHOT_EVERY
-        self.events += events
+            self._write(self.writer, everything or time.monotonic() >= self._snapshot_due)
+        self.events += self._unsaved
+        self._unsaved, self._unsaved_outcomes = [], []
         return outcome
 
     def find(self, name: str) -> OrderStatus | None:
@@ -98,6 +98,16 @@ class OrderLog:
             if status.received_at.startswith(day.isoformat()):
                 found[status.id, status.received_at] = status
         return list(found.values())
+
+    def _write(self, writer: RunWriter, everything: bool) -> None:
+        learned = None
+        if everything or self._unsaved_outcomes:
+            learned = self._dispatcher.planner.learned()
+            self._snapshot_due = time.monotonic() + _SNAPSHOT_EVERY
+        if self._unsaved or learned is not None:
+            changed = {event.status.id: event.status for event in self._unsaved}
+            lines = [self._present(status).to_json() for status in changed.values()]
+            writer.add_orders(lines, self._dispatch(), self._unsaved_outcomes, learned)
 
     def _present(self, status: OrderStatus) -> OrderStatus:
         return self._dispatcher.status(status.id) if status.id in self._dispatcher else status
