@@ -15,7 +15,7 @@ from true_stages import stage_times, true_word
 from safe_switch import Observation, Scenario
 from safe_switch.driver.drive_settings import DriveSettings
 from safe_switch.driver.pose import Pose
-from safe_switch.driver.steps import JobStep
+from safe_switch.driver.steps import JobStep, OperationStep
 from safe_switch.mdp.arrays import Floats
 from safe_switch.sim.gazebo_world import Box, start_pose, walls
 from safe_switch.twtl import Formula
@@ -97,7 +97,7 @@ class Judge:
         """The true seconds from `since` to the end of each stage; see `true_stages`."""
         return stage_times(task, true_word(self.scenario, self.track(since), self._answers), strict)
 
-    def _serve(self, work: JobStep) -> bool:
+    def _serve(self, work: JobStep | OperationStep) -> bool:
         self._answers.append((self.now, work.service))
         return True
 

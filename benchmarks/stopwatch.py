@@ -16,7 +16,7 @@ from base_bench import Bench
 from safe_switch import Observation, Planner, load_scenario
 from safe_switch.driver.phases import Phase
 from safe_switch.driver.pose import Pose
-from safe_switch.driver.steps import JobStep
+from safe_switch.driver.steps import JobStep, OperationStep
 from safe_switch.reports.words import promises
 
 DOCK, MAIL, DESK = (0.75, 0.75), (1.8, 4.4), (4.7, 4.4)
@@ -35,11 +35,11 @@ class World:
         self.loads: list[float] = []
         self.people = 0
         self._leaves = self._job_ends = 0.0
-        self._job: JobStep | None = None
+        self._job: JobStep | OperationStep | None = None
         bench.serve = self._serve
         bench.watchers.append(self._watch)
 
-    def _serve(self, work: JobStep) -> bool | None:
+    def _serve(self, work: JobStep | OperationStep) -> bool | None:
         now, luck = self._bench.now, self._luck
         if work is not self._job:
             self._job = work
