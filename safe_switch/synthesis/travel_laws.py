@@ -11,18 +11,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from safe_switch.mdp.arrays import Floats, Ints
+from safe_switch.mdp.arrays import Bools, Floats, Ints
 from safe_switch.mdp.prior import ROUNDING, Prior
 from safe_switch.synthesis.routing import NO_ACTION, Places, Policy, Routing
 from safe_switch.synthesis.time_law import TimeLaw
 
 _TICKS_IN_A_MOVE, _SHORTEST_TICK, _LONGEST_TICK = 20, 0.1, 1.0
 _NUDGE = 1e-9  # in ticks: 0.1 + 0.2 seconds are 3 ticks of 0.1, not 4
-_SETTLED = 1e-7  # a law ends once it rises by no more than this in the time of the longest outcome
+_TAIL = 2e-5  # a law is complete once no more than this is left of it
+_SETTLED = 1e-7  # or once it rises by no more than this in the time of the longest outcome
 _MOST_TICKS, _MOST_ENTRIES = 40_000, 10_000_000  # of one table; what comes later counts as never
-_TABLES, _LEGS = 4, 2048  # how many are remembered
+_KEPT_ENTRIES, _KEPT_LEGS = 12_000_000, 2048  # in the tables that are remembered, and laws
 
 
 class Leg(NamedTuple):
@@ -40,8 +40,19 @@ Start = tuple[int, int]  # a state, and the ticks by which the robot is in it
 
 class _Table(NamedTuple):
     rows: dict[int, int]  # by state
-    chances: Floats  # [row, ticks]: the least chance of having arrived
+    chances: Floats  # [ticks, row]: the least chance of having arrived
     ends: Places
+    final: bool  # whether more ticks would add nothing
+
+    def serves(self, state: int) -> bool:
+        return state in self.rows and (
+            self.final or self.chances[-1, self.rows[state]] >= 1 - _TAIL
+        )
+
+    def law(self, state: int) -> Floats:
+        """Cut where it is complete, so that it is the same whichever table it comes from."""
+        chances = self.chances[:, self.rows[state]]
+        return np.minimum(chances[: np.count_nonzero(chances < 1 - _TAIL) + 1], 1.0)
 
 
 class TravelLaws:
@@ -54,7 +65,7 @@ class TravelLaws:
         tick = math.floor(usual / _TICKS_IN_A_MOVE / 0.05) * 0.05 if len(moves) else _LONGEST_TICK
         self.tick = min(max(tick, _SHORTEST_TICK), _LONGEST_TICK)  # in seconds
         self._tables: dict[Places, _Table] = {}
-        self.leg = lru_cache(_LEGS)(self._leg)
+        self.leg = lru_cache(_KEPT_LEGS)(self._leg)
 
     def ticks_up(self, seconds: float) -> int:
         return math.ceil(seconds / self.tick - _NUDGE)
@@ -65,12 +76,10 @@ class TravelLaws:
     def _leg(self, starts: frozenset[Start], destination: Places) -> Leg:
         """The law holds whichever of `starts` comes about."""
         table = self._table({state for state, _ in starts}, destination)
-        delays = [delay for _, delay in starts]
-        first, length = min(delays), table.chances.shape[1] + max(delays) - min(delays)
-        chances = np.ones(length)
-        for state, delay in starts:
-            own = np.append(np.zeros(delay - first), table.chances[table.rows[state]])
-            chances = np.minimum(chances, np.pad(own, (0, length - len(own)), "edge"))
+        first = min(delay for _, delay in starts)
+        laws = [np.append(np.zeros(delay - first), table.law(state)) for state, delay in starts]
+        length = max(map(len, laws))
+        chances = np.min([np.pad(law, (0, length - len(law)), "edge") for law in laws], axis=0)
         ends = table.ends
         if len(ends) > 1:  # the table may have been made for other starts too
             policy = self.routing.towards(destination)
@@ -79,87 +88,105 @@ class TravelLaws:
 
     def _table(self, states: set[int], destination: Places) -> _Table:
         table = self._tables.get(destination)
-        if table is None or not states <= table.rows.keys():
-            policy = self.routing.towards(destination)
-            reached = self._reached(states, policy)
-            rows = {state: row for row, state in enumerate(reached.tolist())}
-            table = _Table(rows, self._chances(reached, policy), self._ends(reached, policy))
+        if table is None or not all(map(table.serves, states)):
+            table = self._solve(states, self.routing.towards(destination))
         # A new dictionary each time, since another thread may be reading the old one.
-        others = [each for each in self._tables.items() if each[0] != destination]
-        self._tables = dict([*others[1 - _TABLES :], (destination, table)])
+        kept, entries = {destination: table}, table.chances.size
+        for places, other in self._tables.items():
+            if places != destination and (entries := entries + other.chances.size) <= _KEPT_ENTRIES:
+                kept[places] = other
+        self._tables = kept
         return table
 
     def _reached(self, states: set[int], policy: Policy) -> Ints:
         """The states that the policy can lead to from some, in order."""
-        reached, frontier = set(states), list(states)
-        while frontier:
-            state = frontier.pop()
-            if (action := policy.actions.item(state)) != NO_ACTION:
-                new = set(self.prior.successors[state, action].tolist()) - reached
-                reached |= new
-                frontier += new
-        return np.array(sorted(reached))
+        reached, frontier = np.zeros(len(policy.actions), bool), np.array(list(states))
+        while len(frontier):
+            reached[frontier] = True
+            frontier = frontier[policy.actions[frontier] != NO_ACTION]
+            successors = self.prior.successors[frontier, policy.actions[frontier]]
+            frontier = np.unique(successors[~reached[successors]])
+        return np.flatnonzero(reached)
 
     def _ends(self, reached: Ints, policy: Policy) -> Places:
         return frozenset(self.prior.sites[reached[policy.arrived[reached]]].tolist())
 
-    def _chances(self, states: Ints, policy: Policy) -> Floats:
-        """By [state, ticks]. It takes as many ticks at a time as the briefest outcome lasts."""
-        prior, arrived = self.prior, policy.arrived[states]
-        rows = np.flatnonzero(policy.actions[states] != NO_ACTION)
-        if not len(rows):
-            return arrived[:, None].astype(float)
-        moves = states[rows], policy.actions[states[rows]]
-        width = prior.possible_count[moves].max()
-        weights = extreme_distributions(
-            prior.low[moves][:, :width],
-            prior.high[moves][:, :width],
-            prior.likely[moves][:, :width],
-        )
-        ticks = np.ceil(prior.timing.longest[moves][:, :width] / self.tick - _NUDGE).astype(int)
-        ticks = np.maximum(ticks, 1)
-        successors = states.searchsorted(prior.successors[moves][:, :width])
-        block, longest = int(ticks.min()), int(ticks.max())
-        most = longest + min(_MOST_TICKS, _MOST_ENTRIES // len(states))
+    def _solve(self, starts: set[int], policy: Policy) -> _Table:
+        """It goes on until the laws of `starts` are complete, or until no law rises any more."""
+        states = self._reached(starts, policy)
+        rows = {state: row for row, state in enumerate(states.tolist())}
+        arrived, ends = policy.arrived[states], self._ends(states, policy)
+        if (policy.actions[states] == NO_ACTION).all():
+            return _Table(rows, arrived[None].astype(float), ends, True)
+        backup = _BlockBackup(self.prior, states, policy, self.tick)
+        memory, block = backup.memory, backup.block
+        most = memory + min(_MOST_TICKS, _MOST_ENTRIES // len(states))
+        watched = [rows[state] for state in starts]
 
-        # Column `longest` is tick 0, so that every outcome can look back.
-        table = np.zeros((len(states), longest + block))
-        table[arrived, longest:] = 1.0
-        now = longest
-        while now < most and not (now > 2 * longest and _has_settled(table, now, longest)):
-            end = now + block * math.ceil(max(longest, now // 4) / block)
-            table = np.pad(table, ((0, 0), (0, max(end - table.shape[1], 0))), "edge")
-            windows = sliding_window_view(table.ravel(), block)
-            origins = successors * table.shape[1] - ticks
-            for first in range(now, end, block):
-                backups = weights @ windows[origins + first]
-                table[rows, first : first + block] = backups.min(axis=1)
-            now = end
-        return np.minimum(table[:, longest:now], 1.0)
+        # Row `memory` is tick 0, so that every outcome can look back.
+        table = np.zeros((most + block, len(states)))
+        for now in range(memory, most, block):
+            np.add(backup(table[now - memory : now]), arrived, out=table[now : now + block])
+            last = table[now + block - 1]
+            complete = last[watched].min() >= 1 - _TAIL / 4
+            if complete or (last - table[now + block - 1 - memory]).max() <= _SETTLED:
+                break
+        return _Table(rows, table[memory : now + block], ends, not complete)
 
 
-def _has_settled(table: Floats, now: int, longest: int) -> bool:
-    return bool((table[:, now - 1] - table[:, now - 1 - longest]).max() <= _SETTLED)
+class _BlockBackup:
+    """The robust backup of a policy, for a `block` of as many ticks as the briefest outcome lasts.
 
-
-def extreme_distributions(low: Floats, high: Floats, likely: np.ndarray) -> Floats:
-    """Distributions over each move's outcomes that the true one is a mixture of, by [move,
-    distribution, outcome]. The worst case of any value is at one of them.
-
-    Each gives every outcome its `low`. The rest goes to one outcome that may take it all. Outcomes
-    that may not are the parts of a learned law, of arrivals or of failures: they share it in the
-    proportions of that law.
+    Every outcome gets its `low`. The rest goes to the worst of: one outcome that may take it all,
+    the parts of a learned law of failures, or those of arrivals, in the proportions of their law.
     """
-    rest = 1 - low.sum(axis=1, keepdims=True)
-    rest[rest < ROUNDING] = 0.0
+
+    def __init__(self, prior: Prior, states: Ints, policy: Policy, tick: float) -> None:
+        from scipy.sparse import csr_matrix
+
+        moving = policy.actions[states] != NO_ACTION
+        moves = states, np.maximum(policy.actions[states], 0)
+        low, high = prior.low[moves] * moving[:, None], prior.high[moves] * moving[:, None]
+        ticks = np.maximum(np.ceil(prior.timing.longest[moves] / tick - _NUDGE).astype(int), 1)
+        self.block, self.memory = int(ticks[high > 0].min()), int(ticks[high > 0].max())
+        self._sure = low.sum(axis=1)
+        self._rest = np.where(1 - self._sure < ROUNDING, 0.0, 1 - self._sure)
+        shares = _shares(low, high, prior.likely[moves], self._rest)
+
+        # One row for each tick of the block, each kind of share and each state, in that order.
+        kind, state, outcome = np.nonzero(shares)
+        successors = states.searchsorted(prior.successors[moves][state, outcome])
+        columns = (self.memory - ticks[state, outcome]) * len(states) + successors
+        self._shape = self.block, len(shares), len(states)
+        counts = np.count_nonzero(shares, axis=2).ravel()
+        self._matrix = csr_matrix(
+            (
+                np.tile(shares[kind, state, outcome], self.block),
+                (columns + len(states) * np.arange(self.block)[:, None]).ravel(),
+                np.append(0, np.tile(counts, self.block).cumsum()),
+            ),
+            (math.prod(self._shape), self.memory * len(states)),
+        )
+        self._absent = np.where(shares.any(axis=2), 0.0, np.inf)
+        self._absent[0, ~moving] = 0.0
+
+    def __call__(self, earlier: Floats) -> Floats:
+        """From the last `memory` ticks to the next block, both by [tick, state]."""
+        values = (self._matrix @ earlier.ravel()).reshape(self._shape)
+        return self._sure * values[:, 0] + self._rest * (values + self._absent).min(axis=1)
+
+
+def _shares(low: Floats, high: Floats, likely: Bools, rest: Floats) -> Floats:
+    """The ways to share out the rest, by [kind, move, outcome]. The first is in proportion to
+    `low`. A move with fewer ways than another has zeros for the last.
+    """
     room = high - low
-    whole = (high > 0) & (room >= rest - ROUNDING)
-    shares = [np.where(~whole & kind, room, 0.0) for kind in (likely, ~likely)]
-    shares += [whole * (np.arange(low.shape[1]) == outcome) for outcome in range(low.shape[1])]
-    stacked = np.stack(shares, axis=1)
-    totals = stacked.sum(axis=2)
-    # Those that apply come first, and the others repeat the first.
-    order = np.argsort(totals <= 0, axis=1, kind="stable")[:, : (totals > 0).sum(axis=1).max()]
-    order = np.where(np.take_along_axis(totals, order, axis=1) > 0, order, order[:, :1])
-    stacked = np.take_along_axis(stacked, order[..., None], axis=1)
-    return low[:, None] + rest[:, None] * stacked / stacked.sum(axis=2, keepdims=True)
+    whole = (high > 0) & (room >= rest[:, None] - ROUNDING) & (rest[:, None] > 0)
+    others = [np.where(~whole & ~likely & (rest[:, None] > 0), room, 0.0)]
+    whole &= low < low.sum(axis=1, keepdims=True) + (low == 0)  # or it is the first way again
+    others += [whole * (np.arange(low.shape[1]) == outcome) for outcome in range(low.shape[1])]
+    stacked = np.stack(others)
+    applies = stacked.any(axis=2)
+    order = np.argsort(~applies, axis=0, kind="stable")[: applies.sum(axis=0).max()]
+    shares = np.concatenate([low[None], np.take_along_axis(stacked, order[..., None], axis=0)])
+    return shares / np.maximum(shares.sum(axis=2, keepdims=True), 1e-300)

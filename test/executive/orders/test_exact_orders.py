@@ -126,7 +126,7 @@ def test_with_no_later_order_the_bound_is_exact_and_the_deadline_the_earliest(sc
         return status, game.value(game.position(), False)
 
     status, exact = chance(pr_des=0.8)
-    assert status.chance == pytest.approx(exact, abs=1e-6)
+    assert status.chance == pytest.approx(exact, abs=2e-5)
     assert chance(pr_des=0.01, within=f"{status.deadline - 1}s")[1] < 0.8 <= exact
 
 
