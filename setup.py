@@ -6,7 +6,7 @@ NAME = "safe_switch"
 MESSAGES = ("std", "geometry", "nav", "sensor", "visualization", "diagnostic")
 NODES = (
     *("planner", "grid_robot", "base_driver", "base_watchdog"),
-    *("simulated_base", "simulated_jobs", "visualiser"),
+    *("simulated_base", "simulated_jobs", "visualiser", "web"),
 )
 HAS_ROS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64'"
 
@@ -25,7 +25,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "examples/*"]},
+    package_data={NAME: ["py.typed", "examples/*", "web/openapi.yaml", "web/page/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -35,6 +35,7 @@ setup(
         (f"share/{NAME}/config", glob("config/*")),
     ],
     install_requires=[
+        "aiohttp>=3.8",
         "joblib>=0.17",
         "matplotlib>=3.5",
         "networkx>=2.4",

@@ -55,6 +55,7 @@ def start(launcher: Launcher) -> list[Any]:
         *simulation(launcher, body_radius(given.get("body_radius"))),
         *([launcher.job_server()] if scenario.jobs and values["jobs"] else []),
         *launcher.viewers(on_robot=True),
+        *launcher.web(),
         launcher.watchdog(),
         launcher.robot("base_driver", {**WIRING, **speed}, [file]),
         launcher.planner(values["out"], {"map_frame": "map", "order_stream": True}),

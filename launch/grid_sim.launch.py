@@ -17,6 +17,7 @@ def start(launcher: Launcher) -> list[Any]:
         pace = Throttle(speed_up=values["speed_up"])
     return [
         *launcher.viewers(),
+        *launcher.web(),
         launcher.robot(
             "grid_robot", {"seed": values["seed"], "out": resumed, "exit_when_done": False}
         ),

@@ -33,6 +33,7 @@ def start(launcher: Launcher) -> list[Any]:
         LogInfo(msg="The run is not stored." if out == NO_FOLDER else f"The run's folder is {out}"),
         LogInfo(msg=advice),
         *launcher.viewers(map_frame, on_robot=True),
+        *launcher.web(),
         launcher.watchdog(),
         launcher.robot("base_driver", {"enabled_file": memory}, [file], {"enabled": False}),
         planner,

@@ -39,8 +39,8 @@ def scenario_for_orders(arguments: Namespace) -> Scenario:
     except InputError as error:
         load_scenario(arguments.scenario, arguments.set)  # a fault of its own comes first
         cause = str(error).split("orders: ", 1)[-1]
-        raise InputError(f"--orders cannot be used with this scenario: {cause}") from None
-    options.note("the scenario has no key 'orders', so the file's orders replace its task.formula")
+        raise InputError(f"this scenario cannot take orders: {cause}") from None
+    options.note("the scenario has no key 'orders', so orders replace its task.formula")
     for text in scenario.notes:
         options.note(text)
     assert scenario.orders is not None

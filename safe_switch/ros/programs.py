@@ -20,6 +20,7 @@ _NODES = {
     "simulated_base": "robots.simulated_base_node.SimulatedBaseNode",
     "simulated_jobs": "robots.simulated_jobs_node.SimulatedJobsNode",
     "visualiser": "display.visualiser_node.VisualiserNode",
+    "web": "web_node.WebNode",
 }
 
 
@@ -67,6 +68,10 @@ def simulated_jobs() -> int:
 
 def visualiser() -> int:
     return _run("visualiser")
+
+
+def web() -> int:
+    return _run("web")
 
 
 if __name__ == "__main__":

@@ -125,6 +125,10 @@ _SHARED = {
     "rviz": Argument("true", _flag, "Open RViz, if it is installed and there is a display."),
     "rviz_config": Argument("", _file, "Your own .rviz file, in place of the shipped one."),
     "keep_open": Argument("false", _flag, "Go on showing the run after its last episode."),
+    "web": Argument("false", _flag, "Serve the page for orders, and the HTTP API."),
+    "web_host": Argument("127.0.0.1", str, "Its address; any but loopback needs a token."),
+    "web_port": Argument("8080", _count, "Its TCP port."),
+    "web_token_file": Argument("", _path, "The file with the token that its clients must send."),
 }
 GRID_SIM = {
     "scenario": Argument("pickup_delivery", str, "A scenario file, or a shipped example's name."),

@@ -198,6 +198,22 @@ class Launcher:
         )
         return [visualiser, rviz]
 
+    def web(self) -> list[Any]:
+        """The server, if it is asked for. The run goes on without it."""
+        if not self.values["web"]:
+            return []
+        if self.scenario.orders is None:
+            raise InputError(
+                f"web:=true needs a scenario that takes orders, which {self.scenario.name} does "
+                "not. Add the key 'orders' to it, or try scenario:=hospital"
+            )
+        from safe_switch.web.access import Access
+
+        own = {name: self.values[f"web_{name}"] for name in ("host", "port", "token_file")}
+        Access.read(**own, token_option="web_token_file:=")
+        parameters = {**self._shared, **own, "use_sim_time": False}
+        return [self._start(_Part("web", parameters, self._viewer_ended))]
+
     def _clock(self) -> dict[str, bool]:
         return {"use_sim_time": self.values.get("use_sim_time", False)}
 

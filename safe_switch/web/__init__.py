@@ -1,0 +1,1 @@
+"""The HTTP API over a dispatcher, and the page that uses it."""

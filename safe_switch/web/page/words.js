@@ -1,0 +1,50 @@
+// Times and orders in words. Rounding never makes a promise look better than it is.
+
+const MINUTE = 60000;
+
+// In milliseconds, the time so many seconds after an order's receipt.
+export const after = (status, seconds) => Date.parse(status.received_at) + 1000 * seconds;
+
+export const roundUp = (time) => Math.ceil(time / MINUTE) * MINUTE;
+
+// Local time, with the weekday unless it is that of `now`.
+export function clockTime(time, now = time, seconds = false) {
+  const sameDay = new Date(time).toDateString() === new Date(now).toDateString();
+  return new Date(time).toLocaleTimeString([], {
+    weekday: sameDay ? undefined : "short",
+    hour: "numeric",
+    minute: "2-digit",
+    second: seconds ? "2-digit" : undefined,
+  });
+}
+
+export const by = (status, seconds, now = after(status, 0)) =>
+  clockTime(roundUp(after(status, seconds)), now);
+
+// 0.29 * 1000 is just under 290, so the product is rounded and then checked.
+export function percent(share) {
+  const tenths = Math.round(share * 1000);
+  return `${(tenths / 1000 > share ? tenths - 1 : tenths) / 10}%`;
+}
+
+export function duration(seconds) {
+  const whole = Math.ceil(seconds);
+  return whole < 120 ? `${whole} s` : `${Math.ceil(whole / 60)} min`;
+}
+
+export const journey = ({ order }) => order.formula ?? order.stops.map((s) => s.at).join(" → ");
+
+export function promise(status, now) {
+  const time = by(status, status.deadline, now);
+  if (!status.promised) return `due by ${time}, not promised`;
+  return `promised by ${time}, ${percent(status.promised)}`;
+}
+
+// How an order that has ended, or is late, turned out.
+export function result(status) {
+  if (status.state === "done") {
+    const late = status.finished - status.deadline;
+    return status.on_time ? "Done on time" : `Done ${late > 0 ? duration(late) : ""} late`;
+  }
+  return { refused: "Refused", failed: "Failed", cancelled: "Cancelled" }[status.state] ?? "Late";
+}
