@@ -56,7 +56,7 @@ def debt(record: PromiseRecord) -> str:
         effect = "the task comes first, and no risk is spent on reward"
     else:
         effect = "too little to change anything"
-    return f"{math.floor(record.debt * 10) / 10:g} of {DEBT_LIMIT:g} missed promises: {effect}"
+    return f"{math.floor(record.debt * 10) / 10:g}, against a limit of {DEBT_LIMIT:g}: {effect}"
 
 
 def doubt(facts: Mapping[str, Any]) -> str:

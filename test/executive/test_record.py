@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from safe_switch import Observation, Planner, load_scenario
+from safe_switch.reports.summary import Summary
 
 SCENARIO = """\
 world: {grid: [..], cell_size: 2, speed: 1, acceleration: 1, turn_rate: 2, tick: 2s}
@@ -68,6 +69,8 @@ def test_promises_stop_and_come_back_when_the_world_relents(tmp_path):
     attacked = [episode(planner, "stop") for _ in range(14)]
     assert attacked[0].guarantee >= PR_DES and attacked[-1].guarantee == 0
     assert attacked[-1].satisfied  # the task is still done
+    summary = str(Summary(PR_DES, record=planner.beliefs.record))
+    assert "against a limit of 10: nothing is promised" in summary
     calm = [episode(planner) for _ in range(250)]  # over two hours
     assert all(each.guarantee >= PR_DES and each.satisfied for each in calm[-5:])
 
