@@ -40,6 +40,7 @@ class Models:
     def __init__(self, feasibility: Feasibility, beliefs: Beliefs) -> None:
         self._problem, self._certified = feasibility.posed, feasibility.certified
         self._beliefs = beliefs
+        self.solves_ahead = True  # a robot that runs no episodes needs only the priors
         self._stated = SolvedModel(feasibility)
         self._terms, self._learned = _Terms(Evidence(), 1.0), _Learned(None, self._stated)
         self._ahead: tuple[_Terms, BackgroundCall[_Learned]] | None = None
@@ -125,7 +126,8 @@ class Models:
         if not prior.learned and stretch == 1:
             return self._stated
         model = SolvedModel(Feasibility(problem.under(prior), self._certified))
-        _ = model.given.feasible, model.shield  # so that the robot does not wait for them
+        if self.solves_ahead:
+            _ = model.given.feasible, model.shield  # so that the robot does not wait for them
         return model
 
     @cached_property

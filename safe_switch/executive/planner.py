@@ -56,6 +56,8 @@ class Planner:
     nor learns. Its chance depends only on `seed` and the number of the episode.
     """
 
+    _counts_in_the_record = True  # whether its episodes do
+
     def __init__(
         self,
         problem: Problem,
@@ -299,7 +301,8 @@ class Planner:
         if outcome.satisfied:
             self.satisfied += 1
         self.episode = self._supervisor = self._choice = None
-        self.beliefs.record.add(outcome.guarantee, self.problem.pr_des, outcome.satisfied)
+        if self._counts_in_the_record:
+            self.beliefs.record.add(outcome.guarantee, self.problem.pr_des, outcome.satisfied)
         self.beliefs.settle(self.episodes)
         self._follow_the_monitor()
         news = self.monitor.take_news()

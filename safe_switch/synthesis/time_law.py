@@ -93,7 +93,7 @@ NEVER = TimeLaw(np.zeros(0, int), np.zeros(0))
 
 
 def _dense(ticks: Ints, mass: Floats) -> Floats:
-    return np.bincount(ticks - ticks[0], mass)
+    return np.asarray(np.bincount(ticks - ticks[0], mass), float)
 
 
 def _convolve(one: Floats, other: Floats) -> Floats:

@@ -2,42 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from safe_switch.executive.models import Models
 from safe_switch.executive.planner import Planner
 from safe_switch.mdp.arrays import Arrays, nest
-from safe_switch.mdp.refinement import RefinedPrior, refine
-from safe_switch.mdp.travel_bounds import TravelBounds
-from safe_switch.methods.method import NOTHING
 from safe_switch.methods.outcome import Outcome
 from safe_switch.scenario.scenario import Scenario
-from safe_switch.synthesis.feasibility import Feasibility
 from safe_switch.synthesis.solved_model import SolvedModel
 
 _KEPT_NEWS = 100  # sentences, while no episode reports them
 
 
-class _UnsolvedModels(Models):
-    """For a robot that runs no episodes. Orders need each model's prior, and no plan for it."""
-
-    def _solved(self, bounds: TravelBounds, stretch: float) -> SolvedModel:
-        problem, stated = self._problem, self._stated.prior
-        assert problem.motion is not None and isinstance(stated, RefinedPrior)
-        states = self._states_with_blockages if bounds.blockages_last else stated.refined
-        prior = refine(problem.prior, problem.motion, states, bounds, stretch)
-        return SolvedModel(Feasibility(problem.under(prior), self._certified))
-
-
 class IdlePlanner(Planner):
     """Its task is met at once, so its episodes promise nothing, and stay out of the record."""
 
+    _counts_in_the_record = False
+
     def __init__(self, scenario: Scenario, seed: int, runs_episodes: bool) -> None:
         super().__init__(scenario.problem, scenario.settings, seed=seed)
-        if not runs_episodes:
-            self._models = _UnsolvedModels(self.feasibility, self.beliefs)
+        self._models.solves_ahead = runs_episodes
 
     @property
     def model(self) -> SolvedModel:
@@ -48,11 +31,6 @@ class IdlePlanner(Planner):
     def proves_nothing(self) -> bool:
         """Whether that model has had to leave the evidence out."""
         return self._models.proves_nothing
-
-    def conclude(self, outcome: Outcome) -> Outcome:
-        concluded = super().conclude(replace(outcome, guarantee=0.0, basis=NOTHING))
-        self.beliefs.record.unpromised -= 1
-        return replace(concluded, guarantee=outcome.guarantee, basis=outcome.basis)
 
     def break_off(self) -> Outcome | None:
         """End the episode for an order. Unlike `interrupt`, it keeps track of the robot."""
