@@ -107,7 +107,7 @@ def _until_ended(session: Session, feed: OrderFeed, total: int) -> Iterator[Orde
                 yield status
         if count >= total:
             return
-        simulation.step()
+        simulation.step(only_the_feed=not dispatcher.has_recurring)
         new = simulation.placed
 
 

@@ -9,6 +9,8 @@ import pytest
 from support.command import call
 from support.order_site import TEXT, delivery, site_file
 
+from safe_switch import limits
+
 RISKY = '=1+1<script>"'
 ORDERS = [
     delivery(RISKY, arrives=0, within="5min"),
@@ -70,6 +72,27 @@ def test_a_stream_goes_on_where_it_stopped(tmp_path):
     unbroken = call(*command, "--episodes", 4).lines
     arrivals = [{each["id"]: each["received"] for each in lines} for lines in (resumed, unbroken)]
     assert len(resumed) == 4 and arrivals[0] == pytest.approx(arrivals[1])
+
+
+def test_without_a_stream_the_scenarios_own_task_recurs(tmp_path):
+    task = "task.formula=[A]^[0,2min] * [Café]^[0,2min]"
+    lines = call("run", site_file(tmp_path), "--set", task, "--episodes", 3, "--json").lines
+    assert [(line["id"], line["on_time"]) for line in lines] == [
+        (f"round#{n}", True) for n in "123"
+    ]
+    assert [line["received"] for line in lines] == pytest.approx([0, 240, 480], abs=4)
+    nothing = call("run", site_file(tmp_path))
+    assert nothing.status == 2 and "Give --orders FILE" in nothing.err
+
+
+def test_an_order_that_finds_the_queue_full_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "OPEN_ORDERS", 1)
+    orders = write(tmp_path / "two", [delivery("1"), delivery("2")])
+    lines = call("run", site_file(tmp_path), "--orders", orders, "--json").lines
+    assert [(line["state"], line["cause"]) for line in lines] == [
+        ("refused", "limit"),
+        ("done", None),
+    ]
 
 
 def test_a_file_replaces_the_task_of_a_scenario_without_orders(tmp_path):

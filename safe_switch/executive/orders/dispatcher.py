@@ -279,6 +279,10 @@ class Dispatcher:
         return bool(self._queue.visits)
 
     @property
+    def has_recurring(self) -> bool:
+        return bool(self._recurrence.series)
+
+    @property
     def activity(self) -> str:
         """A word for the latest action."""
         return "waiting" if self._activity == "stuck" else self._activity
