@@ -37,7 +37,8 @@ class Watch:
 
     def lines(self):
         """The outcomes as `run --json` prints them."""
-        return [{k: v for k, v in o.items() if k not in ("v", "last")} for o in self.outcomes]
+        own = "v", "last", "ended_at"
+        return [{k: v for k, v in o.items() if k not in own} for o in self.outcomes]
 
     @staticmethod
     def _read(message):

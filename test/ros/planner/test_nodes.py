@@ -72,6 +72,8 @@ def test_either_node_may_start_first_and_both_end_with_the_last_episode(watch, o
     watch.graph.until(lambda: len(watch.outcomes) == 10 and not any(n.running for n in nodes))
     assert watch.lines() == call("run", *flags(), "--seed", 3, "--episodes", 10, "--json").lines
     assert [outcome["last"] for outcome in watch.outcomes] == [False] * 9 + [True]
+    kept = sum(outcome["satisfied"] for outcome in watch.outcomes)
+    watch.says("planner: promises", f"promised 10, kept {kept}")
     for node in nodes:
         assert node.process.returncode == 0 and "Traceback" not in node.log
 
