@@ -133,12 +133,14 @@ def tightness(sites: Sequence[Site], seeds: range) -> None:
     episodes: list[Episode] = []
     for site in sites:
         own: dict[int, list[float]] = {moves: [] for moves in targets}
+        done: list[Episode] = []
         for seed in seeds:
             work = Work(site, seed)
             for moves in targets:
                 own[moves] += work.until(moves).tightness()
-            episodes += work.episodes
-        _note(site.name, *(f"{median(found):.2f}" for found in own.values()), _tally(episodes))
+            done += work.episodes
+        episodes += done
+        _note(site.name, *(f"{median(found):.2f}" for found in own.values()), _tally(done))
         for moves, found in own.items():
             ratios[moves] += found
     for moves, target in targets.items():
