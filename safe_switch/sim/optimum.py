@@ -19,7 +19,7 @@ from safe_switch.synthesis.value_iteration import RobustValueIteration
 from safe_switch.synthesis.viability import find_viability
 
 _MOST_ROUNDS = 500
-_MOST_PRICES = 150  # in one round
+_MOST_MULTIPLIERS = 150  # in one round
 _AMPLE_WORK = 200_000_000  # rows backed up: a few seconds, after which `_CLOSE_ENOUGH` will do
 _CLOSE_ENOUGH = 0.004  # as a share of the optimum; the error is then at most twice that
 _MOST_WORK = 20_000_000_000
@@ -134,12 +134,12 @@ class _EpisodeSolver:
         )
         frontier = Frontier(problem.pr_des)
         self._add(frontier, free, np.inf)
-        upper_bounds = np.full(len(end_values), np.inf)  # by weak duality, from every price tried
-        price, tried = 0.0, set()
+        upper_bounds = np.full(len(end_values), np.inf)  # by weak duality
+        multiplier, tried = 0.0, set()
         while True:
-            tried.add(price)
-            self._add(frontier, free, price)
-            dual = frontier.reward[-1] + price * (frontier.safety[-1] - problem.pr_des)
+            tried.add(multiplier)
+            self._add(frontier, free, multiplier)
+            dual = frontier.reward[-1] + multiplier * (frontier.safety[-1] - problem.pr_des)
             upper_bounds, values = np.minimum(upper_bounds, dual), frontier.values()
             gaps, reward = (
                 (upper_bounds - values)[starts],
@@ -150,12 +150,14 @@ class _EpisodeSolver:
                 return values, upper_bounds
             tie = frontier.next_multiplier(starts[gaps.argmax()])
             # With no tie left to try, only the safest plan will do there, as at a `pr_des` of 1.
-            price = tie if tie is not None and tie not in tried else 8 * max(*tried, self._slack)
-            if len(tried) > _MOST_PRICES:
+            multiplier = (
+                tie if tie is not None and tie not in tried else 8 * max(*tried, self._slack)
+            )
+            if len(tried) > _MOST_MULTIPLIERS:
                 return values, upper_bounds
 
-    def _add(self, frontier: Frontier, free: FreePlan, price: float) -> None:
-        plan = self._solver.plan(free, price)
+    def _add(self, frontier: Frontier, free: FreePlan, multiplier: float) -> None:
+        plan = self._solver.plan(free, multiplier)
         frontier.add(plan.reward, plan.safety)
         self.work += plan.work
 

@@ -70,10 +70,10 @@ class RewardChooser:
 
 
 class LagrangianChooser:
-    """Chooses by the Lagrangian `W + price × L`, for one layer under one mask of actions.
+    """Chooses by the Lagrangian `W + multiplier × L`, for one layer and one mask of actions.
 
-    At an infinite price, it chooses by `W` among the actions whose `L` is within `slack` of the
-    highest, and keeps to certainty where that can be had.
+    With an infinite multiplier, it chooses by `W` among the actions whose `L` is within `slack` of
+    the highest. If an action has an `L` of 1, it chooses only among those that do.
     """
 
     def __init__(

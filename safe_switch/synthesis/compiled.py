@@ -193,7 +193,7 @@ def choose(
     reward: Floats,
     outcomes: Sized,
 ) -> Floats:
-    """`LagrangianChooser.choose` at a finite price: `W` and `L` of a layer in one pass.
+    """`LagrangianChooser.choose` for a finite multiplier: a layer's `W` and `L` in one pass.
 
     Without `shares`, `safeties` holds the worst case of each row already.
     """
