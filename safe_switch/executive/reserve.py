@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import math
 
-RESERVE = 1e-6  # each factor of 1/ε less costs one more try at a shut door before turning away
+# Multiplying this by epsilon would take one more failed try at a shut door before a change of plan.
+RESERVE = 1e-6
 
 
 class Reserve:
-    """What is taken off an episode's guarantee, and grows with each run of failed moves.
+    """How much probability of satisfaction a change of plan may give up within an episode.
 
-    Each move adds a share of it to a product of likelihood ratios, "this move always fails" against
-    the prior of the promise. So the `balance` is a supermartingale for a robot that keeps to that
-    prior. A change of plan may give up as much probability as it pays from the balance: the bound
-    of the plan in force, less the balance, stays a submartingale.
+    A small `amount` is subtracted from the stated guarantee, and split evenly among the steps. A
+    failed move adds its share to the `balance`, and multiplies the part gained in the present run
+    of failures by a likelihood ratio: that of "this move always fails" against the prior of the
+    promise. A successful move sets that part to 0.
+
+    If the robot obeys that prior, the balance plus the unused shares is a supermartingale. A change
+    of plan subtracts what it loses from the balance, so the guarantee still holds. The proof is in
+    docs/explanation/methods.md, under "A world that changes".
     """
 
     def __init__(self, amount: float, steps: int) -> None:
@@ -26,7 +31,7 @@ class Reserve:
         return self._growing + self._saved
 
     def count_success(self, suspect: bool) -> None:
-        """Where a passage is `suspect`, half of what was saved rides on its move too."""
+        """A move worked. If it was `suspect`, half of what was saved was at stake, and is lost."""
         self._growing = 0.0
         if suspect:
             self._saved /= 2

@@ -27,11 +27,15 @@ class Controller(Enum):
 class Supervisor:
     """Supervises one episode. See docs/explanation/methods.md for the proof.
 
-    The method is in control, unless the world has changed. An episode may first set out to probe
-    what is in doubt, and then hands the probability that it still owes to the method. The safest
-    plan is in control where the method cannot keep that probability, where the task is attempted
-    always, after a passage has failed, and once a job has succeeded, so that no load is gambled
-    with. Steps on which no promise rests go to the probing policy.
+    At each step, one of three controllers chooses the action.
+
+    - The method does so by default.
+    - The probing policy tries passages that are in doubt. It gets the steps on which no promise
+      rests. It may also begin an episode, under the shield, and then hands the probability that is
+      still required to the method.
+    - The task policy, `model.go`, takes over if the method cannot deliver that probability, if the
+      task is attempted always, or if the prior is weakened within the episode. It also does once
+      a job has succeeded, so that a robot with a load finishes its task before it seeks reward.
     """
 
     def __init__(
@@ -64,7 +68,7 @@ class Supervisor:
         self.promise = promise._replace(guarantee=stated)
 
     def choose(self, position: ProductState) -> tuple[int, str]:
-        """The next action, and a word for what chose it."""
+        """The next action, and the mode under which the step is recorded."""
         self.method_chose = False
         if self._controller is Controller.PROBING:
             action = self._probe(position)
@@ -110,7 +114,7 @@ class Supervisor:
             self._tries_at_shut_passages += 1
 
     def lost_the_task(self, position: ProductState, step_mode: str) -> bool:
-        """After a failed move: whether that made it give the task up, where a retry could help."""
+        """Whether a failed move has lost the task, under a method that would retry that move."""
         if step_mode not in (GO, TASK) or self._product.done(position) or not self._method.retries:
             return False
         if position.left == 0:
@@ -180,7 +184,10 @@ class Supervisor:
         return action
 
     def _hand_over(self, position: ProductState, required: float) -> None:
-        """To the method, if it can keep what is required. Short of pr_des, the task comes first."""
+        """Give control to the method if it can deliver `required`, and else to the safest plan.
+
+        An episode that began by probing, with a guarantee below `pr_des`, goes to the safest plan.
+        """
         if self._product.done(position):
             required = 0.0
         elif self._controller is Controller.PROBING and self.promise.guarantee < self._pr_des:
@@ -191,7 +198,11 @@ class Supervisor:
         self._controller = Controller.METHOD if kept else Controller.SAFEST_PLAN
 
     def _for_the_task(self, position: ProductState) -> tuple[int, str] | None:
-        """The safest action; where nothing can be proved, what would be if nothing had changed."""
+        """The safest plan's action, with its mode; None if the task is done or given up.
+
+        Where that plan's bound is 0, it tries a suspect passage, or else follows the plan of the
+        `fallback` model.
+        """
         action = self.model.go.action_at(position)
         if action is not None:
             return action, TASK
@@ -233,7 +244,7 @@ class Supervisor:
         return self._method.owes(position)
 
     def _is_allowed(self, position: ProductState, action: int) -> bool:
-        """Only the task may take the larger of the stranding risks."""
+        """Whether the action is viable. Fewer actions are, once the task is done or lost."""
         automaton, allowed = self._product.automaton, self.model.viable_actions
         decided = position.automaton_state in (automaton.accepting, automaton.rejecting)
         masks = allowed.decided if decided else allowed.undecided

@@ -46,7 +46,12 @@ class Step(NamedTuple):
 
 
 class Method(ABC):
-    """Chooses the actions. A frozen planner never calls `learn` or `end`."""
+    """One algorithm for choosing actions, between the task and reward.
+
+    In an episode, `begin` is called first. Each step then calls `choose` if the method is in
+    control, `learn` and `arrive`, and `end` comes last. `begin` is called again if the method gets
+    control back within the episode. A frozen planner never calls `learn` or `end`.
+    """
 
     retries = True  # whether a move whose failure lost the task is worth trying again
 
@@ -69,7 +74,7 @@ class Method(ABC):
 
     @abstractmethod
     def choose(self, position: ProductState) -> tuple[int, str]:
-        """The next action, and a word for what chose it."""
+        """The next action, and the mode under which the step is recorded."""
 
     @abstractmethod
     def expects(self, position: ProductState) -> int | None:
@@ -77,7 +82,7 @@ class Method(ABC):
 
     @abstractmethod
     def owes(self, position: ProductState) -> float:
-        """No less than the probability of satisfaction from here that its promise counts on."""
+        """An upper bound on the probability of satisfaction that its promise needs from here."""
 
     @abstractmethod
     def is_free(self, position: ProductState) -> bool:

@@ -1,6 +1,7 @@
 """The robust Bellman backup of an interval MDP, for many (state, action) rows at once.
 
-Every worst-case probability that planning gives comes from here; `solver` has the induction.
+Every worst-case probability that planning gives comes from here. `value_iteration.py` proves
+that repeating this backup bounds the probability of satisfying the task.
 """
 
 from __future__ import annotations
@@ -21,8 +22,8 @@ BELOW_ONE = float(np.nextafter(1.0, 0.0))
 class IntervalRows(NamedTuple):
     """Some actions' outcomes, as [row, outcome]. An array that does not apply is empty.
 
-    Nearly every model has one likely outcome per action, and lets any other take the rest. That
-    needs no sort, and only `shares`.
+    In most models each action has one outcome with a lower bound, and the others may have any
+    probability. The worst case then needs no sorting, so only `columns` and `shares` are filled.
     """
 
     columns: Ints  # where each outcome's value stands
@@ -36,8 +37,8 @@ class IntervalRows(NamedTuple):
 class RobustBackup:
     """The least expected value that the prior allows: the linear program of Algorithm 2.
 
-    It needs no solver. Every outcome gets its `low`, and the rest goes to the outcomes in order of
-    rising value, each up to its `high`. Any other distribution within the intervals moves
+    It needs no LP solver. Every outcome gets its `low`, and the rest goes to the outcomes in order
+    of rising value, each up to its `high`. Any other distribution within the intervals moves
     probability from a lower value to a higher one, so its expectation is no less.
 
     Rounding never turns "nearly sure" into 1. The last axis of the three tables is the outcome, and

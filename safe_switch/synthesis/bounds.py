@@ -36,16 +36,14 @@ def closed_form_bound(distance: float, steps: int, epsilon: float, delta_max: in
 class RecursiveBound:
     """`lb^r` of Algorithm 2, for the best of each product state's `candidates[state, action]`.
 
-    With one candidate per state it is the bound of that policy. It is the recursion that `solver`
-    proves, with the same `RobustBackup`, for outcomes of one step each.
+    With one candidate per state it is the bound of that policy. It is the recursion that is proved
+    in `value_iteration.py`, with the same `RobustBackup`, for outcomes of one step each.
 
     It has a loop of its own for size and speed. It keeps one value for each product state and none
     for each tick, so it serves problems that are too large for `RobustValueIteration`. And only a
     band of states changes at each step: those nearer to acceptance have settled, and those further
-    away are still
-    at 0. So the states are sorted by `distance`, and a step backs up only those with a successor
-    that the last step changed. The result is that of backing up all of them, which takes about four
-    times as long for a task of four stages on a grid of 60 × 60.
+    away are still at 0. So the states are sorted by `distance`, and a step backs up only those with
+    a successor that the last step changed. The result is the same as that of backing up them all.
     """
 
     def __init__(self, problem: Problem, distance: Floats, candidates: Bools) -> None:

@@ -64,13 +64,13 @@ class FreePlan:
         return float(self.values.item(position.left, position.state))
 
     def safety_at(self, position: ProductState) -> float:
-        """It counts on nothing."""
+        """`L` is taken as 0, since this plan does not pursue the task."""
         return 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class TaskPlan:
-    """A policy over positions. Once the task is done or lost, it is `free`.
+    """A policy over product states and ticks left. Once the task is decided, it follows `free`.
 
     The rows are by the ticks left − 1, and over the undecided pairs of that layer.
     """

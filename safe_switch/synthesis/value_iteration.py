@@ -12,6 +12,9 @@ however the actions were chosen, so a wrong estimate of the reward `W` cannot br
 
 `backup.RobustBackup` takes the minimum over `p`, and `arrivals.OutcomeLookup` that over `d`.
 `_backwards` is the loop over `t`. Its users differ in how they choose among the actions.
+
+In this package, `safety` is `L`, and a `pair` is a product state. A `layer` holds the values for
+one `t`. A pair is `decided` once its task is done or lost, and a `free` plan ignores the task.
 """
 
 from __future__ import annotations
@@ -113,11 +116,11 @@ class RobustValueIteration:
         slack: float = 0.0,
         live: Callable[[int], Bools] | None = None,
     ) -> TaskPlan:
-        """The policy that maximises `W + price × L`, and follows `free` once the task is decided.
+        """The policy that maximises `W + multiplier × L`, and is `free` once the task is decided.
 
-        See `LagrangianChooser` for `multiplier` and `slack`. Only the pairs that
-        are `live(left)` are backed up. In any other, the plan gives the task up and has an `L` of
-        0, so the bound holds whatever is skipped.
+        See `LagrangianChooser` for `multiplier` and `slack`. Only the pairs that are `live(left)`
+        are backed up. In any other, the plan gives the task up and has an `L` of 0, so the bound
+        holds whatever is skipped.
         """
 
         def prepare(tables: BackupTables, mask: Bools) -> LagrangianChooser:
