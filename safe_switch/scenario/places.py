@@ -63,7 +63,7 @@ class PlaceReader(ABC):
 
 @dataclass(frozen=True)
 class World:
-    """What the `world` section and the start say."""
+    """What a reader in `world.READERS` returns. Only `places` and `start` are required."""
 
     places: PlaceReader
     start: State
@@ -71,8 +71,8 @@ class World:
     occupancy: OccupancyMap | None = None
     notes: tuple[str, ...] = ()
     robot_radius: float | None = None
-    cut_off_by: str = ""  # a sentence on what may keep the robot from a place
-    regions: Mapping[str, Sequence[State]] = field(default_factory=dict)  # that its file names
+    cut_off_by: str = ""  # a sentence for the error that says that a place is unreachable
+    regions: Mapping[str, Sequence[State]] = field(default_factory=dict)  # named by its file
     maps: dict[str, FloorMap] = field(default_factory=dict)  # by floor, if there are several
     keepout: OccupancyMap | None = None  # on routes
     region_shapes: tuple[list[Floats], ...] = ()  # on routes

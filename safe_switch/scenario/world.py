@@ -1,8 +1,14 @@
 """The kinds of world, and how one becomes a prior with its regions, times, zones and jobs.
 
-A new kind of world needs a reader in `READERS`, and its keys in `schema.WORLD` and
-`schema.WORLD_KINDS`. The reader gives a `World` with a `PlaceReader` (see `places.py`), which makes
-the `Prior` and the `Geometry`. The planner sees only the prior. `grid_world.py` is an example.
+To add a kind of world:
+
+1. Subclass `places.PlaceReader`. It looks up the places that a scenario names, and makes the
+   `Prior`, which is all that the planner sees. With a `Geometry`, the world is drawn and driven.
+2. Write a function that returns a `World` with that reader, and list it in `READERS`.
+3. Add its keys to `schema.WORLD` and `schema.WORLD_KINDS`, and its name to the error in
+   `world_keys`.
+
+`read_graph_world` and `graph_places.py` are the smallest example.
 """
 
 from __future__ import annotations
