@@ -253,6 +253,8 @@ class Executive:
         if step is None or step.to_dock:
             if step is not None:
                 self.charging.moved(step.origin, step.action, observation)
+            elif self._orders is not None:
+                self.session.observe(observation)
             self._end_step(observation)
             return
         if lost:
@@ -351,8 +353,9 @@ class Executive:
             self.requests.close()
         if not after_exception and not self.session.setup.simulated:
             self._end_episode(self.session.interrupt())
-        if not after_exception:
+        if not after_exception and self._orders is not None:
             self.session.checkpoint()
+            self._announce_orders()
 
     @property
     def _planner(self) -> Planner:
@@ -409,6 +412,7 @@ class Executive:
             self._observed_at, self._stood = self._host.now(), False
             if not orders.simulated:
                 orders.pass_time(self._observed_at, self._setback(), at_once=True)
+        self.session.require_dispatcher().hindrance = self._hindrance()
         orders.submit_due()
         action = self.session.act()
         if isinstance(self.charging, OrderCharging) and self.charging.takes_over():

@@ -25,8 +25,7 @@ class LiveOrders:
 
     def clock(self, now: float) -> float:
         """The present, on the dispatcher's clock."""
-        elapsed = 0.0 if self.simulated else max(now - self._synchronised_at, 0.0)
-        return self._dispatcher.clock + elapsed
+        return self._dispatcher.clock + (0.0 if self.simulated else self._elapsed(now))
 
     def synchronise(self, now: float) -> None:
         """The time until now has been counted, or does not count."""
@@ -34,10 +33,16 @@ class LiveOrders:
 
     def pass_time(self, now: float, cause: str, at_once: bool = False) -> None:
         """Count the time in which the robot has not reported, now and then."""
-        elapsed = now - self._synchronised_at
-        if at_once or not 0 <= elapsed < _PERIOD:  # a simulation's clock may be set back
+        elapsed = self._elapsed(now)
+        if at_once or elapsed >= _PERIOD:
             self._synchronised_at = now
-            self._session.pass_time(max(elapsed, 0.0), cause)
+            self._session.pass_time(elapsed, cause)
+
+    def _elapsed(self, now: float) -> float:
+        """Simulated time is 0 until it is first heard, and may be set back."""
+        if not 0 < self._synchronised_at <= now:
+            self._synchronised_at = now
+        return now - self._synchronised_at
 
     def a_deadline_has_passed(self, now: float) -> bool:
         """Whether the dispatcher has yet to hear that an order is late."""

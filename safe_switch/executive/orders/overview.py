@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
-from itertools import takewhile
+from itertools import groupby, takewhile
 from typing import Any, NamedTuple
 
 from safe_switch.executive.orders.dispatcher import Dispatcher
@@ -56,7 +56,7 @@ def overview(dispatcher: Dispatcher, condition: RobotCondition, clock: float) ->
         "paused": condition.paused,
         "robot": {
             "place": dispatcher.state,
-            "route": dispatcher.route(),
+            "route": [place for place, _ in groupby(dispatcher.route())],
             "battery": condition.battery,
         },
         "queue": [status.to_json() for status in queue],

@@ -106,7 +106,11 @@ class RequestHandler:
             self._begin(pending)
         while self._in_turn and (self._in_turn[0].quote is None or self._in_turn[0].quote.done()):
             pending = self._in_turn.popleft()
-            self._finish(pending, partial(self._carry_out, pending.request, pending.received))
+            fault = None if pending.quote is None else pending.quote.exception()
+            if fault is None or isinstance(fault, SafeSwitchError):
+                self._finish(pending, partial(self._carry_out, pending.request, pending.received))
+            else:  # it would fail here too, and that would stop the robot
+                self._resolve(pending, _failure(pending.request, fault))
 
     def answer(self, request: Mapping[str, Any]) -> Reply:
         """The reply at once, after those to the requests before it."""
@@ -150,16 +154,17 @@ class RequestHandler:
 
     def _finish(self, pending: _Pending, work: Callable[[], Reply]) -> None:
         name = _id_of(pending.request)
-        reply = error_reply(name, UNAVAILABLE, "the planner has failed on this request")
         try:
-            reply = {"request": name, **work()}
+            self._resolve(pending, {"request": name, **work()})
         except StoreError as error:
-            reply = error_reply(name, UNAVAILABLE, f"the run cannot be stored: {error}")
+            complaint = f"the run cannot be stored: {error}"
+            self._resolve(pending, error_reply(name, UNAVAILABLE, complaint))
             raise
         except SafeSwitchError as error:
-            reply = _refusal(pending.request, error)
-        finally:
-            self._resolve(pending, reply)
+            self._resolve(pending, _refusal(pending.request, error))
+        except Exception as error:
+            self._resolve(pending, _failure(pending.request, error))
+            raise
 
     def _resolve(self, pending: _Pending, reply: Reply) -> None:
         with self._lock:
@@ -298,6 +303,11 @@ def _read_day(text: object) -> date:
     with suppress(ValueError):
         return date.fromisoformat(str(text))
     raise InputError(f"the day must be a date such as 2025-03-31, not {shorten(repr(text))}")
+
+
+def _failure(request: object, error: BaseException) -> Reply:
+    complaint = f"the planner has failed on this request, with {error!r:.200}. Report that as a bug"
+    return error_reply(_id_of(request), UNAVAILABLE, complaint)
 
 
 def _refusal(request: object, error: SafeSwitchError) -> Reply:

@@ -7,6 +7,7 @@ import time
 from concurrent.futures import Future
 from typing import Any
 
+from rclpy.duration import Duration
 from std_msgs.msg import String
 
 from safe_switch.executive.orders.requests import Reply, RequestHandler, error_reply
@@ -16,6 +17,7 @@ from safe_switch.ros.link import protocol
 from safe_switch.ros.nodes import LATCHED_QOS, ORDERS_QOS, OUTCOME_QOS, BaseNode, throttled
 
 _WATCHED_PERIOD, _PERIOD = 0.2, 1.0  # seconds between overviews, with and without a subscriber
+_REPAIR = 3.5  # seconds; Fast DDS repairs a lost message after 3
 _LOGGED = ("accepted", "refused", "done", "cancelled", "unloaded", "on_track")
 
 
@@ -47,13 +49,17 @@ class OrderTopics:
         """Call often."""
         began = time.monotonic()
         if began >= self._overview_due:
-            self.publish_overview()
+            _publish(self._overview, self._handler.overview())
             period = _WATCHED_PERIOD if self._overview.get_subscription_count() else _PERIOD
             rest = min(10 * (time.monotonic() - began), _PERIOD)  # so that the robot is not starved
             self._overview_due = began + max(period, rest)
 
-    def publish_overview(self) -> None:
+    def close(self) -> None:
+        """The last messages must arrive before their publishers are gone."""
         _publish(self._overview, self._handler.overview())
+        end = time.monotonic() + _REPAIR
+        for publisher in (self._events, self._replies, self._overview):
+            publisher.wait_for_all_acked(Duration(seconds=max(end - time.monotonic(), 0.1)))
 
     def _receive(self, message: String) -> None:
         text = message.data

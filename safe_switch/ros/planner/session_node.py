@@ -135,7 +135,7 @@ class SessionNode(BaseNode):
     def close(self) -> None:
         self.executive.shut_down(after_exception=self.failed)
         if self._orders is not None and not self.failed:
-            self._orders.publish_overview()
+            self._orders.close()
         self._status.close(show=not self.failed)
         if self.executive.store_failure is not None:
             raise self.executive.store_failure

@@ -36,7 +36,7 @@ class Site:
         self.may_move, self.docked, self.level, self.hours = True, False, level, hours
         self.request = self.reply = self.timer = self.manoeuvre = None
 
-    def start(self, out=None):
+    def start(self, out=None, jump=0.0):
         self.session = Session(Setup(self.scenario, 0, simulated=False), out)
         self.dispatcher = self.session.dispatcher
         self.battery = Battery(BatterySettings(runtime=1000, charge_time=200))
@@ -44,6 +44,7 @@ class Site:
         charging = OrderCharging(self.session, self.hours, *dock)
         self.executive = Executive(self, self.session, 0, charging=charging)
         self.executive.start()
+        self.seconds += jump
         self.until(lambda: self.level or (self.request and self.request.action))
         return self
 
@@ -130,11 +131,11 @@ class Site:
         self.until(lambda: not self.dispatcher.status(name).open)
         return self.dispatcher.status(name)
 
-    def crash(self, out):
+    def crash(self, out, jump=0.0):
         """The planner dies. A robot that has begun its action finishes it."""
         self.session.close()
         self.request = self.reply = self.timer = None
-        self.start(out)
+        self.start(out, jump)
 
 
 @pytest.mark.parametrize("idle", ["wait", "reward"])
@@ -171,6 +172,16 @@ def test_an_order_says_that_it_is_late_while_the_robot_stands(tmp_path, cause):
     bench.executive.resume()
     assert bench.ended("a").finished == pytest.approx(bench.seconds - began)
     assert bench.overview()["today"]["missed"] == 1
+    assert bench.ask("quote", order=delivery("c"))["promised"] == 0.9
+
+
+def test_the_first_reading_of_simulated_time_makes_no_order_late(tmp_path):
+    bench = Site(tmp_path).start(tmp_path / "run")
+    bench.ask("submit", order=delivery("a", within="10min"))
+    bench.seconds = 0.0
+    bench.crash(tmp_path / "run", jump=5000.0)
+    assert bench.ended("a").on_time
+    bench.session.close()
 
 
 def test_a_closed_area_withdraws_the_move_into_it(tmp_path):
