@@ -8,7 +8,6 @@ it carried out. Only that log judges. Run it as `python benchmarks/order_kills.p
 from __future__ import annotations
 
 import multiprocessing
-import os
 import signal
 import sys
 import tempfile
@@ -126,17 +125,20 @@ def serve(site: Site, scenario: Scenario, folder: Path, luck: Random | None) -> 
     process.start()
     theirs.close()
     left = -1 if luck is None else max(luck.randrange(-2, LONGEST_LIFE), 0)
-    moment = MOMENT if left else START_UP
+    delay = luck and luck.uniform(0, MOMENT if left else START_UP) * luck.random()
+    unanswered = luck is not None and luck.random() < 0.5  # whether it dies awaiting a reply
     with closing(ours), suppress(EOFError, ConnectionError):
         while True:  # what was sent before the kill is still carried out
-            if left == 0 and luck is not None and process.pid is not None:
-                time.sleep(luck.uniform(0, moment) * luck.random())
-                os.kill(process.pid, signal.SIGKILL)
-            left -= 1
+            if left == 0 and not unanswered:
+                time.sleep(delay or 0)
+                process.kill()
             if not ours.poll(PATIENCE):
                 process.kill()
                 raise SystemExit("the planner hangs")
             name, *arguments = ours.recv()
+            if left == 0:
+                process.kill()
+            left -= 1
             ours.send(getattr(site, name)(*arguments))
     process.join()
     if process.exitcode != (0 if luck is None else -signal.SIGKILL):

@@ -59,7 +59,7 @@ def test_times_are_those_of_the_episode_lines(tmp_path):
 def test_tasks_are_kept_apart(tmp_path):
     second = flags("task.formula=[D1]^[0,25]", "task.pr_des=0.8")
     before = call("run", *flags(), "--episodes", 6, "--out", tmp_path, "--json").lines
-    assert list(rows(tmp_path)[0])[-1] == "go_successes"
+    assert list(rows(tmp_path)[0])[-2:] == ["go_successes", "ended_at"]
     after = call("run", *second, "--episodes", 10, "--out", tmp_path, "--json").lines
     tasks = [(row["task"], row["pr_des"]) for row in rows(tmp_path)]
     assert tasks == [("[H^1 P]^[0,14]", "0.7")] * 6 + [("[D1]^[0,25]", "0.8")] * 4

@@ -34,12 +34,15 @@ def test_a_simulation_opens_whole_and_resumes(name, tmp_path):
     folder, lines = copy_and_compare(name, tmp_path)
     with closing(StoredRun(folder)) as stored:
         setup, learned = stored.setup(), stored.learned()
+        assert stored.episode_dates() == {} and list(stored.orders()) == []
     with closing(Session(setup, folder)) as session:
         now = session.planner.snapshot()
         for key, array in learned.items():
             np.testing.assert_array_equal(now[key], array, key)
         (outcome,) = session.simulate(len(lines) + 1)
     assert outcome.episode == len(lines) and not outcome.interrupted
+    with closing(StoredRun(folder)) as stored:
+        assert list(stored.episode_dates()) == [len(lines)] and list(stored.orders()) == []
 
 
 def test_a_robots_run_goes_on_with_all_that_it_was_told(tmp_path):

@@ -1,4 +1,4 @@
-"""A run in format 1 becomes one in format 2 when it is resumed, whole or not at all."""
+"""A run in format 1 becomes one in the newest format when it is resumed, whole or not at all."""
 
 import json
 import os
@@ -62,7 +62,7 @@ def test_a_crash_before_any_statement_leaves_format_1(tmp_path):
             break
         assert status == 9 and len(call("export", folder, "--json").lines) == 12
         assert contents(folder) == before
-    assert statement > 6 and before[0] == 1 and contents(folder)[0] == 2
+    assert statement > 6 and before[0] == 1 and contents(folder)[0] == 3
 
     lines = [json.loads(line) for line in (folder / "episodes.jsonl").read_text().splitlines()]
     assert call("export", folder, "--json").lines[0].items() >= lines[0].items()
