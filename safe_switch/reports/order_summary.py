@@ -18,6 +18,8 @@ _REFUSALS = {
     "battery": "the battery would not last",
     "hours": "it lay outside working hours",
     "capacity": "the robot was full",
+    "job": "another order's job was close to failing",
+    "question": "the robot waited for a person's answer",
     "no_way": "no way was sure enough",
     "limit": "the queue was at its limit",
 }

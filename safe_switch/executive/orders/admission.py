@@ -182,6 +182,9 @@ class Admission:
         visits = offer.placement.visits
         ahead = visits[: max(n for n, visit in enumerate(visits) if visit.order == name)]
         names = tuple(dict.fromkeys(each.order for each in ahead if each.order not in ("", name)))
+        if earliest is None and visits[0].failures and visits[0].order in self._situation.aboard:
+            reason = f"No deadline can be promised at {asked} while a job is close to failing."
+            return self._refuse(None, "job", f"{reason} Try again when it has ended.", names)
         if earliest is None:
             reason = f"No deadline can be promised at {asked}: no way to its stops is that sure."
             return self._refuse(None, "no_way", reason, names)

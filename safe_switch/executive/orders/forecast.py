@@ -32,7 +32,7 @@ class Progress(NamedTuple):
 class Forecast:
     """With `worst_end`, it holds however the action under way ends, and from the time `at` on.
 
-    Otherwise it is the forecast from the last observation.
+    Otherwise it is the forecast from the last observation, if that action belongs to the plan.
     """
 
     def __init__(self, situation: Situation, worst_end: bool = False, at: float = 0.0) -> None:
@@ -40,7 +40,8 @@ class Forecast:
         laws, state, action = situation.laws, situation.state, situation.action
         now = laws.ticks_up(situation.clock)
         starts = {state: laws.ticks_up(situation.ready_in)}
-        if worst_end:
+        self._failing = worst_end and _is_in_a_job(situation)  # whose worst end is a failure
+        if worst_end or _is_off_the_plan(situation):
             least = max(laws.ticks_up(at) - now, 0) + starts[state]
             starts = {state: least}
             if action is not None:
@@ -77,7 +78,11 @@ class Forecast:
         else:
             travel = leg.law
 
-        def stage(clock: TimeLaw, failures: int = 0) -> TimeLaw:
+        failed = visit.failures + (self._failing and visit is self._situation.visits[0])
+        # If the order fails with its load aboard, those behind it may have to wait for a person.
+        shared = failed if failed and visit.order in self._situation.aboard else 0
+
+        def stage(clock: TimeLaw, failures: int = shared) -> TimeLaw:
             if visit.in_hours and self._situation.breaks:
                 clock = clock.mapped(self._in_hours)
             return self._work(clock.plus(travel), visit, failures)
@@ -91,8 +96,8 @@ class Forecast:
                 # One tick less, since the window may begin anywhere within a tick.
                 in_time = self._work(travel, visit, 0).up_to(laws.ticks_down(stop.within) - 1)
                 own = (own or before.clock).plus(in_time)
-            elif own is not None or visit.failures or stop.within is not None:
-                own = stage(own or before.clock, visit.failures)
+            elif own is not None or failed or stop.within is not None:
+                own = stage(own or before.clock, failed)
                 if stop.within is not None:
                     own = own.up_to(laws.ticks_down(stop.within))
             if own is not None and not visit.last:
@@ -127,6 +132,21 @@ class Forecast:
             after, ready = ticks >= self._laws.ticks_down(start), end + self._situation.docking
             ticks = np.where(after, np.maximum(ticks, self._waited(ready)), ticks)
         return ticks
+
+
+def _is_in_a_job(situation: Situation) -> bool:
+    if situation.action is None or not situation.visits:
+        return False
+    job = situation.visits[0].stop.job
+    return job is not None and situation.laws.prior.actions[situation.action] == job.action
+
+
+def _is_off_the_plan(situation: Situation) -> bool:
+    """Whether the action under way was chosen for something else than the first visit."""
+    if situation.action is None or not situation.visits or situation.pinned:
+        return False
+    policy = situation.laws.routing.towards(situation.visits[0].stop.places)
+    return situation.action != policy.actions.item(situation.state)
 
 
 def most_tries(job: Job) -> int:
