@@ -120,7 +120,7 @@ def _premises(setup: Setup) -> Iterator[str]:
 
 
 def _deadline(deadline: SupportedDeadline | None, scenario: Scenario) -> Iterator[str]:
-    if deadline is None:
+    if deadline is None or scenario.orders is not None:  # whose planner has no task of its own
         return
     evidence = f"the travel times of {words.counted(deadline.moves, 'move')}"
     if scenario.settings.travel_times != "learned":

@@ -56,7 +56,8 @@ def prism_arguments(parser: ArgumentParser) -> None:
 
 
 def prism_command(arguments: Namespace) -> None:
-    for line in prism_lines(Feasibility(options.read_scenario(arguments).problem).go):
+    problem = options.read_scenario(arguments).require_task().problem
+    for line in prism_lines(Feasibility(problem).go):
         print(line)
 
 

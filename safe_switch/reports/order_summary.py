@@ -40,9 +40,7 @@ def promises(statuses: Sequence[OrderStatus]) -> str:
 def summary_rows(statuses: Sequence[OrderStatus]) -> list[tuple[str, str]]:
     """Each figure with its name."""
     rows = [("promises", promises(statuses))]
-    refused = Counter(each.cause or "" for each in statuses if each.state == REFUSED)
-    causes = [f"{count:,} as {_REFUSALS.get(c, c)}" for c, count in refused.most_common()]
-    rows.append(("refused", ": ".join(filter(None, (f"{refused.total():,}", ", ".join(causes))))))
+    rows.append(("refused", _refusals(statuses)))
     misses = [each for each in statuses if each.on_time is False]
     rows += [("missed", _miss(each)) for each in misses[-_MISSES_NAMED:]]
     if len(misses) > _MISSES_NAMED:
@@ -55,6 +53,15 @@ def summary_rows(statuses: Sequence[OrderStatus]) -> list[tuple[str, str]]:
         usual, longest = (words.duration(round(s)) for s in (statistics.median(times), max(times)))
         rows.append(("done after", f"{usual} in the median, and {longest} at most"))
     return rows
+
+
+def _refusals(statuses: Sequence[OrderStatus]) -> str:
+    causes = [each.cause or "" for each in statuses if each.state == REFUSED]
+    counts = Counter(_REFUSALS.get(cause, cause) for cause in causes).most_common()
+    if len(counts) == 1:
+        return f"{len(causes):,}, because {counts[0][0]}"
+    shares = ", ".join(f"{count:,} because {cause}" for cause, count in counts)
+    return f"{len(causes):,}: {shares}" if counts else "0"
 
 
 def _miss(status: OrderStatus) -> str:

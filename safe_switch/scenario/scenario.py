@@ -71,6 +71,15 @@ class Scenario:
         """The same, with the map, the mask and the shapes of that floor, not of the start's."""
         return replace(self, **vars(self.maps[floor])) if self.maps else self
 
+    def require_task(self) -> Scenario:
+        """The same, for work that is about the task of every episode."""
+        if self.orders is not None:
+            raise InputError(
+                f"{self.name}: this needs one task for every episode, but the scenario takes "
+                "orders. Use 'safe-switch run', or a copy with a task.formula and no 'orders'"
+            )
+        return self
+
     def require_truth(self) -> Truth:
         """The truth, for work that cannot do without it."""
         if self.truth is None:

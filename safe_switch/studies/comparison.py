@@ -112,7 +112,9 @@ def variants_of(
     choices = [[f"{key}={value}" for value in values] for key, values in sweeps.items()]
     return [
         Variant(
-            ", ".join(setting), name, load_scenario(path, [*overrides, *METHODS[name], *setting])
+            ", ".join(setting),
+            name,
+            load_scenario(path, [*overrides, *METHODS[name], *setting]).require_task(),
         )
         for setting in itertools.product(*choices)
         for name in methods

@@ -107,6 +107,12 @@ def test_a_file_replaces_the_task_of_a_scenario_without_orders(tmp_path):
     assert untimed.status == 2 and "world.speed" in untimed.err
 
 
+@pytest.mark.parametrize("command", ["prism", "compare", "sim"])
+def test_a_command_for_episodes_does_not_take_the_idle_task_for_the_users(command, tmp_path):
+    ran = call(command, site_file(tmp_path))
+    assert ran.status == 2 and "takes orders" in ran.err
+
+
 def test_check_gives_the_deadline_that_an_order_would_get(tmp_path):
     (facts,) = call("check", site_file(tmp_path), "--json").lines
     orders = write(tmp_path / "one", [{"stops": [{"at": "B"}]}])
