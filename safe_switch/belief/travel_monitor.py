@@ -18,6 +18,7 @@ from safe_switch.mdp.travel_bounds import TravelBounds
 _SHORTEST_CLOSURE, LONGEST_BLOCKAGE = 45.0, 600.0  # seconds
 _IMPLAUSIBLE = 1e-3  # the chance of a run of failed retries below which a passage counts as shut
 _LEAST_RETRY_SHARE = 0.1
+_LONGEST_MEASUREMENT = 180.0  # seconds of spare time that are spent on one blockage
 
 
 @dataclass
@@ -50,12 +51,28 @@ class TravelMonitor:
         """The move that failed last, unless the robot has driven since."""
         return None if self._blockage is None else self._blockage.move
 
+    def retry_to_measure(self, state: int) -> int | None:
+        """The action that was just blocked here, if trying it again would teach something.
+
+        A plan goes round while little is known of how long blockages last, and so never learns it.
+        """
+        blockage = self._blockage
+        if blockage is None or blockage.waited or blockage.seconds >= _LONGEST_MEASUREMENT:
+            return None
+        if blockage.move[0] != state or not self.times.lacks_retries:
+            return None
+        return blockage.move[1] if self._monitor.prior.usable[blockage.move] else None
+
     def watches(self, move: Move) -> bool:
         return bool(self.motion.moves.item(move))
 
     def stand(self, seconds: float) -> None:
-        """The robot has waited or done a job."""
-        self._speed = 0.0
+        """The robot has waited or done a job.
+
+        The model then forgets its heading, and the next move is not timed: it has no braking to
+        pay for, so it would flatter the corners that it is pooled with.
+        """
+        self._heading, self._speed = math.nan, 0.0
         self._now += seconds
         if self._blockage is not None:
             self._blockage.seconds += seconds

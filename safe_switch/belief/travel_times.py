@@ -25,6 +25,10 @@ _KEPT = 5000  # once the log has twice as many tries, the oldest so many are dro
 _GROWTH, _LEAST_NEWS, _MOST_NEWS = 1.2, 10, 400  # how many more tries call for new bounds
 # Of ARRIVAL_TAILS: a slowdown shows in the first of these, and rare delays in the other.
 _WATCHED_TAILS = 2, 5
+# A lesser change is left to the evidence that comes in. No robot keeps exactly to one law, so a
+# spell of many turns would otherwise throw away all that has been measured.
+_SLOWER_BY_FACTOR, _SLOWER_BY_SECONDS = 1.05, 0.2
+_ENOUGH_RETRIES = 300  # for a tight bound on the share that fails
 _OPERATIONS = "Passing a door", "Entering a lift", "Riding a lift"
 
 Move = tuple[int, int]  # a place and an action
@@ -68,6 +72,11 @@ class TravelTimes:
     @property
     def tries(self) -> int:
         return self._first + len(self._log) + len(self._recent)
+
+    @property
+    def lacks_retries(self) -> bool:
+        since = max(self._latest.retries_from, self._latest.start) - self._first
+        return np.count_nonzero(self._log["retry"][since:]) < _ENOUGH_RETRIES
 
     def estimator(self, evidence: Evidence) -> Callable[[], TravelBounds]:
         """A function that works out the bounds. Later tries change nothing that it reads."""
@@ -177,7 +186,8 @@ class TravelTimes:
         if bounds is not None and self._latest.times_from == self.in_force.times_from:
             times = bounds.arrival_times(np.array([attempt.nominal]), np.array([attempt.straight]))
             for tail in _WATCHED_TAILS:
-                slow, share = attempt.took > times[0, tail], ARRIVAL_TAILS.item(tail)
+                slow = attempt.took > _SLOWER_BY_FACTOR * times[0, tail] + _SLOWER_BY_SECONDS
+                share = ARRIVAL_TAILS.item(tail)
                 checks.append((f"tail {tail}", slow, share))
                 if self._detects(f"tail {tail}", slow, share):
                     self._latest = self._latest._replace(times_from=self.tries, slow_moves=())

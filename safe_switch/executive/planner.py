@@ -352,7 +352,7 @@ class Planner:
             self.method,
             model,
             self._models.fallback,
-            ProbingPolicy(self.monitor, self.episodes),
+            ProbingPolicy(self.beliefs, self.episodes),
             start,
             0.0 if self._frozen else self.settings.exploration(self.episodes),
             Random(f"planner/{self._seed}/{self.episodes}"),

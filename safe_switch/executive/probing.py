@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from safe_switch.belief.beliefs import Beliefs
 from safe_switch.belief.change_detection import Doubt
-from safe_switch.belief.monitor import Monitor
 from safe_switch.belief.travel_monitor import LONGEST_BLOCKAGE
 from safe_switch.mdp.arrays import Bools, Ints
 from safe_switch.mdp.search import Graph
@@ -19,13 +19,16 @@ _NEAR = 4.0  # moves: a passage that is merely suspect is not worth a longer wal
 class ProbingPolicy:
     """For one episode. It leads to the nearest move that is due to be tried."""
 
-    def __init__(self, monitor: Monitor, episode: int) -> None:
-        self._monitor, self._site, self._episode = monitor, monitor.site, episode
+    def __init__(self, beliefs: Beliefs, episode: int) -> None:
+        self._monitor, self._site, self._travel = beliefs.monitor, beliefs.site, beliefs.travel
+        self._episode = episode
         self._found_for: object = None
         self._to_suspects = self._to_doubts = np.empty(0, int)  # an action by state, or −1
 
     @property
     def has_something_to_try(self) -> bool:
+        if self._travel is not None and self._travel.blocked_move is not None:
+            return True
         return bool(self._site.doubts or self._site.suspects or self._monitor.robot.doubt)
 
     def overdue(self) -> list[Doubt]:
@@ -46,6 +49,10 @@ class ProbingPolicy:
 
     def action(self, state: int, suspects_only: bool = False) -> int | None:
         """The next action; None if there is nothing to try, or no way there."""
+        if self._travel is not None and not suspects_only:
+            retry = self._travel.retry_to_measure(state)
+            if retry is not None:
+                return retry
         due, robot_is_due = self._due_passages(), self._due_robot() is not None
         situation = due, robot_is_due, sorted(self._site.suspects), self._monitor.version
         if situation != self._found_for:

@@ -91,3 +91,16 @@ def test_plans_made_ahead_for_the_next_model_survive_a_restart(tmp_path, monkeyp
         assert restarted.episode() == steady.episode()
         restarted.restart()
     assert steady.planner.beliefs.travel.times.in_force.end > 20
+
+
+def test_spare_time_is_spent_on_finding_out_how_long_a_blockage_lasts(tmp_path):
+    run = Run(tmp_path, "task.formula=[Near]^[0,400s]", "learning.allow_unproven=true")
+    planner = run.planner
+    while (action := planner.act()) != "E":
+        planner.observe(run.robot.step(action))
+    stuck = run.robot.observe()._replace(took=20.0, blocked=True)
+    planner.observe(stuck)
+    for _ in range(4):
+        assert planner.act() == "E"
+        planner.observe(stuck)
+    assert planner.episode.step_modes[-4:] == ["probe"] * 4

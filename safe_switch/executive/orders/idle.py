@@ -28,7 +28,7 @@ class IdlePolicy:
         self.exploring = 0  # moves still to make
         self.charging = False
         self._goal: Places | None = None
-        self._probing = -1, ProbingPolicy(planner.monitor, 0)  # and the episode that it is for
+        self._probing = -1, ProbingPolicy(planner.beliefs, 0)  # and the episode that it is for
 
     def gather_evidence(self) -> bool:
         """Set out to measure travel times, and tell whether that could help."""
@@ -63,6 +63,9 @@ class IdlePolicy:
         """It drives between places drawn at random, as orders would have it do."""
         routing, state = situation.laws.routing, situation.state
         self.exploring -= 1
+        travel, place = self._planner.beliefs.travel, situation.laws.prior.sites.item(state)
+        if travel is not None and (retry := travel.retry_to_measure(place)) is not None:
+            return IdleStep("exploring", retry)
         if self._goal is None or routing.towards(self._goal).actions[state] == NO_ACTION:
             prior = self._planner.problem.prior
             ways_back = routing.towards(frozenset([situation.laws.prior.sites.item(state)])).seconds
@@ -78,7 +81,7 @@ class IdlePolicy:
         """Without tries, no doubt of a passage would end."""
         planner = self._planner
         if self._probing[0] != planner.episodes:
-            self._probing = planner.episodes, ProbingPolicy(planner.monitor, planner.episodes)
+            self._probing = planner.episodes, ProbingPolicy(planner.beliefs, planner.episodes)
         policy, prior = self._probing[1], planner.problem.prior
         place = situation.laws.prior.sites.item(situation.state)
         action = policy.action(place) if policy.has_something_to_try else None
