@@ -11,6 +11,7 @@ from safe_switch.mdp.motion import ON_TIME_FACTOR, Motion
 from safe_switch.world.geometry import Geometry
 
 _LATENCY = 0.5  # seconds of each move, for messages and for a turn to settle
+_SLOWING_LAG = 0.3  # seconds by which the controller's slowing at a waypoint outlasts the ideal one
 _SLOWEST_RATE, _FASTEST_RATE = 10.0, 200.0  # Hz; a stop is noticed within one period
 
 
@@ -113,10 +114,12 @@ def require_speed(
     allowance: float | None,
     settings: DriveSettings,
     motion: Motion | None = None,
+    cell_size: float | None = None,
 ) -> None:
     """Refuse a `world.speed` that cannot be kept, with `allowance` seconds to spare in a move.
 
-    A `motion` whose limits were stated allows for turning and speeding up by itself.
+    A `motion` whose limits were stated allows for turning and speeding up by itself. Routes have
+    no `cell_size`.
     """
     if speed is None:
         return
@@ -127,7 +130,7 @@ def require_speed(
             "the second if the base can go that fast"
         )
     if motion is not None and motion.stated:
-        _require_kinematics(motion, settings)
+        _require_kinematics(motion, settings, cell_size)
         return
     needed = settings.half_turn + speed / settings.max_acceleration + _LATENCY
     if allowance is not None and needed > allowance:
@@ -139,7 +142,7 @@ def require_speed(
         )
 
 
-def _require_kinematics(motion: Motion, settings: DriveSettings) -> None:
+def _require_kinematics(motion: Motion, settings: DriveSettings, cell_size: float | None) -> None:
     for key, stated, own, unit in (
         ("acceleration", motion.acceleration, settings.max_acceleration, "m/s²"),
         ("turn_rate", motion.turn_rate, settings.max_turn_rate, "rad/s"),
@@ -153,7 +156,10 @@ def _require_kinematics(motion: Motion, settings: DriveSettings) -> None:
     # Nominal times have no angular acceleration, and no stop on a straight run.
     needed = motion.turn_rate / settings.max_turn_acceleration
     cause, remedy = "starting and ending a turn", "raise the parameter max_turn_acceleration"
-    stop = motion.speeds[motion.moves].max() / settings.max_acceleration + _LATENCY
+    speed = float(motion.speeds[motion.moves].max())
+    if (slowing := _slowing(speed, settings, cell_size)) > needed:
+        needed, cause, remedy = slowing, "slowing at each waypoint", "lower world.speed"
+    stop = speed / settings.max_acceleration + _LATENCY
     if not settings.drive_through and stop > needed:
         needed, cause, remedy = stop, "stopping at each waypoint", "set the parameter drive_through"
     spare = motion.allowance + (ON_TIME_FACTOR - 1) * motion.nominal_range[0]
@@ -162,6 +168,27 @@ def _require_kinematics(motion: Motion, settings: DriveSettings) -> None:
             f"world.acceleration and world.turn_rate cannot be kept: {cause} takes {needed:.1f} s, "
             f"but the shortest move has {spare:.1f} s to spare; raise world.allowance, or {remedy}"
         )
+
+
+def _slowing(speed: float, settings: DriveSettings, cell_size: float | None) -> float:
+    """The most seconds that a straight move loses, as the robot brakes until it may report.
+
+    On routes, a move may begin `place_radius` before one node and end `goal_tolerance` before the
+    next.
+    """
+    acceleration, tolerance = settings.max_acceleration, settings.goal_tolerance
+    braking = speed**2 / (2 * acceleration)
+    reach = (
+        (settings.place_radius, tolerance)
+        if cell_size is None
+        else (cell_size / 2 - tolerance,) * 2
+    )
+    if braking <= min(reach):
+        return 0.0
+    begins, ends = (min(metres, braking) for metres in reach)
+    lost_speeds = (speed - math.sqrt(2 * acceleration * metres) for metres in (begins, ends))
+    lost_metres = begins - ends + sum(lost**2 for lost in lost_speeds) / (2 * acceleration)
+    return lost_metres / speed + _SLOWING_LAG
 
 
 def clearance_warning(

@@ -12,6 +12,7 @@ world:
   speed: 0.8
   acceleration: 0.5
   turn_rate: 1.0
+  allowance: 0.6s  # at this speed, base_driver slows a little at each waypoint
   doors:
     takes: 4s
     named:

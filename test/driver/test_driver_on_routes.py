@@ -4,7 +4,17 @@ import math
 
 import pytest
 from base_bench import Bench
-from support.driver_worlds import NODES, SECONDS, STEPS, action_to, box_mask, drawn, routes
+from support.driver_worlds import (
+    NODES,
+    SECONDS,
+    STEPS,
+    action_to,
+    box_mask,
+    drawn,
+    routes,
+    write_routes,
+    write_world,
+)
 
 from safe_switch import InputError
 from safe_switch.driver.drive_settings import (
@@ -218,6 +228,24 @@ def test_kinematics_that_cannot_be_kept_are_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match=words):
             require_speed(*pace, DriveSettings(**slow), motion)
+
+
+def test_kinematics_are_refused_unless_slowing_at_waypoints_fits_a_straight_move(tmp_path):
+    line = write_routes(tmp_path, {n: (2 * n + 1, 1) for n in range(4)}, [(0, 1), (1, 2), (2, 3)])
+    limits = {"max_speed": 1.0, "max_acceleration": 0.25}
+
+    def started(allowance):
+        world = line | {"speed": 1, "acceleration": 0.25, "turn_rate": 1, "allowance": allowance}
+        scenario = write_world(tmp_path, world, "0", ["3"], SECONDS)
+        require_speed(1.0, allowance, DriveSettings(**limits), scenario.problem.motion)
+        return scenario
+
+    with pytest.raises(InputError, match="slowing at each waypoint takes"):
+        started(2.0)
+    scenario = started(2.4)
+    bench = Bench(scenario, control_rate=20, **limits)
+    times = [bench.step(action_to(scenario, *move)).took for move in ("01", "12", "23")]
+    assert 1.2 * 2 + 2.0 < max(times[1:]) <= 1.2 * 2 + 2.4
 
 
 def test_a_speed_that_cannot_be_kept_is_refused(square):

@@ -135,7 +135,9 @@ class BaseDriverNode(BaseNode):
         try:
             geometry = require_geometry(scenario.geometry, settings)
             if wiring.motion != "nav2":  # which has accelerations and a footprint of its own
-                require_speed(scenario.speed, scenario.allowance, settings, scenario.problem.motion)
+                cell_size = None if geometry.grid is None else geometry.grid.cell_size
+                motion = scenario.problem.motion
+                require_speed(scenario.speed, scenario.allowance, settings, motion, cell_size)
                 if warning := clearance_warning(geometry, scenario.robot_radius, settings):
                     self.get_logger().warning(warning)
             elif geometry.prior.timing.in_seconds:
