@@ -18,11 +18,14 @@ from safe_switch.synthesis.routing import NO_ACTION, Places, Policy, Routing
 from safe_switch.synthesis.time_law import TimeLaw
 
 _TICKS_IN_A_MOVE, _SHORTEST_TICK, _LONGEST_TICK = 20, 0.1, 1.0
+_MANY_STATES, _TICKS_WITH_MANY = 3000, 8  # a large model gets a coarser tick, for speed
 _NUDGE = 1e-9  # in ticks: 0.1 + 0.2 seconds are 3 ticks of 0.1, not 4
 _TAIL = 2e-5  # a law is complete once no more than this is left of it
 _SETTLED = 1e-7  # or once it rises by no more than this in the time of the longest outcome
 _MOST_TICKS, _MOST_ENTRIES = 40_000, 10_000_000  # of one table; what comes later counts as never
-_KEPT_ENTRIES, _KEPT_LEGS = 12_000_000, 2048  # in the tables that are remembered, and laws
+_KEPT_TABLES, _KEPT_ENTRIES, _KEPT_LEGS = 256, 12_000_000, 2048  # what is remembered
+_FEW_STATES = 400  # up to which a table keeps the law of every state
+_MOST_STOPS = 64  # that share a table
 
 
 class Leg(NamedTuple):
@@ -39,6 +42,7 @@ Start = tuple[int, int]  # a state, and the ticks by which the robot is in it
 
 
 class _Table(NamedTuple):
+    destination: Places
     rows: dict[int, int]  # by state
     chances: Floats  # [ticks, row]: the least chance of having arrived
     ends: Places
@@ -62,9 +66,11 @@ class TravelLaws:
         self.prior, self.routing = prior, Routing(prior)
         moves = prior.timing.longest[self.routing.moves][:, 0]
         usual = float(np.median(moves)) if len(moves) else math.inf
-        tick = math.floor(usual / _TICKS_IN_A_MOVE / 0.05) * 0.05 if len(moves) else _LONGEST_TICK
+        ticks = _TICKS_IN_A_MOVE if len(prior.states) < _MANY_STATES else _TICKS_WITH_MANY
+        tick = math.floor(usual / ticks / 0.05) * 0.05 if len(moves) else _LONGEST_TICK
         self.tick = min(max(tick, _SHORTEST_TICK), _LONGEST_TICK)  # in seconds
-        self._tables: dict[Places, _Table] = {}
+        self._stops = _likely_stops(prior)
+        self._tables: list[_Table] = []  # the last used first
         self.leg = lru_cache(_KEPT_LEGS)(self._leg)
 
     def ticks_up(self, seconds: float) -> int:
@@ -81,20 +87,22 @@ class TravelLaws:
         length = max(map(len, laws))
         chances = np.min([np.pad(law, (0, length - len(law)), "edge") for law in laws], axis=0)
         ends = table.ends
-        if len(ends) > 1:  # the table may have been made for other starts too
+        if len(destination) > 1:  # the table may have been made for other starts too
             policy = self.routing.towards(destination)
             ends = self._ends(self._reached({state for state, _ in starts}, policy), policy)
         return Leg(TimeLaw.from_cumulative(chances).later_by(first), ends or destination)
 
     def _table(self, states: set[int], destination: Places) -> _Table:
-        table = self._tables.get(destination)
-        if table is None or not all(map(table.serves, states)):
-            table = self._solve(states, self.routing.towards(destination))
-        # A new dictionary each time, since another thread may be reading the old one.
-        kept, entries = {destination: table}, table.chances.size
-        for places, other in self._tables.items():
-            if places != destination and (entries := entries + other.chances.size) <= _KEPT_ENTRIES:
-                kept[places] = other
+        """One pass from a stop serves all the stops, since later plans will ask for them."""
+        fitting = (each for each in self._tables if each.destination == destination)
+        table = next((each for each in fitting if all(map(each.serves, states))), None)
+        if table is None:
+            table = self._solve(self._stops if states <= self._stops else states, destination)
+        # A new list each time, since another thread may be reading the old one.
+        kept, entries = [table], table.chances.size
+        for other in self._tables[:_KEPT_TABLES]:
+            if other is not table and (entries := entries + other.chances.size) <= _KEPT_ENTRIES:
+                kept.append(other)
         self._tables = kept
         return table
 
@@ -111,27 +119,50 @@ class TravelLaws:
     def _ends(self, reached: Ints, policy: Policy) -> Places:
         return frozenset(self.prior.sites[reached[policy.arrived[reached]]].tolist())
 
-    def _solve(self, starts: set[int], policy: Policy) -> _Table:
+    def _worth_keeping(self, starts: set[int], policy: Policy, states: Ints) -> Ints:
+        """Of many states, those on the ways from `starts`, and those one mishap away."""
+        if len(states) <= _FEW_STATES:
+            return states
+        found = [frontier := np.array(list(starts))]
+        while len(frontier := frontier[policy.actions[frontier] != NO_ACTION]):
+            successors = self.prior.successors[frontier, policy.actions[frontier]]
+            found.append(successors.ravel())
+            frontier = np.unique(successors[:, 0])
+        return np.unique(np.concatenate(found))
+
+    def _solve(self, starts: set[int], destination: Places) -> _Table:
         """It goes on until the laws of `starts` are complete, or until no law rises any more."""
+        policy = self.routing.towards(destination)
         states = self._reached(starts, policy)
-        rows = {state: row for row, state in enumerate(states.tolist())}
+        kept = self._worth_keeping(starts, policy, states)
+        rows = {state: row for row, state in enumerate(kept.tolist())}
         arrived, ends = policy.arrived[states], self._ends(states, policy)
         if (policy.actions[states] == NO_ACTION).all():
-            return _Table(rows, arrived[None].astype(float), ends, True)
+            return _Table(destination, rows, policy.arrived[kept][None].astype(float), ends, True)
         backup = _BlockBackup(self.prior, states, policy, self.tick)
         memory, block = backup.memory, backup.block
-        most = memory + min(_MOST_TICKS, _MOST_ENTRIES // len(states))
-        watched = [rows[state] for state in starts]
+        watched, columns = states.searchsorted(list(starts)), states.searchsorted(kept)
 
-        # Row `memory` is tick 0, so that every outcome can look back.
-        table = np.zeros((most + block, len(states)))
-        for now in range(memory, most, block):
-            np.add(backup(table[now - memory : now]), arrived, out=table[now : now + block])
-            last = table[now + block - 1]
+        # The latest ticks, by [tick, state]. Tick 0 has zeros before it, to look back on.
+        recent, now, blocks = np.zeros((3 * memory, len(states))), memory, []
+        for _ in range(0, min(_MOST_TICKS, _MOST_ENTRIES // len(kept)), block):
+            if now + block > len(recent):
+                recent[:memory], now = recent[now - memory : now], memory
+            np.add(backup(recent[now - memory : now]), arrived, out=recent[now : now + block])
+            blocks.append(recent[now : now + block].take(columns, axis=1))
+            now += block
+            last = recent[now - 1]
             complete = last[watched].min() >= 1 - _TAIL / 4
-            if complete or (last - table[now + block - 1 - memory]).max() <= _SETTLED:
+            if complete or (last - recent[now - 1 - memory]).max() <= _SETTLED:
                 break
-        return _Table(rows, table[memory : now + block], ends, not complete)
+        return _Table(destination, rows, np.concatenate(blocks), ends, not complete)
+
+
+def _likely_stops(prior: Prior) -> set[int]:
+    """The places that have a job or a label. If those are too many, the first kind, or none."""
+    jobs = set(prior.sites[prior.is_finished_job].tolist())
+    named = {site for site in set(prior.sites.tolist()) if prior.labels[site]}
+    return next(each for each in (jobs | named, jobs, set()) if len(each) <= _MOST_STOPS)
 
 
 class _BlockBackup:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from safe_switch.executive.orders.forecast import Forecast
 from safe_switch.executive.orders.plan import WAYPOINT, Situation
@@ -20,6 +21,10 @@ def revise(queue: OrderQueue, situation: Situation, travel: TravelModel) -> None
         travel.adopt(laws)
         queue.visits = visits
         return
+    if laws is not situation.laws and visits:
+        newer = replace(situation, laws=laws, state=travel.state_in(laws.prior), visits=visits)
+        if not travel.is_prepared(laws, situation.clock, partial(bounds, newer)):
+            laws = situation.laws
     owed = _owed(situation)
     for candidate in dict.fromkeys([laws, situation.laws]):
         if candidate is situation.laws and len(visits) == len(situation.visits):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -15,10 +16,12 @@ from safe_switch.mdp.refinement import RefinedPrior
 from safe_switch.mdp.search import Graph
 from safe_switch.mdp.states import Observation
 from safe_switch.methods.method import CONFIDENCE, PROOF
+from safe_switch.methods.planning_ahead import BackgroundCall
 from safe_switch.synthesis.routing import Places
 from safe_switch.synthesis.travel_laws import TravelLaws
 
 _SETTLING_INTERVAL = 60.0  # seconds outside episodes after which new evidence is taken up
+_PREPARING = 20.0  # seconds for which newer laws are worked out before the plan may rest on them
 _INSTANT = 1e-6  # seconds; a search needs lengths above 0
 
 
@@ -34,6 +37,7 @@ class TravelModel:
         self._weaknesses = self._present_weaknesses()
         self.state = given.index[planner.problem.start]  # of the laws' prior
         self._unsettled = 0.0  # seconds
+        self._preparing: tuple[TravelLaws, float, BackgroundCall[object]] | None = None
 
         aims = given.successors[..., 0]
         moves = given.offered & (given.sites[aims] != given.sites[:, None])
@@ -54,6 +58,18 @@ class TravelModel:
         if self._latest.prior is not (prior := self._planner.model.prior):
             self._latest = TravelLaws(prior)
         return self._latest
+
+    def is_prepared(self, laws: TravelLaws, clock: float, work: Callable[[], object]) -> bool:
+        """The first call for some laws starts the `work` that fills their caches, in a thread.
+
+        The answer goes by the clock alone, so that a run can be repeated.
+        """
+        if self._preparing is None or self._preparing[0] is not laws:
+            self._preparing = laws, clock + _PREPARING, BackgroundCall(work).start()
+        _, ready, call = self._preparing
+        if clock >= ready:
+            call.result()
+        return clock >= ready
 
     @property
     def refuted(self) -> bool:
