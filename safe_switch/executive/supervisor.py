@@ -54,6 +54,7 @@ class Supervisor:
         self._product, self._pr_des = model.problem.product, model.problem.pr_des
         self._exploration, self._random = exploration, random
         self._controller = Controller.METHOD
+        self._go = model.go  # what `Controller.SAFEST_PLAN` follows
         self._required: RequiredProbability | None = None  # while it probes
         self._tries_at_shut_passages = 0
         self._did_a_job = False
@@ -96,7 +97,7 @@ class Supervisor:
         if self._controller is Controller.PROBING:
             return self._probing.action(self.model.place(position))
         if self._controller is Controller.SAFEST_PLAN:
-            return self.model.go.action_at(position)
+            return self._go.action_at(position)
         return self._method.expects(position)
 
     def arrive(self, step: Step, step_mode: str, failed: bool) -> None:
@@ -109,7 +110,7 @@ class Supervisor:
         if self.model.prior.is_finished_job.item(step.after.state):
             self._did_a_job = True
             if step_mode != GO and not self._product.done(step.after):  # GO goes on by itself
-                self._controller = Controller.SAFEST_PLAN
+                self._go_for_the_task(step.after)
         if failed and self.model.shut.item(step.before.state, step.action):
             self._tries_at_shut_passages += 1
 
@@ -130,7 +131,7 @@ class Supervisor:
         if not self.reserve.pay(loss):
             return False
         gave_up = self._controller is Controller.METHOD and self._method.is_free(position)
-        self.model = model
+        self.model, self._go = model, model.go
         self._method.adopt(model)
         if gave_up:
             self._hand_over(position, 0.0)
@@ -191,11 +192,20 @@ class Supervisor:
         if self._product.done(position):
             required = 0.0
         elif self._controller is Controller.PROBING and self.promise.guarantee < self._pr_des:
-            self._controller = Controller.SAFEST_PLAN
+            self._go_for_the_task(position)
             return
         promise = self._method.begin(position, required, self._exploration, self._random)
-        kept = promise.guarantee >= required
-        self._controller = Controller.METHOD if kept else Controller.SAFEST_PLAN
+        if promise.guarantee >= required:
+            self._controller = Controller.METHOD
+        else:
+            self._go_for_the_task(position)
+
+    def _go_for_the_task(self, position: ProductState) -> None:
+        """Probing keeps the shield's bound, of which the paper's GO may fall short."""
+        probed = self._controller is Controller.PROBING
+        if probed and self._go.safety_at(position) < self._owed(position):
+            self._go = self.model.safest
+        self._controller = Controller.SAFEST_PLAN
 
     def _for_the_task(self, position: ProductState) -> tuple[int, str] | None:
         """The safest plan's action, with its mode; None if the task is done or given up.
@@ -203,7 +213,7 @@ class Supervisor:
         Where that plan's bound is 0, it tries a suspect passage, or else follows the plan of the
         `fallback` model.
         """
-        action = self.model.go.action_at(position)
+        action = self._go.action_at(position)
         if action is not None:
             return action, TASK
         if self._product.done(position):
@@ -240,7 +250,7 @@ class Supervisor:
             assert self._required is not None
             return self._required.value
         if self._controller is Controller.SAFEST_PLAN:
-            return self.model.go.safety_at(position)
+            return self._go.safety_at(position)
         return self._method.owes(position)
 
     def _is_allowed(self, position: ProductState, action: int) -> bool:

@@ -82,11 +82,16 @@ class SolvedModel:
     @cached_property
     def shield(self) -> Shield | None:
         """Over the `viable_actions` actions; None where the problem is too large for one."""
-        if isinstance(self.go, SafestPlan):
-            return Shield(self.solver, self.go.plan)
-        if not self._own.can_solve:
+        if not (isinstance(self.go, SafestPlan) or self._own.can_solve):
             return None
-        return Shield(self.solver, SafestPlan(self.solver, self.viable_actions).plan)
+        return Shield(self.solver, self.safest.plan)
+
+    @cached_property
+    def safest(self) -> SafestPlan:
+        """The plan whose bound the shield keeps. It is `go`, unless that is the paper's GO."""
+        if isinstance(self.go, SafestPlan):
+            return self.go
+        return SafestPlan(self.solver, self.viable_actions)
 
 
 def _within(masks: Sequence[Bools], usable: Bools, jobs: Bools) -> list[Bools]:
