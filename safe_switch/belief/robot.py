@@ -16,6 +16,7 @@ class RobotHealth:
         self.steps = self.slips = 0  # of the moves that could slip
         self.detector = ChangeDetector()
         self.doubt: Doubt | None = None
+        self.drifting = False  # whether its last report said that its pose drifts without bound
 
     @property
     def trust(self) -> float:

@@ -246,8 +246,15 @@ class Executive:
         """Call at the throttle's `step_rate`. Each call lets one step of a slowed episode go."""
         self._advance(throttle_open=True)
 
-    def on_reply(self, observation: Observation, refused: bool = False, lost: bool = False) -> None:
+    def on_reply(
+        self,
+        observation: Observation,
+        refused: bool = False,
+        lost: bool = False,
+        drifting: bool = False,
+    ) -> None:
         """The robot has answered the open request."""
+        self._planner.beliefs.robot.drifting = drifting
         self._request_open, self._answer_due = False, math.inf
         step = self._step
         if step is None or step.to_dock:
@@ -463,13 +470,15 @@ class Executive:
         return "dock" if self.charging.doing else "delay"
 
     def _hindrance(self) -> str:
-        """Why nobody can say when the robot goes on, so that nothing is promised."""
+        """Why nobody can say when the robot will arrive, so that nothing is promised."""
         if self.paused:
             return "The robot is paused"
         if self._held():
             return "The robot is held or does not answer"
         if self.waiting or self.charging.trouble:
             return "The robot needs attention"
+        if self._planner.beliefs.robot.drifting:
+            return "The robot's pose rests on odometry alone"
         return ""
 
     def _condition(self) -> RobotCondition:

@@ -380,6 +380,8 @@ class Planner:
     def _statement(self, promise: Promise, state: int) -> tuple[Promise, str | None]:
         """What may be stated of the supervisor's promise, and the violation if that falls short."""
         record, pr_des = self.beliefs.record, self.problem.pr_des
+        if self.beliefs.robot.drifting:
+            return promise._replace(guarantee=0.0, basis=NOTHING), "lost"
         unproven = not (self.feasibility.feasible or self._learns_times)
         if unproven or self._models.proves_nothing or not record.may_promise:
             return promise._replace(guarantee=0.0, basis=NOTHING), None

@@ -139,3 +139,13 @@ def test_a_reply_that_comes_too_early_counts_once_its_least_time_has_passed():
     bench.seconds += timer.seconds
     bench.executive.on_timer()
     assert len(bench.planner.episode.states) == 2
+
+
+def test_an_episode_that_begins_with_a_drifting_pose_states_nothing():
+    bench = Bench(short(), episodes=3)
+    for count, drifting in enumerate((True, False, False), 1):
+        while len(bench.given(AnnounceOutcome)) < count:
+            bench.turn(lost=drifting, drifting=drifting)
+    first, second, third = (command.outcome for command in bench.given(AnnounceOutcome))
+    assert first.violations == second.violations == ("lost",)
+    assert (second.guarantee, second.basis) == (0, "none") and third.guarantee >= 0.7

@@ -49,6 +49,7 @@ class Reply(NamedTuple):
     robot: str | None = None  # which robot process answers
     refused: bool = False  # the request had an action, which was not carried out
     lost: bool = False  # the robot has been unsure where it was since its last report
+    drifting: bool = False  # its pose drifts without bound, and will go on doing so
 
 
 class Notice(NamedTuple):
@@ -82,6 +83,8 @@ def encode_reply(reply: Reply) -> str:
         body["blocked"] = True
     if reply.lost:
         body["lost"] = True
+    if reply.drifting:
+        body["drifting"] = True
     if reply.observation.took is not None:
         body["simulated_seconds"] = reply.observation.took
     return encode(body)
@@ -136,7 +139,8 @@ def decode_reply(text: str) -> Reply:
         blocked=_flag(body, "blocked"),
     )
     robot = _optional_text(body, "robot")
-    return Reply(_text(body, "id"), observation, robot, _flag(body, "refused"), _flag(body, "lost"))
+    flags = (_flag(body, key) for key in ("refused", "lost", "drifting"))
+    return Reply(_text(body, "id"), observation, robot, *flags)
 
 
 def decode_notice(text: str) -> Notice:

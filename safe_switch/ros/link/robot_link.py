@@ -52,6 +52,7 @@ class RobotLink:
         self._abandoned: str | None = None
         self._notice, self._told = Notice(), False
         self._was_lost = False  # since the last answer
+        self._drifting = False
         self._planner: str | None = None
         self._rival: str | None = None
         self._planner_heard = self._rival_heard = -float("inf")
@@ -72,9 +73,10 @@ class RobotLink:
             self._tell(self._notice._replace(lost=reason))
         self._was_lost |= reason is not None
 
-    def mark_unsure(self) -> None:
-        """Give the next report `lost: true`, though the robot is not held and may go on."""
-        self._was_lost = True
+    def set_drifting(self, drifting: bool) -> None:
+        """Say whether no promise can rest on the pose, though the robot may go on. May repeat."""
+        self._drifting = drifting
+        self._was_lost |= drifting
 
     def set_stopped(self, stopped: bool) -> None:
         """Say whether a person has stopped the robot, or has yet to let it move. May repeat."""
@@ -151,7 +153,8 @@ class RobotLink:
         self._notices.publish(String(data=protocol.encode_notice(notice)))
 
     def _answer(self, reply: Reply) -> None:
-        reply, self._was_lost = reply._replace(lost=self._was_lost), self._notice.lost is not None
+        reply = reply._replace(lost=self._was_lost, drifting=self._drifting)
+        self._was_lost = self._notice.lost is not None
         self._answers[reply.id] = text = protocol.encode_reply(reply)
         if len(self._answers) > _REMEMBERED_ANSWERS:
             self._answers.popitem(last=False)

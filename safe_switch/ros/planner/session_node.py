@@ -149,7 +149,7 @@ class SessionNode(BaseNode):
         self.create_service(Trigger, service, answer)
 
     def _on_reply(self, reply: Reply) -> None:
-        self.executive.on_reply(reply.observation, reply.refused, reply.lost)
+        self.executive.on_reply(reply.observation, reply.refused, reply.lost, reply.drifting)
 
     def _on_restart(self) -> None:
         self.get_logger().warning("the robot was restarted, which ends any episode under way")

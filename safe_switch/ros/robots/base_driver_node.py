@@ -183,8 +183,7 @@ class BaseDriverNode(BaseNode):
         if driver.floor != self._floor.floor:
             self._change_floor(driver.floor)
         self._link.set_lost(conditions.lost)
-        if self._poses.why_untrusted is not None:
-            self._link.mark_unsure()
+        self._link.set_drifting(self._poses.why_untrusted is not None)
         self._link.set_stopped(conditions.stopped)
         if report is not None:
             self._link.finish(report)
