@@ -600,7 +600,7 @@ class Dispatcher:
             self._update()
 
     def _update(self) -> None:
-        self._queue.check_deadlines()
+        self._queue.check_deadlines(self._setback)
         if self._step is None:
             if self._travel.refuted:
                 self._setback = "changed"

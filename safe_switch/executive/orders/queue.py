@@ -26,6 +26,7 @@ from safe_switch.executive.orders.status import (
     DONE,
     FAILED,
     LATE,
+    SETBACKS,
     UNDER_WAY,
     OrderEvent,
     OrderStatus,
@@ -140,11 +141,12 @@ class OrderQueue:
 
     # Ends.
 
-    def miss(self, name: str, reason: str) -> None:
+    def miss(self, name: str, what: str, setback: str = "delay") -> None:
         """The order can no longer be on time. It counts at once, and is still delivered."""
         if self.statuses[name].on_time is None:
             status = self.statuses[name]
-            cause = (status.cause if status.risk else None) or "delay"
+            cause = (status.cause if status.risk else None) or setback
+            reason = f"{what} {SETBACKS[cause]}"
             changes = {"risk": LATE, "chance": 0.0, "cause": cause, "reason": reason}
             self.update(name, None if status.risk == LATE else LATE, on_time=False, **changes)
             self._count(name, kept=False)
@@ -154,15 +156,16 @@ class OrderQueue:
         if self.statuses[name].risk != LATE:
             self.update(name, LATE, risk=LATE)
 
-    def check_deadlines(self) -> None:
+    def check_deadlines(self, setback: str = "delay") -> None:
+        """`setback` is the cause to give for an order that was not at risk before."""
         for name, commitment in list(self.commitments.items()):
             if commitment.status.open and self.clock > commitment.due + _ROUNDING:
-                self.miss(name, _late(commitment.status))
+                self.miss(name, "Its deadline has passed.", setback)
         for visit in self.visits:
             within = None if visit.stop.relative else visit.stop.within
             overdue = within is not None and self.clock > within + _ROUNDING
             if overdue and self.statuses[visit.order].open:
-                self.miss(visit.order, f"Its stop at {visit.stop.at} is late.")
+                self.miss(visit.order, f"Its stop at {visit.stop.at} is late.", setback)
 
     def cancel(self, name: str, in_a_job: bool) -> None:
         if self.status(name).open:
@@ -220,11 +223,11 @@ class OrderQueue:
         in_time = status.on_time is None
         if state == DONE:
             changes |= {"finished": self.clock - status.received, "on_time": in_time}
-        elif state == FAILED:
-            changes["on_time"] = False
-        if in_time and state != FAILED and status.promised:
+        elif state == FAILED or status.risk == LATE:  # cancelling hides no sure miss
+            changes["on_time"] = in_time = False
+        if in_time and status.promised:
             changes |= {"cause": None, "reason": ""}
-        if state == CANCELLED and in_time and status.risk != LATE:
+        if state == CANCELLED and in_time:
             self._record.add(0.0, 1.0, False)  # which tallies it apart
         else:
             self._count(name, kept=in_time and state == DONE)
@@ -235,7 +238,3 @@ class OrderQueue:
         if not commitment.counted:
             self._record.add(commitment.status.promised, commitment.order.pr_des, kept)
             self.commit(name, counted=True)
-
-
-def _late(status: OrderStatus) -> str:
-    return f"Its deadline has passed. {status.reason if status.risk else ''}".strip()

@@ -5,23 +5,10 @@ from __future__ import annotations
 from safe_switch.executive.orders.forecast import Forecast, Progress
 from safe_switch.executive.orders.plan import CHARGING, Commitment, Situation
 from safe_switch.executive.orders.queue import OrderQueue
-from safe_switch.executive.orders.status import AT_RISK
+from safe_switch.executive.orders.status import AT_RISK, SETBACKS
 from safe_switch.executive.orders.travel_model import TravelModel
 
 _AT_RISK, _ON_TRACK = 0.85, 0.95  # shares of the promised probability; the gap prevents flapping
-_REASONS = {
-    "no_way": "There is no way to it, or to a stop before it, that is relied on.",
-    "job": "A job has failed, and is being tried again.",
-    "question": "The robot waits for a person to say whether a job was done.",
-    "capacity": "The robot is full, and waits for a person to take a load off.",
-    "battery": "The robot has to charge first.",
-    "blocked": "The robot's way has been blocked.",
-    "pause": "The robot was paused or restarted.",
-    "held": "The robot was held, or did not report.",
-    "dock": "The robot has been kept at its dock.",
-    "changed": "The site has changed since it was promised.",
-    "delay": "The robot has been slower than was allowed for.",
-}
 # The time that these cost stays lost.
 _LASTING = ("job", "battery", "blocked", "pause", "held", "dock", "changed", "delay")
 
@@ -49,10 +36,10 @@ def review(queue: OrderQueue, situation: Situation, travel: TravelModel, setback
         cause = _cause(situation, progress, commitment, setback)
         threshold = (_ON_TRACK if status.risk else _AT_RISK) * status.promised
         if soonest[name] > commitment.due + 1e-6:
-            queue.update(name, cause=cause, reason=_REASONS[cause])
+            queue.update(name, cause=cause, reason=SETBACKS[cause])
             queue.foresee_miss(name)
         elif chance < threshold and (status.risk != AT_RISK or cause != status.cause):
-            queue.update(name, AT_RISK, risk=AT_RISK, cause=cause, reason=_REASONS[cause])
+            queue.update(name, AT_RISK, risk=AT_RISK, cause=cause, reason=SETBACKS[cause])
         elif chance >= threshold and status.risk:
             queue.update(name, "on_track", risk=None, cause=None, reason="")
 

@@ -9,6 +9,19 @@ from typing import Any, NamedTuple
 STATES = ("quoted", "refused", "accepted", "under_way", "done", "failed", "cancelled")
 QUOTED, REFUSED, ACCEPTED, UNDER_WAY, DONE, FAILED, CANCELLED = STATES
 AT_RISK, LATE = "at_risk", "late"
+SETBACKS = {  # the reason for each cause of being at risk or late
+    "no_way": "There is no way to it, or to a stop before it, that is relied on.",
+    "job": "A job has failed, and is being tried again.",
+    "question": "The robot waits for a person to say whether a job was done.",
+    "capacity": "The robot is full, and waits for a person to take a load off.",
+    "battery": "The robot has to charge first.",
+    "blocked": "The robot's way has been blocked.",
+    "pause": "The robot was paused or restarted.",
+    "held": "The robot was held, or did not report.",
+    "dock": "The robot has been kept at its dock.",
+    "changed": "The site has changed since it was promised.",
+    "delay": "The robot has been slower than was allowed for.",
+}
 
 
 @dataclass(frozen=True)
