@@ -18,10 +18,9 @@ from safe_switch.ros.link import protocol
 from safe_switch.ros.link.order_client import OrderClient
 from safe_switch.ros.nodes import LATCHED_QOS, BaseNode
 from safe_switch.web.access import Access
+from safe_switch.web.backend import SILENCE
 from safe_switch.web.building import describe_building
 from safe_switch.web.server import WebServer
-
-_SILENCE = 3.0  # seconds without an overview, after which the planner counts as gone
 
 
 class WebNode(BaseNode):
@@ -62,7 +61,7 @@ class WebNode(BaseNode):
 
     def overview(self) -> Mapping[str, Any] | None:
         heard, overview = self._latest
-        return overview if time.monotonic() - heard < _SILENCE else None
+        return overview if time.monotonic() - heard < SILENCE else None
 
     def _take_overview(self, message: String) -> None:
         with suppress(protocol.ProtocolError):

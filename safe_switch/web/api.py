@@ -29,7 +29,7 @@ from safe_switch.web.backend import Backend
 
 _STATUSES = {"conflict": 409, "unknown": 404, "limit": 422, "invalid": 422, UNAVAILABLE: 503}
 _REPLY_SECONDS = 8.0
-_LATEST = 8  # ended orders in a day's record
+_LATEST = 5  # ended orders in a day's record
 _SHARED_SECONDS = 2.0
 
 

@@ -8,6 +8,8 @@ from typing import Any, Protocol
 
 from safe_switch.executive.orders.requests import Reply
 
+SILENCE = 5.0  # seconds without a new overview, after which the planner counts as gone
+
 
 class Backend(Protocol):
     """The server calls these from a thread of its own, and none may block."""

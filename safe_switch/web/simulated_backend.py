@@ -12,6 +12,7 @@ from safe_switch.executive.orders.overview import RobotCondition
 from safe_switch.executive.orders.requests import Reply, RequestHandler
 from safe_switch.executive.orders.simulation import SimulatedOrders
 from safe_switch.executive.session import Session
+from safe_switch.web.backend import SILENCE
 
 _POLL, _OVERVIEW_PERIOD = 0.02, 0.2  # wall-clock seconds
 
@@ -42,8 +43,8 @@ class SimulatedBackend:
         future.set_result({"message": message})
         return future
 
-    def overview(self) -> Mapping[str, Any]:
-        return self._overview
+    def overview(self) -> Mapping[str, Any] | None:
+        return self._overview if time.monotonic() < self._look_due + SILENCE else None
 
     def run(self) -> None:
         try:

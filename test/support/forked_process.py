@@ -20,6 +20,7 @@ _PRELOADED = [
     "safe_switch.ros.robots.grid_robot_node",
     "safe_switch.ros.robots.simulated_base_node",
     "safe_switch.ros.robots.watchdog_node",
+    "safe_switch.ros.web_node",
     "safe_switch.methods.certified",
     "safe_switch.methods.switching",
     "safe_switch.synthesis.compiled",

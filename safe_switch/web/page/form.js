@@ -20,15 +20,18 @@ export function setUpForm(described) {
 
 function fillPlaces(select, places) {
   const chosen = select.value;
-  const label = (name) => [name, building.regions[name][0]].filter(Boolean).join(" · ");
-  const options = Object.keys(places).map((name) => element("option", { value: name }, label(name)));
-  select.replaceChildren(element("option", { value: "" }, "Choose a place"), ...options);
+  const options = building.floors.flatMap(({ name: floor }) => {
+    const names = Object.keys(places).filter((name) => building.regions[name][0] === floor);
+    const here = names.map((name) => element("option", { value: name }, name));
+    return floor && here.length ? element("optgroup", { label: `Floor ${floor}` }, ...here) : here;
+  });
+  select.replaceChildren(element("option", { value: "" }, "Choose…"), ...options);
   select.value = Object.hasOwn(places, chosen) ? chosen : "";
 }
 
 function fillJobs(select, jobs = []) {
   const chosen = select.value;
-  select.replaceChildren(...jobs.map((job) => element("option", {}, job)));
+  select.replaceChildren(...jobs.map((job) => element("option", { value: job }, job)));
   if (jobs.includes(chosen)) select.value = chosen;
   select.parentNode.hidden = jobs.length < 2;
 }
@@ -89,7 +92,7 @@ function showQuote(status, news = "") {
   } else if (status.state === "refused") {
     show("Not that soon", news + status.reason, "warn", `Send it for ${shown}`);
   } else if (status.promised) {
-    const terms = "It will be there by then with at least this probability.";
+    const terms = `The chance that it arrives by then is at least ${percent(status.promised)}.`;
     show(`By ${shown}, ${percent(status.promised)}`, news + terms, news ? "warn" : "", "Confirm");
   } else {
     offer.time = roundUp(after(status, status.deadline + timeToConfirm));

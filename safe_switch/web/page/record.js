@@ -11,11 +11,12 @@ let shownFor, shownDay;
 export async function showRecord({ today, queue }) {
   const state = JSON.stringify([day.value, today, queue.map((each) => [each.id, each.on_time])]);
   if (state === shownFor) return;
-  const record = await call("GET", `record${query()}`);
+  const todays = await call("GET", "record");
+  const record = day.value ? await call("GET", `record${query()}`) : todays;
   [shownFor, shownDay] = [state, record.day];
   showDays(record.days.filter((each) => each !== today.day).reverse());
 
-  const { counts, misses, latest } = record;
+  const { counts, misses } = record;
   const figure = (name) => element(
     "div",
     { className: name === "missed" && counts.missed ? "bad" : "" },
@@ -26,7 +27,7 @@ export async function showRecord({ today, queue }) {
   const others = { open: "still open", cancelled: "cancelled", unpromised: "taken with no promise" };
   const words = Object.keys(others).filter((name) => counts[name]).map((name) => `${counts[name]} ${others[name]}`);
   setText($("other-counts"), words.join(", "));
-  for (const [name, statuses] of [["misses", misses], ["latest", latest]]) {
+  for (const [name, statuses] of [["misses", misses], ["latest", todays.latest]]) {
     $(`${name}-title`).hidden = !statuses.length;
     showList($(name), statuses.map(ended));
   }

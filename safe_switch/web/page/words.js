@@ -21,7 +21,7 @@ export function clockTime(time, now = time, seconds = false) {
 export const by = (status, seconds, now = after(status, 0)) =>
   clockTime(roundUp(after(status, seconds)), now);
 
-// 0.29 * 1000 is just under 290, so the product is rounded and then checked.
+// A product in floating point may fall on either side, so it is rounded and then checked.
 export function percent(share) {
   const tenths = Math.round(share * 1000);
   return `${(tenths / 1000 > share ? tenths - 1 : tenths) / 10}%`;
@@ -37,14 +37,15 @@ export const journey = ({ order }) => order.formula ?? order.stops.map((s) => s.
 export function promise(status, now) {
   const time = by(status, status.deadline, now);
   if (!status.promised) return `due by ${time}, not promised`;
-  return `promised by ${time}, ${percent(status.promised)}`;
+  return `promised by ${time},\u00a0${percent(status.promised)}`;
 }
 
 // How an order that has ended, or is late, turned out.
 export function result(status) {
   if (status.state === "done") {
     const late = status.finished - status.deadline;
-    return status.on_time ? "Done on time" : `Done ${late > 0 ? duration(late) : ""} late`;
+    if (status.on_time) return "Done on time";
+    return late > 0 ? `Done ${duration(late)} late` : "Done, with a stop late";
   }
   return { refused: "Refused", failed: "Failed", cancelled: "Cancelled" }[status.state] ?? "Late";
 }

@@ -9,9 +9,11 @@ import signal
 import subprocess
 from contextlib import closing, suppress
 from pathlib import Path
+from urllib.request import urlopen
 
 import pytest
 import yaml
+from support.order_site import site_file
 
 from safe_switch import load_scenario
 from safe_switch.scenario.load import EXAMPLES
@@ -119,6 +121,16 @@ def test_a_launched_run_resumes_and_equals_the_command_s(launch, tmp_path):
 
     launch("grid_sim", episodes=4, frozen="true", **arguments).end_cleanly()
     assert len(stored(tmp_path / "1e3")) == 3
+
+
+def test_the_run_goes_on_without_its_web_server(launch, graph):
+    run = launch("grid_sim", scenario=site_file(graph.folder), web="true", web_port=0)
+    url = graph.until(lambda: re.search(r"Open (http://\S+)", run.log))[1]
+    with urlopen(f"{url}api/building") as response:
+        assert "A" in json.load(response)["origins"]
+    os.kill(run.pid("web"), signal.SIGKILL)
+    graph.until(lambda: "the run goes on without it" in run.log)
+    assert graph.call(Trigger, "planner/pause").success
 
 
 def test_ctrl_c_ends_everything(launch, graph):
