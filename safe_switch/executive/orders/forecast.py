@@ -84,7 +84,8 @@ class Forecast:
 
         def stage(clock: TimeLaw, failures: int = shared) -> TimeLaw:
             if visit.in_hours and self._situation.breaks:
-                clock = clock.mapped(self._in_hours)
+                known = laws.ticks_down(self._situation.breaks[-1][1])  # no later shift is listed
+                clock = clock.up_to(known).mapped(self._in_hours)
             return self._work(clock.plus(travel), visit, failures)
 
         clock = stage(before.clock)

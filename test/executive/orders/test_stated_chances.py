@@ -1,7 +1,11 @@
 """What a status states, against chances that are worked out by hand."""
 
+from datetime import datetime
+
 import pytest
 from support.order_sites import Shift, corridor, delivery, errand
+
+from safe_switch.executive.working_hours import WorkingHours
 
 
 def test_a_quote_allows_for_a_load_that_may_stay_aboard(tmp_path):
@@ -31,3 +35,11 @@ def test_the_chance_allows_for_a_move_that_leads_away_from_the_stop(tmp_path):
     status = dispatcher.submit(errand("b", "B"))
     assert status.chance == pytest.approx(0.95)  # the move back is on time
     assert status.estimate > 8  # there and back at top speed
+
+
+def test_no_order_is_promised_for_a_night_beyond_the_listed_shifts(tmp_path):
+    dispatcher = Shift(corridor(tmp_path), started=datetime(2026, 1, 11, 9)).dispatcher
+    dispatcher.hours = WorkingHours(["08:00-18:00"])
+    stops = [{"at": "A", "hold": f"{hours}h"} for hours in (168, 168, 168, 60)]
+    assert dispatcher.submit({"id": "a", "stops": stops}).open
+    assert dispatcher.quote(errand("b", "C")).state == "refused"  # it would set out at 21:00
