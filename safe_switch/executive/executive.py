@@ -438,11 +438,12 @@ class Executive:
         self.charging.inform(now)
         idle = self._step is None or self._step.to_dock
         self._stood |= idle
-        if orders.simulated and not (idle and (self.paused or self.charging.doing)):
+        standing = idle and (self.paused or bool(self.charging.doing))
+        if orders.simulated and not standing:
             orders.synchronise(now)
         elif idle or self._held() or orders.a_deadline_has_passed(now):
             orders.pass_time(now, self._setback())
-        if idle and (self.paused or self.charging.doing):
+        if standing and not self._held():  # so that the stream waits for a robot that starts
             orders.submit_due()
         self.requests.refusal = "the run is ending, and takes no orders" if orders.finishing else ""
         self.requests.serve()
