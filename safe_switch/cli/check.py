@@ -51,8 +51,8 @@ def check_command(arguments: Namespace) -> int:
 def _check_orders(arguments: Namespace, scenario: Scenario) -> int:
     verdict = OrderVerdict(scenario, arguments.thorough)
     _print(arguments, verdict)
-    if arguments.plot:  # for the map: the idle task's bound is the same everywhere
-        _draw(arguments, scenario, Verdict(scenario))
+    if arguments.plot:
+        _draw(arguments, scenario, None)
     return 0 if verdict.feasible else GuaranteeError.exit_status
 
 
@@ -76,15 +76,19 @@ def _problem_with_task(
     return with_task if scenario.problem.formula.timed and Path(scenario.name).is_file() else None
 
 
-def _draw(arguments: Namespace, scenario: Scenario, verdict: Verdict) -> None:
-    from safe_switch.reports.check_pictures import bounds_figure
+def _draw(arguments: Namespace, scenario: Scenario, verdict: Verdict | None) -> None:
+    """With orders there is no verdict on one task, and so no bound to show."""
+    from safe_switch.reports.check_pictures import bounds_figure, places_figure
     from safe_switch.scenario.load import read_coverage
 
     one_map = scenario.occupancy is not None and not scenario.maps
     floor = read_coverage(arguments.scenario, arguments.set) if one_map else None
-    index = scenario.problem.prior.index
-    passages = [[index[state] for state in each.states] for each in verdict.passages or ()]
-    figure = bounds_figure(scenario, verdict.feasibility.bounds, passages, floor)
+    if verdict is None:
+        figure = places_figure(scenario, floor)
+    else:
+        index = scenario.problem.prior.index
+        passages = [[index[state] for state in each.states] for each in verdict.passages or ()]
+        figure = bounds_figure(scenario, verdict.feasibility.bounds, passages, floor)
     figure.savefig(arguments.plot, dpi=130)
 
 

@@ -13,6 +13,7 @@ from safe_switch.errors import InputError, SafeSwitchError
 
 COMMANDS = {
     "init": "write a commented scenario to start from",
+    "draw": "draw a map or a route graph, to read coordinates and node ids off it",
     "check": "say whether a task can be promised, from where not, and what would help",
     "run": "learn in simulation, in one process",
     "sim": "learn in simulation, with planner and robot as two processes on ROS 2 topics",
@@ -37,6 +38,7 @@ _MODULES = {
     "routes": "scenario_files",
     "prism": "scenario_files",
     "gazebo": "scenario_files",
+    "draw": "draw",
     "check": "check",
     "run": "episodes",
     "sim": "episodes",

@@ -1,4 +1,4 @@
-"""What `check --plot` draws."""
+"""What `check --plot` and `draw` draw."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import AutoMinorLocator, MaxNLocator
 
 from safe_switch.mdp.arrays import Floats
 from safe_switch.reports import layout
@@ -17,10 +18,12 @@ from safe_switch.reports.figure import Figure, Labels
 from safe_switch.reports.pictures import WorldPicture, draw_map, draw_pixels, inches_for
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.world.maps.coverage import Coverage
-from safe_switch.world.maps.occupancy import UNKNOWN
+from safe_switch.world.maps.occupancy import UNKNOWN, OccupancyMap
+from safe_switch.world.routes import RouteGraph
 
 LOST_COLOUR = "#ff8c69"
 _PATCHES_NAMED = 8
+_NODES_NAMED = 1000  # no more would find room
 _AREA, _LONGEST = 40.0, 16.0  # of the map on the page, in square inches and inches
 _NARROW = 5.0  # inches of map, under which the title, the scale and the legend are stacked
 
@@ -56,6 +59,17 @@ def bounds_figure(
     return _fitted(figure, axes, title, tiles)
 
 
+def places_figure(scenario: Scenario, survey: Coverage | None) -> Figure:
+    """The world with its regions, and the floor that it does not reach."""
+    problem = scenario.problem
+    figure, axes = _new_figure()
+    world = WorldPicture(axes, scenario)
+    world.mark([problem.prior.index[problem.start]], "start", color="black", edgecolors="white")
+    if survey is not None:
+        _draw_lost_floor(axes, world.labels, survey)
+    return _fitted(figure, axes, ("The places", "of the scenario"))
+
+
 def survey_figure(survey: Coverage) -> Figure:
     """The map of a scenario that was refused, with its cells if they could be laid."""
     figure, axes = _new_figure()
@@ -67,18 +81,48 @@ def survey_figure(survey: Coverage) -> Figure:
         )
         size = min(16, 8_000 / len(x))
         axes.scatter(x, y, size, layout.TASK_COLOUR, linewidths=0, label="a cell's waypoint")
-    # A SLAM map is often mostly unknown, so show only what was seen.
-    seen = occupancy.cells != UNKNOWN
-    rows, columns = (np.flatnonzero(seen.any(axis=axis) | ~seen.any()) for axis in (1, 0))
-    west, south, _ = occupancy.origin
-    axes.set(
-        xlim=west + occupancy.resolution * np.array([columns[0], columns[-1] + 1]),
-        ylim=south + occupancy.resolution * (len(seen) - np.array([rows[-1] + 1, rows[0]])),
-        xlabel="x (m)",
-        ylabel="y (m)",
-    )
+    _show(axes, _seen_corners(occupancy))
     _draw_lost_floor(axes, Labels(axes), survey)
     return _fitted(figure, axes, ("The map of a scenario", "that was refused"))
+
+
+def site_figure(occupancy: OccupancyMap | None, graph: RouteGraph | None) -> Figure:
+    """A map, a graph with the names of its nodes, or both, under a grid in metres."""
+    figure, axes = _new_figure()
+    corners = []
+    if occupancy is not None:
+        draw_map(axes, occupancy)
+        corners += list(_seen_corners(occupancy))
+    if graph is not None:
+        colour, labels = layout.TASK_COLOUR, Labels(axes)
+        edges = list(graph.points[graph.edges])
+        axes.add_collection(LineCollection(edges, colors=colour, linewidths=1))
+        axes.scatter(*graph.points.T, min(16, 8_000 / len(graph.names)), colour, linewidths=0)
+        # Names that a person gave go before numbers, where there is no room for both.
+        nodes = sorted(zip(graph.names, graph.points, strict=True), key=lambda n: n[0].isdigit())
+        for name, point in nodes[:_NODES_NAMED]:
+            labels.add(name, point, offset=(0, 3), va="bottom", fontsize=7)
+        corners += [graph.points.min(axis=0) - 1, graph.points.max(axis=0) + 1]
+    _show(axes, np.array(corners))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator("auto", steps=[1, 5, 10], min_n_ticks=4))
+        axis.set_minor_locator(AutoMinorLocator(5))
+    axes.grid(which="major", color="0.5", linewidth=0.6, alpha=0.6)
+    axes.grid(which="minor", color="0.5", linewidth=0.3, alpha=0.4)
+    return _fitted(figure, axes, ("Coordinates", "in the map frame"))
+
+
+def _seen_corners(occupancy: OccupancyMap) -> Floats:
+    """A SLAM map is often mostly unknown. These two points span the part that was seen."""
+    seen = occupancy.cells != UNKNOWN
+    rows, columns = (np.flatnonzero(seen.any(axis=axis) | ~seen.any()) for axis in (1, 0))
+    pixels = [[columns[0], len(seen) - rows[-1] - 1], [columns[-1] + 1, len(seen) - rows[0]]]
+    return np.array(occupancy.origin[:2]) + occupancy.resolution * np.array(pixels, float)
+
+
+def _show(axes: Axes, points: Floats) -> None:
+    xlim, ylim = zip(points.min(axis=0), points.max(axis=0), strict=True)
+    axes.set(xlim=xlim, ylim=ylim, xlabel="x (m)", ylabel="y (m)")
 
 
 def _draw_lost_floor(axes: Axes, labels: Labels, survey: Coverage) -> None:

@@ -112,8 +112,13 @@ def _file_world(entries: WorldEntries) -> World:
 
 def _read_file(keys: dict[str, Entry]) -> RouteFile:
     frame = keys["frame"].text("the name of a frame") if "frame" in keys else "map"
-    path, speed = keys["routes"].path(), keys["speed"].number(schema.SPEED)
-    with keys["routes"].blamed():
+    return read_route_file(keys["routes"], keys["speed"].number(schema.SPEED), frame)
+
+
+def read_route_file(entry: Entry, speed: float, frame: str) -> RouteFile:
+    """The graph that `entry` names, in either format. Limits in per cent are shares of `speed`."""
+    path = entry.path()
+    with entry.blamed():
         if is_rmf_graph(read_start(path)):
             return read_rmf_graph(path)
         return read_route_graph(path, speed, frame)
