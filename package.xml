@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>safe_switch</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Reinforcement learning that finishes a timed task with a promised probability</description>
   <maintainer email="safe_switch@example.invalid">The safe_switch project</maintainer>
   <license>Apache-2.0</license>

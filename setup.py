@@ -20,7 +20,7 @@ def ros_wheels(rclpy: str, prefix: str, interfaces: str) -> list[str]:
 
 setup(
     name=NAME,
-    version="0.2.0",
+    version="0.3.0",
     description="Reinforcement learning that finishes a timed task with a promised probability",
     license="Apache-2.0",
     python_requires=">=3.10",
