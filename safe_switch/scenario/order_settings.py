@@ -35,4 +35,5 @@ def read_order_settings(
             raise task["formula"].error(
                 "with orders it needs units of time, as in [Dock]^[0,6min]. Add them, or remove it"
             )
-    return OrderSettings(idle, capacity, tuple(dock), formula)
+    blockage = keys["blockage"].seconds() if "blockage" in keys else None
+    return OrderSettings(idle, capacity, tuple(dock), formula, blockage)

@@ -25,6 +25,7 @@ class OrderSettings:
     capacity: int = 1
     dock: tuple[State, ...] = ()
     recurring: Formula | None = None  # `task.formula`
+    blockage: float | None = None  # the mean seconds for which a blocked way stays so
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,7 +50,7 @@ STORED_TYPES = {
         "name problem settings truth grid occupancy text notes robot_radius geometry speed jobs "
         "allowance patience keepout region_shapes maps orders",
     ),
-    "OrderSettings": _stored(OrderSettings, "idle capacity dock recurring"),
+    "OrderSettings": _stored(OrderSettings, "idle capacity dock recurring blockage"),
     "Problem": _stored(
         Problem,
         "prior start formula pr_des strict resets stranding_risk other_starts attempt motion",

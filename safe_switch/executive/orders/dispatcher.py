@@ -79,7 +79,7 @@ class Dispatcher:
         self._prior = prior = scenario.problem.prior
         self.reader = OrderReader(scenario)
         self.planner = IdlePlanner(scenario, seed, runs_episodes=scenario.orders.idle == REWARD)
-        self._travel = TravelModel(self.planner)
+        self._travel = TravelModel(self.planner, scenario.orders.blockage)
         self._idle = IdlePolicy(self.planner, scenario.orders.idle, seed)
         self._queue = OrderQueue(self.planner.beliefs.record, scenario.orders.capacity)
         self._recurrence = Recurrence()

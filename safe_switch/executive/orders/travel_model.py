@@ -8,7 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from safe_switch.belief.monitor import Finding
+from safe_switch.errors import InputError
 from safe_switch.executive.conformance import ConformanceCheck, result_by_heading
+from safe_switch.executive.orders.blockages import StatedBlockages
 from safe_switch.executive.orders.idle_planner import IdlePlanner
 from safe_switch.mdp.arrays import Floats
 from safe_switch.mdp.prior import Prior
@@ -28,12 +30,21 @@ _INSTANT = 1e-6  # seconds; a search needs lengths above 0
 class TravelModel:
     """`laws` stay until `adopt`, though the planner's model in force may move on."""
 
-    def __init__(self, planner: IdlePlanner) -> None:
+    def __init__(self, planner: IdlePlanner, blockage: float | None = None) -> None:
         self._planner, self._beliefs = planner, planner.beliefs
         self._given = given = planner.problem.prior
         self._conformance = ConformanceCheck(given, planner.monitor.passages)
-        self.laws = self._latest = TravelLaws(planner.model.prior)
         self._stretch = 1.0  # the record's, when evidence was last taken up
+        self._blockages = None
+        if blockage is not None:
+            if planner.problem.motion is None:
+                raise InputError(
+                    "orders.blockage needs learned travel times. Remove it, or set "
+                    "learning.travel_times to learned"
+                )
+            self._blockages = StatedBlockages(given, planner.problem.motion, blockage)
+        self._source = planner.model.prior  # of the latest laws
+        self.laws = self._latest = self._laws_from(self._source)
         self._weaknesses = self._present_weaknesses()
         self.state = given.index[planner.problem.start]  # of the laws' prior
         self._unsettled = 0.0  # seconds
@@ -55,8 +66,8 @@ class TravelModel:
         return CONFIDENCE if isinstance(prior, RefinedPrior) and prior.learned else PROOF
 
     def latest(self) -> TravelLaws:
-        if self._latest.prior is not (prior := self._planner.model.prior):
-            self._latest = TravelLaws(prior)
+        if self._source is not (prior := self._planner.model.prior):
+            self._source, self._latest = prior, self._laws_from(prior)
         return self._latest
 
     def is_prepared(self, laws: TravelLaws, clock: float, work: Callable[[], object]) -> bool:
@@ -124,6 +135,14 @@ class TravelModel:
         if self._beliefs.travel is not None:
             self._beliefs.travel.stand(seconds)
         self._age(seconds)
+
+    def _laws_from(self, prior: Prior) -> TravelLaws:
+        travel = self._beliefs.travel
+        if self._blockages is not None and (travel is None or travel.times.lacks_retries):
+            bounds = None if travel is None else travel.bounds
+            stretch = max(self._stretch, self._beliefs.record.stretch)
+            prior = self._blockages.refine(prior.unrefined, bounds, stretch)
+        return TravelLaws(prior)
 
     def _age(self, seconds: float, at_once: bool = False) -> None:
         self._unsettled += seconds
