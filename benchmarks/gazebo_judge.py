@@ -50,7 +50,7 @@ class Judge:
         self.watchers: list[Callable[[], object]] = []
         self.moves: list[Move] = []
         self._track = [(self.now, *base.pose.point)]
-        self._answers: list[tuple[float, str]] = []
+        self.answers: list[tuple[float, str]] = []  # when each service succeeded
         self._leaving: dict[str, float] = {}
         self._obstructed = -math.inf  # when there last was an obstacle
 
@@ -95,10 +95,10 @@ class Judge:
 
     def stage_times(self, task: Formula, since: float, strict: bool) -> list[float | None]:
         """The true seconds from `since` to the end of each stage; see `true_stages`."""
-        return stage_times(task, true_word(self.scenario, self.track(since), self._answers), strict)
+        return stage_times(task, true_word(self.scenario, self.track(since), self.answers), strict)
 
     def _serve(self, work: JobStep | OperationStep) -> bool:
-        self._answers.append((self.now, work.service))
+        self.answers.append((self.now, work.service))
         return True
 
     def _watch(self) -> None:
