@@ -55,7 +55,8 @@ class Work:
     def __init__(
         self, site: Site, seed: int, crowds: float = 0.0, room: float = ROOM, *overrides: str
     ) -> None:
-        self.site, self.episodes, self.longest_wait = site, [], 0.0
+        self.site, self.longest_wait = site, 0.0
+        self.episodes: list[Episode] = []
         home, first, second, *_ = dict.fromkeys(node for way in site.routes(ROUTES) for node in way)
         self._stops = [first, second, home]
         self.deadline = 3 * math.ceil(room * true_time(site, (home, *self._stops), crowds) / 3)
@@ -90,7 +91,7 @@ class Work:
             self.longest_wait = max(self.longest_wait, time.process_time() - asked)
             report = robot.step(action, planner)
             if pause is not None:
-                pause(report.took)
+                pause(report.took or 0.0)
             asked = time.process_time()
             outcome = planner.observe(report)
         self.longest_wait = max(self.longest_wait, time.process_time() - asked)
@@ -150,7 +151,8 @@ def tightness(sites: Sequence[Site], seeds: range) -> None:
 
 def crowds(sites: Sequence[Site], seeds: range) -> None:
     for share in (0.02, 0.05):
-        ratios, episodes = [], []
+        ratios: list[float] = []
+        episodes: list[Episode] = []
         for site in sites:
             works = [Work(site, seed, share).until(5000) for seed in seeds]
             own = [ratio for work in works for ratio in work.tightness()]
@@ -168,7 +170,9 @@ def changes(sites: Sequence[Site], seeds: range) -> None:
     """Each comes after 2,000 moves. The deadline leaves the informed robot `ROOM` afterwards."""
     cases = {"30% slower": (0.0, 0.7, 0.0), "Crowds from 2% to 4%": (0.02, 1.0, 0.04)}
     for name, (before, pace, after) in cases.items():
-        excess, first, later = 0.0, [], []
+        excess = 0.0
+        first: list[Episode] = []
+        later: list[Episode] = []
         for site in sites:
             for seed in seeds:
                 work = Work(site, seed, before).until(2000)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from sites import Site, label
 
-from safe_switch import Observation
+from safe_switch import Dispatcher, Observation, Planner
 
 CRUISING = 0.85, 1.0  # the share of its top speed that it keeps on a move
 LATENCY = 0.05, 0.25  # seconds, on every move
@@ -48,7 +48,7 @@ class Robot:
     def report(self, took: float | None = None, blocked: bool = False) -> Observation:
         return Observation(self.at, frozenset({label(self.at)}), 0.0, took=took, blocked=blocked)
 
-    def step(self, action: str, planner: object) -> Observation:
+    def step(self, action: str, planner: Planner | Dispatcher) -> Observation:
         """Carry out an action of a planner or a dispatcher, for as long as that asks at least."""
         began, blocked = self.now, False
         if action.startswith("Edge"):

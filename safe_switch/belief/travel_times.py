@@ -76,7 +76,7 @@ class TravelTimes:
     @property
     def lacks_retries(self) -> bool:
         since = max(self._latest.retries_from, self._latest.start) - self._first
-        return np.count_nonzero(self._log["retry"][since:]) < _ENOUGH_RETRIES
+        return int(np.count_nonzero(self._log["retry"][since:])) < _ENOUGH_RETRIES
 
     def estimator(self, evidence: Evidence) -> Callable[[], TravelBounds]:
         """A function that works out the bounds. Later tries change nothing that it reads."""

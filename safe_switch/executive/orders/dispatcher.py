@@ -356,7 +356,7 @@ class Dispatcher:
         """Say whether the job in doubt was done. If it was not, it is tried again."""
         if self.job_in_doubt is None:
             raise InputError("no job is in doubt")
-        self.job_in_doubt, name = None, self.job_in_doubt.order
+        name, self.job_in_doubt = self.job_in_doubt.order, None
         self._queue.tell("job_resolved", name)
         if done:
             self._queue.finish_first()
@@ -393,9 +393,9 @@ class Dispatcher:
         """Go on from a `memo`. `ended` are the statuses of other orders, as JSON."""
         prior, queue, travel = self._prior, self._queue, self._travel
         place = prior.index[prior.named(memo["place"], "the robot's place")]
-        ended = [OrderStatus.from_json(line) for line in ended]
+        statuses = [OrderStatus.from_json(line) for line in ended]
         read_orders(memo, queue, self._recurrence, self.reader)
-        queue.remember(ended)
+        queue.remember(statuses)
         queue.remember(each.status for each in queue.commitments.values())
         kept = [
             each
@@ -414,7 +414,7 @@ class Dispatcher:
         (state, count), sites = memo["state"], travel.laws.prior.sites
         if count == len(sites) and sites[state] == place:
             travel.state = state
-        activity, action = memo["step"] or (None, None)
+        activity, action = memo["step"] or ("", "")
         known = action in prior.actions
         self._step = _Step(activity, prior.actions.index(action)) if known else None
 
@@ -470,7 +470,7 @@ class Dispatcher:
             if visit.purpose == CHARGING:
                 if self.battery is not None and self.battery.level < visit.level:
                     break
-            elif visit.stop.job is not None or self.clock < queue.visits[0].hold_until:
+            elif visit.stop.job is not None or self.clock < (queue.visits[0].hold_until or 0.0):
                 break
             queue.finish_first()
             self._travel.state, finished = self._travel.place, True
