@@ -28,7 +28,8 @@ def draw_arguments(parser: ArgumentParser) -> None:
 def draw_command(arguments: Namespace) -> None:
     if arguments.map is None and arguments.routes is None:
         raise InputError("there is nothing to draw. Give --map, --routes or both")
-    occupancy, graph, notes = None, None, []
+    occupancy, graph = None, None
+    notes: list[str] = []
     if arguments.map is not None:
         occupancy, notes = read_map(_entry("map", arguments.map))
     if arguments.routes is not None:

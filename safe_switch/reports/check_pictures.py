@@ -97,7 +97,8 @@ def site_figure(occupancy: OccupancyMap | None, graph: RouteGraph | None) -> Fig
         colour, labels = layout.TASK_COLOUR, Labels(axes)
         edges = list(graph.points[graph.edges])
         axes.add_collection(LineCollection(edges, colors=colour, linewidths=1))
-        axes.scatter(*graph.points.T, min(16, 8_000 / len(graph.names)), colour, linewidths=0)
+        x, y = graph.points.T
+        axes.scatter(x, y, min(16, 8_000 / len(x)), colour, linewidths=0)
         # Names that a person gave go before numbers, where there is no room for both.
         nodes = sorted(zip(graph.names, graph.points, strict=True), key=lambda n: n[0].isdigit())
         for name, point in nodes[:_NODES_NAMED]:
