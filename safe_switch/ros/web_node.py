@@ -39,8 +39,8 @@ class WebNode(BaseNode):
         self._latest: tuple[float, Mapping[str, Any] | None] = -math.inf, None
         self.create_subscription(String, protocol.OVERVIEW_TOPIC, self._take_overview, LATCHED_QOS)
         self._orders = OrderClient(self)
-        self._pause = self.create_client(Trigger, "planner/pause")
-        self._resume = self.create_client(Trigger, "planner/resume")
+        self._pause: Any = self.create_client(Trigger, "planner/pause")
+        self._resume: Any = self.create_client(Trigger, "planner/resume")
         self._switches: SimpleQueue[tuple[Any, Future[Reply]]] = SimpleQueue()
         self._wake = self.create_guard_condition(self._call_services)
         self._server = WebServer(access)

@@ -71,13 +71,13 @@ def _floor(
     occupancy, places = scenario.on_floor(name).occupancy, layout.places[here[layout.places]]
     doors = layout.doors
     doors = doors[((panel.low <= doors) & (doors <= panel.high)).all(axis=(1, 2))]
-    cells = layout.centres[places] if layout.grid is not None and occupancy is None else []
+    draws_cells = layout.grid is not None and occupancy is None
     return {
         "name": name,
         "box": _box(panel.low, panel.high),
         "picture": None if occupancy is None else _picture(occupancy, panel.shift),
         "cell_size": layout.width,
-        "cells": [_point(centre) for centre in cells],
+        "cells": list(map(_point, layout.centres[places])) if draws_cells else [],
         "lanes": [list(map(_point, ends)) for ends in layout.between(places)],
         "doors": [list(map(_point, ends)) for ends in doors],
         "lifts": [_point(layout.points[place]) for place in layout.lifts if here[place]],

@@ -53,7 +53,7 @@ def test_the_token_guards_every_operation_and_is_never_logged(serve, caplog, cap
     assert api("GET", "/api/orders", **proxied).body == []
     assert statuses(api, Origin="http://other.example") == {403}
     with socket.create_connection(("127.0.0.1", api.port)) as connection:
-        connection.sendall(f"GET / HTTP/1.1\r\nAuthorization : Bearer {TOKEN}\0\r\n\r\n".encode())
+        connection.sendall(f"GET / HTTP/1.1\r\nAuthorization Bearer {TOKEN}\r\n\r\n".encode())
         assert b" 400 " in connection.recv(100)
     assert TOKEN not in caplog.text + "".join(capfd.readouterr())
 

@@ -46,7 +46,7 @@ export function showQueue({ queue, now }) {
 function queued(status, now) {
   const stage = status.aboard ? "On board" : status.state === "under_way" ? "Under way" : "Waiting";
   const estimate = status.estimate === null ? "No estimate" : `Expected about ${by(status, status.estimate, now)}`;
-  const chance = status.risk === "at_risk" ? `; the chance is down to ${percent(status.chance)}` : "";
+  const chance = status.risk === "at_risk" ? `; now only ${percent(status.chance)} sure to be on time` : "";
   return {
     key: status.id,
     tone: { at_risk: "warn", late: "bad" }[status.risk],
