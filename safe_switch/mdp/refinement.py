@@ -141,6 +141,8 @@ class _Moves:
         self._nominal, self._straight = motion.nominal(*self.pairs, heading, speed)
         self._from_rest = motion.nominal(*self.pairs, np.nan, 0.0)[0]
         self._kinds = motion.operations[self.pairs]
+        # The pool of tries says nothing of these moves, which include those with an operation.
+        self._declared = (prior.has_own_epsilon | motion.declared_times)[self.pairs]
         self._is_retry = states.retry[origins] == actions
         self._time_out = self._timing.longest[self.pairs].max(axis=1)
         self._miss_share = 1 - prior.reliability[self.pairs]
@@ -205,7 +207,7 @@ class _Moves:
         failure_share = failure_share[:, None]
         arrival_times, arrival_shares = _parts(arrival_times, ARRIVAL_TAILS, time_out)
         failure_times = bounds.failure_times(self._from_rest)
-        failure_times[self._kinds > 0] = np.inf
+        failure_times[self._declared] = np.inf
         failure_times, failure_shares = _parts(failure_times, FAILURE_TAILS, time_out)
 
         # After arriving on time and late, the prior lists staying put and then any other slips.
@@ -242,7 +244,7 @@ class _Moves:
             times = np.minimum(times, stated_times)
             failure_share = np.minimum(failure_share, self._miss_share)
 
-        declared = (self._prior.has_own_epsilon | self._motion.declared_times)[self.pairs]
+        declared = self._declared
         times[declared] = np.maximum(times, stated_times)[declared]
         failure_share[declared] = np.maximum(failure_share, self._miss_share)[declared]
 
