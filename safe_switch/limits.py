@@ -39,5 +39,6 @@ HTTP_CONNECTIONS = 400
 HTTP_IDLE_SECONDS = 15  # since a connection was opened, or began its last request to the API
 HTTP_REQUESTS = 300  # a second, from one address
 HTTP_PLANNER_REQUESTS = 50  # those of them that the planner has to answer
+HTTP_WAITING_QUOTES = 32  # of `WAITING_REQUESTS`, so that quotes leave room for orders
 HTTP_BURST_SECONDS = 4  # so many seconds' worth of either may come at once
 REWARD = 1e30  # in size: sums and squares of rewards must stay finite

@@ -46,6 +46,7 @@ class Api:
         self._backend, self._description = backend, description()
         self._building = json.dumps(building, separators=(",", ":")).encode()
         self._rate = RateLimit(limits.HTTP_PLANNER_REQUESTS, "requests to the planner")
+        self._quoting = asyncio.Semaphore(limits.HTTP_WAITING_QUOTES)
         self._overview: tuple[object, bytes] = None, b""
         self._record: tuple[object, float, asyncio.Future[Reply]] | None = None
 
@@ -76,8 +77,11 @@ class Api:
         return web.json_response(body=self._overview[1])
 
     async def quote_order(self, request: web.Request) -> web.Response:
-        reply = await self._ask(request, "quote", order=await _body(request))
-        return web.json_response(reply["status"])
+        order = await _body(request)
+        if self._quoting.locked():
+            raise HttpRefusal(503, UNAVAILABLE, "too many quotes are waiting. Try again soon")
+        async with self._quoting:
+            return web.json_response((await self._ask(request, "quote", order=order))["status"])
 
     async def place_order(self, request: web.Request) -> web.Response:
         key = request.headers.get("Idempotency-Key") or uuid.uuid4().hex

@@ -89,6 +89,13 @@ def test_too_many_quotes_are_refused_and_pause_is_not(serve, monkeypatch):
     assert api("POST", "/api/pause").status == api("GET", "/api/overview").status == 200
 
 
+def test_waiting_quotes_leave_room_for_orders(serve, monkeypatch):
+    monkeypatch.setattr(limits, "HTTP_WAITING_QUOTES", 0)
+    api = serve()
+    assert api("POST", "/api/quotes", delivery("a")).status == 503
+    assert api("POST", "/api/orders", delivery("a")).status == 201
+
+
 def test_connections_are_limited_and_silent_ones_are_closed(serve, monkeypatch):
     monkeypatch.setattr(limits, "HTTP_CONNECTIONS", 3)
     api = serve()

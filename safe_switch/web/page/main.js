@@ -34,7 +34,7 @@ async function update() {
   showRobot(overview);
   showQueue(overview);
   showOnFloors(overview);
-  await showRecord(overview);
+  showRecord(overview);
 }
 
 function showConnection(refusal) {

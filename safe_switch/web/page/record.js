@@ -6,9 +6,19 @@ import { after, by, clockTime, journey, promise, result } from "./words.js";
 
 const day = $("day");
 const query = () => (day.value ? `?day=${day.value}` : "");
-let shownFor, shownDay;
+let shownFor, shownDay, fetching;
 
-export async function showRecord({ today, queue }) {
+// A planner that is too busy for the record leaves the rest of the page working.
+export function showRecord(overview) {
+  fetching ??= refresh(overview)
+    .then(() => "", (error) => `This is not up to date. ${error.message}`)
+    .then((trouble) => {
+      setText($("record-trouble"), trouble);
+      fetching = null;
+    });
+}
+
+async function refresh({ today, queue }) {
   const state = JSON.stringify([day.value, today, queue.map((each) => [each.id, each.on_time])]);
   if (state === shownFor) return;
   const todays = await call("GET", "record");
