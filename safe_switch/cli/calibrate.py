@@ -135,6 +135,7 @@ def _deadline(deadline: SupportedDeadline | None, scenario: Scenario) -> Iterato
         )
     if deadline.blockages_last:
         yield "Blockages last here, and that allows for waiting or going round."
+    yield from deadline.restraints
 
 
 def _overall(result: Calibration, prior: Prior) -> Iterator[str]:

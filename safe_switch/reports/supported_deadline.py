@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from safe_switch.belief.monitor import Monitor
+from safe_switch.belief.record import PromiseRecord
 from safe_switch.belief.robot import RobotHealth
 from safe_switch.belief.site import SiteBelief
 from safe_switch.belief.travel_monitor import TravelMonitor
@@ -19,6 +20,7 @@ from safe_switch.mdp.motion import Motion
 from safe_switch.mdp.prior import Prior
 from safe_switch.mdp.refinement import refine
 from safe_switch.methods.outcome import Outcome
+from safe_switch.reports import words
 from safe_switch.scenario.scenario import Scenario
 from safe_switch.store.run_file import StoredRun
 from safe_switch.synthesis.deadlines import shortest_task
@@ -27,13 +29,16 @@ from safe_switch.synthesis.feasibility import Feasibility
 
 @dataclass(frozen=True)
 class SupportedDeadline:
-    """By the estimates of `travel_times: learned`, at the run's tick."""
+    """By the estimates of `travel_times: learned`, at the run's tick, and with the doubts and the
+    debt that the run ended with.
+    """
 
     moves: int  # the tries that the estimates rest on
     blockages_last: bool
     tick: float
     shortest_seconds: float | None  # None if no deadline was found
     shortest_formula: str | None
+    restraints: tuple[str, ...]  # sentences on the doubts and the debt, where they count
 
 
 def supported_deadline(stored: StoredRun, first: int) -> SupportedDeadline | None:
@@ -46,15 +51,21 @@ def supported_deadline(stored: StoredRun, first: int) -> SupportedDeadline | Non
     if motion is None:
         return None
     times = TravelTimes(motion, prior.epsilon)
-    if log := part_of(stored.learned() or {}, "travel"):
+    monitor, record = Monitor(SiteBelief(prior), RobotHealth()), PromiseRecord(enforced=True)
+    learned = stored.learned() or {}
+    if log := part_of(learned, "travel"):
         times.restore(log)
+        monitor.restore(part_of(learned, "monitor"))
+        record.restore(part_of(learned, "record"))
     else:
-        _replay(prior, motion, times, stored.outcomes(first))
-    return _deadline(scenario, motion, times)
+        _replay(monitor, motion, times, stored.outcomes(first))
+    return _deadline(scenario, motion, times, monitor.prior, record)
 
 
-def _replay(prior: Prior, motion: Motion, times: TravelTimes, outcomes: Iterable[Outcome]) -> None:
-    travel = TravelMonitor(motion, times, Monitor(SiteBelief(prior), RobotHealth()))
+def _replay(
+    monitor: Monitor, motion: Motion, times: TravelTimes, outcomes: Iterable[Outcome]
+) -> None:
+    prior, travel = monitor.given, TravelMonitor(motion, times, monitor)
     estimated = times.in_force
     for outcome in outcomes:
         if times.in_force != estimated:
@@ -71,22 +82,33 @@ def _replay(prior: Prior, motion: Motion, times: TravelTimes, outcomes: Iterable
                 travel.lose_track()
             else:
                 travel.drive(move, arrived, took, outcome.episode)
+        monitor.settle(outcome.episode)
         times.settle()
 
 
-def _deadline(scenario: Scenario, motion: Motion, times: TravelTimes) -> SupportedDeadline:
+def _deadline(
+    scenario: Scenario, motion: Motion, times: TravelTimes, in_force: Prior, record: PromiseRecord
+) -> SupportedDeadline:
     problem, evidence = scenario.problem, times.upcoming or times.in_force
     bounds = times.estimator(evidence)()
     states = RefinedStates(problem.prior, motion, bounds.blockages_last)
     try:
-        learned = problem.under(refine(problem.prior, motion, states, bounds))
+        learned = problem.under(refine(in_force, motion, states, bounds, record.stretch))
         task = shortest_task(Feasibility(learned, scenario.settings.certified))
     except LimitError:  # as when moves outlast their time-outs by far
         task = None
+    if not record.may_promise:
+        task = None
+    restraints = []
+    if in_force is not problem.prior:
+        restraints.append("That allows for what was distrusted or closed as the run ended.")
+    if record.stretch > 1:
+        restraints.append(f"The run's debt is {words.debt(record)}.")
     return SupportedDeadline(
         moves=evidence.end - evidence.start,
         blockages_last=bounds.blockages_last,
         tick=problem.prior.timing.tick,
         shortest_seconds=None if task is None else task.seconds,
         shortest_formula=None if task is None else str(task),
+        restraints=tuple(restraints),
     )

@@ -14,6 +14,7 @@ from support.command import call
 from support.small_scenarios import flags, short
 
 from safe_switch import InputError, Prior, Successors, Truth, load_scenario, simulate
+from safe_switch.belief.record import PromiseRecord
 from safe_switch.reports.calibration import calibrate
 from safe_switch.scenario.load import EXAMPLES
 
@@ -215,6 +216,28 @@ def test_the_deadline_that_learned_times_support_is_promised_and_nothing_is_writ
     shorter = "--set", f"task.formula={supported['shortest_formula']}"
     lines = call("run", path, *shorter, "--episodes", 22, "--out", tmp_path, "--json").lines
     assert lines[-1]["guarantee"] >= 0.9
+
+
+def test_no_deadline_is_supported_through_a_passage_that_has_shut(tmp_path):
+    path = tmp_path / "s.yaml"
+    path.write_text(CORRIDOR % ("learned", 0.5))
+    shut = "--set", "simulation.events=[{episodes: [12, 99], close: [[0, 3]]}]"
+    run = "run", path, *shut, "--set", "task.pr_des=0.3", "--episodes", 15, "--out", tmp_path
+    assert call(*run, "--json").lines[-1]["guarantee"] < 0.3
+    said = call("calibrate", tmp_path).out
+    assert "no deadline was found" in said and "distrusted" in said
+
+
+def test_the_supported_deadline_allows_for_the_debt(tmp_path, monkeypatch):
+    path = tmp_path / "s.yaml"
+    path.write_text(CORRIDOR % ("learned", 0.5))
+    call("run", path, "--episodes", 12, "--out", tmp_path)
+    seconds = []
+    for debt in (0.0, 8.0, 10.0):
+        monkeypatch.setattr(PromiseRecord, "debt", debt)
+        (found,) = call("calibrate", tmp_path, "--json").lines
+        seconds.append(found["travel_times"]["shortest_seconds"])
+    assert seconds[1] > 1.2 * seconds[0] and seconds[2] is None
 
 
 def test_with_kinematics_lateness_goes_by_the_heading_and_no_time_is_written(tmp_path):
