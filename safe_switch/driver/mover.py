@@ -23,6 +23,9 @@ from safe_switch.world.geometry import Point
 SETTLE_TIME = 0.5  # seconds for a halted base to come to rest, before its place is read
 _HANDOVER = 0.5  # seconds for a report, the planner's answer and the start of a turn
 _MARGIN = 0.02  # metres kept from whatever is straight ahead, and by which an obstacle must retreat
+# An obstacle at the edge of the body's way seems to come and go with the noise of the pose.
+_CLEAR = 0.45  # seconds for which the way must stay clear, before a blocked robot goes on
+_TIME_TO_CONTACT = 0.9  # the least seconds from whatever is straight ahead, at the present speed
 _STILL = 1.0  # seconds for which an obstacle must not have moved, to be passed or given up on
 _LASTING = 1.5  # seconds over `max_deviation` that no correction of the localiser excuses
 _PASSING_MARGIN = 0.4  # the share of `passing_clearance` at which a detour stops
@@ -65,7 +68,7 @@ class Mover:
         self.needs_detour = self.passing = False
         self._detour_asked = False  # in this wait
         self._met_unseen = False  # a stall has yet to be remembered
-        self._patience = self._astray_for = 0.0
+        self._patience = self._astray_for = self._clear_for = 0.0
         self._stall_detector = StallDetector(settings.stall_timeout)
         self._motion_detector = MotionDetector()
 
@@ -243,11 +246,18 @@ class Mover:
         needed = self._settings.stopping_room(steering.legs[0].speed) + (
             _MARGIN if self.blocked else 0.0
         )
-        steering.advance(pose, elapsed, straight_ahead - _MARGIN)
+        room = straight_ahead - _MARGIN
+        if room < math.inf:
+            room = min(room, steering.braking_distance(max(room, 0.0) / _TIME_TO_CONTACT))
+        steering.advance(pose, elapsed, room)
         # A disc that turns on the spot can hit nothing, and has to be able to turn away.
-        self.blocked = steering.driving and (on_course < needed or straight_ahead < _MARGIN)
-        if self.blocked:
+        if steering.driving and (on_course < needed or straight_ahead < _MARGIN):
+            self.blocked, self._clear_for = True, 0.0
             return self._wait(elapsed)
+        self._clear_for += elapsed
+        if self.blocked and steering.driving and self._clear_for < _CLEAR:
+            return self.halt()
+        self.blocked = False
         if steering.velocity.linear > 0:
             self._motion_detector.reset()
             self._detour_asked = False

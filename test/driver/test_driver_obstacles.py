@@ -234,3 +234,13 @@ def test_a_turn_one_way_and_then_back_is_no_stall():
     for rate in [0.0] * 20 + ([2.5] * 5 + [-2.5] * 5 + [0.0] * 20):
         yaw += rate / 10
         assert detector.update(Pose(0, 0, yaw), Velocity(0, rate), 0.1, slack=0) is None
+
+
+@pytest.mark.parametrize(("gap", "seed"), [(0.01, 1), (0.01, 6), (0.01, 7), (-0.02, 0)])
+def test_a_noisy_pose_does_not_take_it_into_someone_just_beyond_the_waypoint(plain, gap, seed):
+    """`gap` is what would be left between them, with the robot exactly at the waypoint."""
+    person = 2.7 + 0.17 + gap + 0.2, 1.0, 0.2
+    move = Move(plain, person, pose=Pose(0.5, 1.0, 0.0), noise=0.04, lag=2, seed=seed)
+    move.bench.run()
+    move.bench.run(2.0)
+    assert min(math.dist(point, person[:2]) for point in move.track) > 0.17 + 0.02 + 0.2
