@@ -20,7 +20,7 @@ from safe_switch.sim.gazebo_install import what_to_install
 if TYPE_CHECKING:
     from gazebo_judge import Judge
 
-OVERRIDES = "orders.idle=wait", "task.formula=null", "regions.Mailroom=[{point: [1.8, 4.4]}]"
+OVERRIDES = "orders.idle=wait", "regions.Mailroom=[{point: [1.8, 4.4]}]"
 ITINERARIES = (
     [{"at": "Mailroom", "job": "Loaded"}, {"at": "Desk"}],
     [{"at": "Desk"}, {"at": "Dock"}],
@@ -46,6 +46,7 @@ def deliver(judge: Judge, count: int, luck: random.Random) -> list[tuple[OrderSt
     Some are held up, so that there are verdicts of both kinds.
     """
     dispatcher, verdicts = Dispatcher(judge.scenario), []
+    dispatcher.recurs = False  # the example's own task is left out
     dispatcher.observe(judge.bench.observe())
     for number in range(1, count + 1):
         stops, began = luck.choice(ITINERARIES), judge.now
