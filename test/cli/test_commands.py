@@ -26,7 +26,7 @@ def test_run_prints_only_json_with_the_promised_keys():
 def test_the_summary_agrees_with_the_lines(tmp_path):
     lines = call("run", *flags(), "--episodes", 200, "--json").lines
     text = call("run", *flags(), "--episodes", 200, "--plot", tmp_path / "a" / "b.png").out
-    assert f"{sum(line['satisfied'] for line in lines) / 200:.1%} (95%" in text
+    assert f"{sum(line['satisfied'] for line in lines) / 200:.1%} of all (95%" in text
     assert f"{sum(line['mode'] == 'go' for line in lines) / 200:.1%} GO" in text
     assert f"{sum(line['reward'] for line in lines) / 200:.4g} per episode" in text
     assert Image.open(tmp_path / "a" / "b.png").size == (1000, 560)
