@@ -25,6 +25,7 @@ _POOLS = (1.5, math.inf)  # a pool holds the moves within this factor of an anch
 _RARE_POOLS = (2.0, 4.0, math.inf)
 _POOLED_TAIL = 0.05  # above it, only moves of one kind and of nearly the same length are pooled
 _LEAST_RETRY_SHARE = 0.1  # so that it takes three blockages to show that they last
+_SHORTER_BY = 0.15  # of retries; with less, their own bound would be no tighter than a stated one
 _OVERRUNS_IGNORED = 2  # such as a stop by an operator
 
 TRY = np.dtype(
@@ -130,6 +131,16 @@ def blockages_last(tries: np.ndarray, epsilon: float) -> bool:
     first_tries, retries = (tries["failed"][tries["retry"] == count] for count in (0, 1))
     usual = max(epsilon, first_tries.mean() if len(first_tries) else 0.0, _LEAST_RETRY_SHARE)
     return _exceeds(retries, usual)
+
+
+def contradict_mean_blockage(tries: np.ndarray, mean: float) -> bool:
+    """Whether retries surely fail more often, or less, than if blockages had that mean length."""
+    tries = tries[tries["operation"] == 0]
+    failed_after, retries = tries["took"][tries["failed"]], tries["failed"][tries["retry"] > 0]
+    if not len(retries) or not len(failed_after):
+        return False
+    share = float(np.exp(-failed_after.astype(float) / mean).mean())
+    return _exceeds(retries, share) or _exceeds(~retries, 1 - share + _SHORTER_BY)
 
 
 def _exceeds(events: Bools, share: float) -> bool:

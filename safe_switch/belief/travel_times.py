@@ -15,6 +15,7 @@ from safe_switch.belief.travel_estimates import (
     Evidence,
     anchors_for,
     blockages_last,
+    contradict_mean_blockage,
     estimate,
 )
 from safe_switch.mdp.arrays import Arrays
@@ -77,6 +78,10 @@ class TravelTimes:
     def lacks_retries(self) -> bool:
         since = max(self._latest.retries_from, self._latest.start) - self._first
         return int(np.count_nonzero(self._log["retry"][since:])) < _ENOUGH_RETRIES
+
+    def contradict_mean_blockage(self, mean: float) -> bool:
+        since = max(self.in_force.retries_from, self.in_force.start) - self._first
+        return contradict_mean_blockage(self._log[since : self.in_force.end - self._first], mean)
 
     def estimator(self, evidence: Evidence) -> Callable[[], TravelBounds]:
         """A function that works out the bounds. Later tries change nothing that it reads."""

@@ -32,8 +32,9 @@ jobs:
   Unloaded: {at: *rooms, service: unload, takes: 10s, epsilon: 0.01}
 
 orders:
-  idle: reward  # or wait, or dock
-  capacity: 2   # the loads that the robot can hold
+  idle: reward   # or wait, or dock
+  capacity: 2    # the loads that the robot can hold
+  blockage: 15s  # how long people stand in the way, on average
 
 task:
   pr_des: 0.95  # for an order that names none

@@ -269,7 +269,7 @@ ORDERS = _section(
         "default": 1,
     },
     dock={**_STATES, "description": "Where it rests; by default the region Dock, or the start."},
-    blockage=_time("How long a blocked way stays so on average, until that has been measured."),
+    blockage=_time("How long a blocked way stays so on average, unless retries contradict it."),
 )
 
 LEARNING = _section(

@@ -3,7 +3,13 @@ import pytest
 from scipy import stats
 
 from safe_switch.belief.tail_bounds import quantile_bounds, share_bound, share_is_below
-from safe_switch.belief.travel_estimates import TRY, Evidence, anchors_for, estimate
+from safe_switch.belief.travel_estimates import (
+    TRY,
+    Evidence,
+    anchors_for,
+    contradict_mean_blockage,
+    estimate,
+)
 from safe_switch.mdp.travel_bounds import ARRIVAL_TAILS
 
 
@@ -54,3 +60,11 @@ def test_pooled_bounds_hold_for_moves_of_every_length():
         assert np.isfinite(times[:8]).all()
         if 3 < nominal < 30:
             assert times[0] < 1.05 * np.quantile(truth, 1 - ARRIVAL_TAILS[0])
+
+
+@pytest.mark.parametrize(("true_mean", "contradicted"), [(60, False), (15, True), (300, True)])
+def test_retries_contradict_a_wrong_mean_length_of_blockages(true_mean, contradicted):
+    log = np.zeros(400, TRY)
+    log["retry"], log["took"] = 1, 20.0
+    log["failed"] = np.random.default_rng(0).exponential(true_mean, len(log)) > 20
+    assert contradict_mean_blockage(log, 60.0) == contradicted

@@ -1,4 +1,4 @@
-"""What `orders.blockage` adds to the model, while too few retries have been measured."""
+"""What a mean length of blockages adds to the model, until retries contradict it."""
 
 from __future__ import annotations
 

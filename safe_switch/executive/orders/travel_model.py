@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from safe_switch.belief.blockage_bounds import MEMORY
 from safe_switch.belief.monitor import Finding
 from safe_switch.errors import InputError
 from safe_switch.executive.conformance import ConformanceCheck, result_by_heading
@@ -35,14 +36,13 @@ class TravelModel:
         self._given = given = planner.problem.prior
         self._conformance = ConformanceCheck(given, planner.monitor.passages)
         self._stretch = 1.0  # the record's, when evidence was last taken up
-        self._blockages = None
-        if blockage is not None:
-            if planner.problem.motion is None:
-                raise InputError(
-                    "orders.blockage needs learned travel times. Remove it, or set "
-                    "learning.travel_times to learned"
-                )
-            self._blockages = StatedBlockages(given, planner.problem.motion, blockage)
+        if blockage is not None and planner.problem.motion is None:
+            raise InputError(
+                "orders.blockage needs learned travel times. Remove it, or set "
+                "learning.travel_times to learned"
+            )
+        self._stated_blockage = blockage
+        self._blockages: StatedBlockages | None = None
         self._source = planner.model.prior  # of the latest laws
         self.laws = self._latest = self._laws_from(self._source)
         self._weaknesses = self._present_weaknesses()
@@ -137,12 +137,17 @@ class TravelModel:
         self._age(seconds)
 
     def _laws_from(self, prior: Prior) -> TravelLaws:
-        travel = self._beliefs.travel
-        if self._blockages is not None and (travel is None or travel.times.lacks_retries):
-            bounds = None if travel is None else travel.bounds
-            stretch = max(self._stretch, self._beliefs.record.stretch)
-            prior = self._blockages.refine(prior.unrefined, bounds, stretch)
-        return TravelLaws(prior)
+        travel, motion = self._beliefs.travel, self._planner.problem.motion
+        bounds, mean = None if travel is None else travel.bounds, self._stated_blockage
+        if mean is None and bounds is not None and bounds.blockages_last:
+            mean = MEMORY  # which the bound on first tries assumes too
+        if mean is None or motion is None:
+            return TravelLaws(prior)
+        if travel is not None and travel.times.contradict_mean_blockage(mean):
+            return TravelLaws(prior)
+        self._blockages = self._blockages or StatedBlockages(self._given, motion, mean)
+        stretch = max(self._stretch, self._beliefs.record.stretch)
+        return TravelLaws(self._blockages.refine(prior.unrefined, bounds, stretch))
 
     def _age(self, seconds: float, at_once: bool = False) -> None:
         self._unsettled += seconds
