@@ -27,15 +27,15 @@ def test_a_method_for_a_new_task_goes_on_from_the_steps_of_the_last(name, eviden
         learned.append([arrays[key].ravel() for key in arrays if key.startswith(evidence)])
 
     for problem in (scenario.problem for scenario in scenarios):
-        ground = SolvedModel(Feasibility(problem, certified=True))
-        method = make_method(ground, settings, knowledge, frozen=False)
+        model = SolvedModel(Feasibility(problem, certified=True))
+        method = make_method(model, settings, knowledge, frozen=False)
         note(method)
         start = problem.product.start(prior.index[problem.start], problem.horizon)
         assert method.begin(start, 0.7, 0.0, Random(0)).guarantee >= 0.7
         action, _ = method.choose(start)
         arrived = prior.successors.item(start.state, action, 0)
         after = problem.product.step(start, action, arrived)
-        method.learn(Step(start, action, after, 5.0, 0, 1, True, False))
+        method.learn(Step(start.state, action, arrived, start, after, 5.0, 0, 1, True, False))
         note(method)
 
     empty, first, inherited, second = map(np.concatenate, learned)
