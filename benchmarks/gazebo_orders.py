@@ -59,6 +59,7 @@ def deliver(judge: Judge, count: int, luck: random.Random) -> list[tuple[OrderSt
         while dispatcher.busy:
             judge.step(dispatcher)
         status, seconds = dispatcher.status(status.id), true_seconds(judge, stops, began)
+        assert status.deadline is not None
         verdicts.append((status, seconds <= status.deadline))
         times = f"{status.finished:.1f} s, truly {seconds:.1f} s, of {status.deadline:.0f} s"
         print(f"order {number}: {times}", file=sys.stderr, flush=True)

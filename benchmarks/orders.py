@@ -110,9 +110,11 @@ def _learned(site: Building, moves: int) -> Arrays:
     return dispatcher.planner.learned()
 
 
-def experienced(site: Building, pr_des: float, options: argparse.Namespace) -> Dispatcher:
+def experienced(
+    site: Building, pr_des: float, options: argparse.Namespace, idle: str = "wait"
+) -> Dispatcher:
     """At the start, with what it has learned before the first order."""
-    dispatcher = Dispatcher(site.scenario(pr_des, blockage=options.blockage))
+    dispatcher = Dispatcher(site.scenario(pr_des, idle=idle, blockage=options.blockage))
     if options.explored:
         dispatcher.planner.restore(_learned(site, options.explored))
         dispatcher.interrupt()
@@ -123,7 +125,7 @@ def informed(site: Building, pr_des: float) -> Dispatcher:
     dispatcher = Dispatcher(site.scenario(pr_des))
     dispatcher._travel = TrueModel(dispatcher.planner)
     dispatcher._travel.laws = true_laws(site)
-    dispatcher._idle.gather_evidence = lambda: False
+    dispatcher._idle.gather_evidence = lambda: False  # type: ignore[method-assign]
     return dispatcher
 
 
@@ -210,7 +212,7 @@ class Shift:
                 if dispatcher.submit(order.request(robot.site), at=order.arrives).open:
                     self.accepted.add(order.id)
             if report is not None:
-                reward, took = float(report.state == self._rewarding), report.took
+                reward, took = float(report.state == self._rewarding), report.took or 0.0
                 self.idle_seconds += idle * took
                 self.idle_reward += idle * reward
                 dispatcher.observe(
@@ -278,7 +280,8 @@ def earliest(options: argparse.Namespace) -> None:
                     status = shift.dispatcher.submit({**order.request(site), "within": None})
                     if status.open:
                         shift.accepted.add(order.id)
-                    orders.append(order._replace(arrives=shift.robot.now, within=status.deadline))
+                    within = status.deadline or math.inf
+                    orders.append(order._replace(arrives=shift.robot.now, within=within))
                     shift.run([])
                 tallies.append(Tally.by_stopwatch(shift.robot, orders, shift.accepted))
             _note(site.name, pr_des, Tally.total(tallies[-run - 1 :]).kept)
@@ -291,9 +294,10 @@ def earliest(options: argparse.Namespace) -> None:
 def reward(options: argparse.Namespace) -> None:
     for site in _buildings(options):
         orders = stream(site, LOADS["light"], options.orders, options.seed)
-        scenario, rates = site.scenario(options.pr_des[0], idle="reward"), []
+        rates = []
         for given in (orders, []):
-            shift = Shift(Dispatcher(scenario), Courier(site, options.seed), site.stops[1])
+            dispatcher = experienced(site, options.pr_des[0], options, idle="reward")
+            shift = Shift(dispatcher, Courier(site, options.seed), site.stops[1])
             shift.run(given, until=orders[-1].arrives)
             rates.append(3600 * shift.idle_reward / shift.idle_seconds)
         share = rates[0] / rates[1] if rates[1] else math.nan
@@ -376,7 +380,8 @@ def main() -> None:
     parser.add_argument("--aisles", nargs=2, type=int, help="only time quotes: columns and rows")
     options = parser.parse_args()
     if options.aisles:
-        print(json.dumps(time_quotes(*options.aisles, options.quotes)))
+        columns, rows = options.aisles
+        print(json.dumps(time_quotes(columns, rows, options.quotes)))
         return
     print("| Work | Figure | Target | |\n| --- | --- | --- | --- |")
     for name in options.parts or PARTS:
