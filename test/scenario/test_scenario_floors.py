@@ -14,7 +14,7 @@ from safe_switch import Simulator, load_scenario
 from safe_switch.reports.layout import Layout
 from safe_switch.scenario.geojson import route_graph_text
 
-SHARED = Path("/work/shared/rmf")
+SHARED = Path(__file__).parents[3] / "shared" / "rmf"
 NAV2 = """\
 world: {routes: routes.geojson, speed: 0.5}
 start: 1
