@@ -35,9 +35,9 @@ class Watch:
         self.graph.spin_for(0.1)
         self.heard.clear()
 
-    def lines(self):
-        """The outcomes as `run --json` prints them."""
-        own = "v", "last", "ended_at"
+    def lines(self, dated=False):
+        """The outcomes as `run --json` prints them, or with their dates as `export` does."""
+        own = ("v", "last") if dated else ("v", "last", "ended_at")
         return [{k: v for k, v in o.items() if k not in own} for o in self.outcomes]
 
     @staticmethod

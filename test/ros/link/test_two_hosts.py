@@ -71,4 +71,5 @@ def test_a_cut_link_only_delays_the_run(hosts, watch, tmp_path):
     assert len(stored()) == cut_at < 20 and planner.running
     ip("-n", hosts[1], "link", "set", "eth0", "up")
     assert planner.wait() == 0
-    assert stored() == call("run", *flags(), "--episodes", 20, "--json").lines
+    undated = [{key: line[key] for key in line.keys() - {"ended_at"}} for line in stored()]
+    assert undated == call("run", *flags(), "--episodes", 20, "--json").lines

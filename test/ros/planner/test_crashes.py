@@ -40,7 +40,7 @@ def test_no_reported_episode_is_lost_or_doubled_and_no_action_is_done_twice(watc
     assert nodes["planner"].stop() == 0
     graph.spin_for(0.3)
 
-    stored, reported = call("export", out, "--json").lines, watch.lines()
+    stored, reported = call("export", out, "--json").lines, watch.lines(dated=True)
     assert [line["episode"] for line in stored] == list(range(len(stored)))
     assert len({line["episode"] for line in reported}) == len(reported) > 15
     assert all(line == stored[line["episode"]] for line in reported)

@@ -257,7 +257,7 @@ def test_a_store_that_fails_parks_the_robot_and_ends_the_run(watch, tmp_path, fa
     assert planner.process.returncode == 2 and robot.cell == [0, 7]
     assert fault in planner.log and "Traceback" not in planner.log
     if fault != "damaged":
-        assert call("export", file.parent, "--json").lines == watch.lines()
+        assert call("export", file.parent, "--json").lines == watch.lines(dated=True)
 
 
 @pytest.mark.parametrize(
