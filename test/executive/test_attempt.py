@@ -10,7 +10,6 @@ from support.small_scenarios import flags, short
 
 from safe_switch import InputError, Planner, Prior, Problem, Settings, Successors, simulate
 from safe_switch.executive.session import Session, Task
-from safe_switch.gym import ScenarioEnv, StepShield
 from safe_switch.store.run_file import Setup, StoredRun
 from safe_switch.twtl import parse
 
@@ -69,6 +68,9 @@ def test_it_can_be_set_in_a_stored_run_and_holds_for_a_new_task(tmp_path):
 
 
 def test_the_step_shield_frees_the_agent_once_the_task_is_done():
+    pytest.importorskip("gymnasium", reason="Gymnasium is not installed")
+    from safe_switch.gym import ScenarioEnv, StepShield
+
     scenario = short(ALWAYS, "simulation.slip=0")
     env = StepShield(ScenarioEnv(scenario), scenario.problem)
     info = env.reset(seed=0)[1]

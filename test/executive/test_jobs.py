@@ -14,7 +14,6 @@ from safe_switch import (
     Simulator,
     load_scenario,
 )
-from safe_switch.gym import ScenarioEnv, StepShield, SwitchingShield
 from safe_switch.synthesis.job_rule import JobRule
 from safe_switch.twtl import parse
 
@@ -109,17 +108,21 @@ def test_no_job_can_be_put_in_the_learners_place(scenario):
         planner.substitute("Do Loaded")
 
 
-@pytest.mark.parametrize("wrapper", [StepShield, SwitchingShield])
-def test_an_agent_that_is_keen_on_jobs_delivers_each_load_once(wrapper, scenario):
+@pytest.mark.parametrize("name", ["StepShield", "SwitchingShield"])
+def test_an_agent_that_is_keen_on_jobs_delivers_each_load_once(name, scenario):
+    pytest.importorskip("gymnasium", reason="Gymnasium is not installed")
+    from safe_switch import gym
+
+    wrapper = getattr(gym, name)
     loaded, taken = scenario(), []
     prior, random = loaded.problem.prior, np.random.default_rng(0)
 
-    class Recorded(ScenarioEnv):
+    class Recorded(gym.ScenarioEnv):
         def step(self, action):
             taken.append(prior.actions[action])
             return super().step(action)
 
-    shielded = loaded.problem if wrapper is StepShield else Planner(loaded.problem)
+    shielded = loaded.problem if wrapper is gym.StepShield else Planner(loaded.problem)
     env = wrapper(Recorded(loaded), shielded)
     for _ in range(6):
         env.reset(seed=0)
