@@ -19,5 +19,5 @@ def test_the_robot_comes_through_a_bad_day_by_itself():
     assert figures["collisions"] == figures["episodes lost or doubled"] == "0", done.stdout
     assert figures["days that ended on the dock"] == "1 of 1", done.stdout
     assert int(figures["lowest charge"].rstrip("%")) > 5 and int(figures["tasks stored"]) > 1
-    assert int(figures["promised when they began"].split()[0]) >= 3
+    assert int(figures["promises"].split()[1].rstrip(",")) >= 3, done.stdout
     assert all(words in figures["mishaps"] for words in ("planner is killed", "driver is killed"))
