@@ -13,6 +13,7 @@ from urllib.request import urlopen
 
 import pytest
 import yaml
+from support.command import COMMAND
 from support.order_site import site_file
 
 from safe_switch import load_scenario
@@ -115,7 +116,7 @@ def test_a_launched_run_resumes_and_equals_the_command_s(launch, tmp_path):
         run.end_cleanly()
         assert "Running headless" in run.log
     changes = ["task.pr_des=0.8", "start=[0, 6]", "learning.method=certified"]
-    command = ["safe-switch", "run", "--seed=10", "--episodes=3", f"--out={tmp_path / 'direct'}"]
+    command = [*COMMAND, "run", "--seed=10", "--episodes=3", f"--out={tmp_path / 'direct'}"]
     subprocess.run([*command, *(f"--set={change}" for change in changes)], check=True)
     assert stored(tmp_path / "1e3") == stored(tmp_path / "direct")
 
@@ -124,6 +125,7 @@ def test_a_launched_run_resumes_and_equals_the_command_s(launch, tmp_path):
 
 
 def test_the_run_goes_on_without_its_web_server(launch, graph):
+    pytest.importorskip("aiohttp", reason="aiohttp is not installed")
     run = launch("grid_sim", scenario=site_file(graph.folder), web="true", web_port=0)
     url = graph.until(lambda: re.search(r"Open (http://\S+)", run.log))[1]
     with urlopen(f"{url}api/building") as response:
